@@ -1,0 +1,126 @@
+//! `#[law]`: the manifest and the exports.
+
+use std::fmt::Display;
+
+use lgi_abi::manifest::{MANIFEST_SECTION, Manifest, check_name};
+use proc_macro2::{Span, TokenStream};
+use quote::{format_ident, quote};
+use serde_json::Value;
+use syn::meta::ParseNestedMeta;
+use syn::parse::Parse;
+use syn::{Error, Expr, ImplItem, ItemImpl, LitStr, Result, Token, bracketed, parse_quote};
+
+use crate::{Json, all, raw, separated};
+
+/// The attribute's arguments.
+#[derive(Default)]
+pub(crate) struct Preamble {
+    manifest: Manifest,
+    settings: Vec<Expr>,
+}
+
+impl Preamble {
+    pub(crate) fn parse(&mut self, meta: &ParseNestedMeta<'_>) -> Result<()> {
+        let manifest = &mut self.manifest;
+        match meta.path.require_ident()?.to_string().as_str() {
+            "name" => manifest.name = name(meta)?,
+            "refines" => manifest.refines = Some(name(meta)?),
+            "protects" => manifest.protects.extend(strings(meta, str::parse)?),
+            "initial" => manifest.initial.extend(strings(meta, str::parse)?),
+            "private" => manifest.private.extend(list(meta)?.iter().map(LitStr::value)),
+            "grants" => {
+                manifest.grants.append(&mut strings(meta, |p| serde_json::from_value(p.into()))?)
+            }
+            "settings" => self.settings.extend(list(meta)?),
+            _ => {
+                let keys = "name, refines, protects, private, initial, grants or settings";
+                return Err(meta.error(format!("expected {keys}")));
+            }
+        }
+        Ok(())
+    }
+
+    fn into_json(self) -> Result<Json> {
+        if self.manifest.name.is_empty() {
+            return Err(Error::new(Span::call_site(), r#"a law needs a name: #[law(name = "…")]"#));
+        }
+        let Manifest { name, refines, protects, private, initial, grants, .. } = self.manifest;
+        let known: Value = serde_json::json!({
+            "abi": lgi_abi::VERSION, "name": name, "refines": refines, "protects": protects,
+            "private": private, "initial": initial, "grants": grants,
+        });
+        let known = known.to_string();
+        let settings = self.settings.iter().map(|setting| {
+            let keys = [r#"{"name":"#, r#","kind":"#, r#","default":"#].into_iter().enumerate();
+            let parts =
+                keys.flat_map(|(at, key)| [raw(key), quote!((#setting).declaration()[#at])]);
+            all(parts.chain([raw("}")]))
+        });
+        let legislator = raw(r#"{"name":"legislator","kind":"legislator"}"#);
+        Ok(all([
+            raw(known.strip_suffix('}').unwrap_or_default()),
+            separated(r#","settings":["#, settings.chain([legislator]), "]"),
+            raw(r#","messages":"#),
+            quote!(<<Self as ::lgi_sdk::Law>::Message as ::lgi_sdk::Decode>::SHAPE),
+            raw(r#","attributes":"#),
+            quote!(<<Self as ::lgi_sdk::Law>::Attribute as ::lgi_sdk::Decode>::SHAPE),
+            raw("}"),
+        ]))
+    }
+}
+
+pub(crate) fn expand(preamble: Preamble, mut law: ItemImpl) -> Result<TokenStream> {
+    for name in ["Message", "Attribute", "Obligation", "Goal"] {
+        if !law.items.iter().any(|item| matches!(item, ImplItem::Type(t) if t.ident == name)) {
+            let name = format_ident!("{name}");
+            law.items.push(parse_quote!(type #name = ::lgi_sdk::Nothing;));
+        }
+    }
+    let manifest = preamble.into_json()?;
+    let this = &law.self_ty;
+    Ok(quote! {
+        #law
+
+        impl ::lgi_sdk::__macro_support::Exported for #this {
+            const MANIFEST: ::lgi_sdk::__macro_support::Json = #manifest;
+        }
+
+        const _: () = {
+            const JSON: ::lgi_sdk::__macro_support::Json =
+                <#this as ::lgi_sdk::__macro_support::Exported>::MANIFEST;
+
+            #[cfg_attr(target_family = "wasm", unsafe(link_section = #MANIFEST_SECTION))]
+            #[used]
+            static MANIFEST: [u8; JSON.size()] = JSON.to_array();
+
+            #[cfg(target_family = "wasm")]
+            type Export = ::lgi_sdk::__macro_support::Export<#this>;
+            #[cfg(target_family = "wasm")]
+            ::lgi_sdk::__macro_support::bindings::__export_law!(
+                Export with_types_in ::lgi_sdk::__macro_support::bindings
+            );
+        };
+    })
+}
+
+fn name(meta: &ParseNestedMeta<'_>) -> Result<String> {
+    let name: LitStr = meta.value()?.parse()?;
+    check_name(&name.value()).map_err(|error| Error::new(name.span(), error))?;
+    Ok(name.value())
+}
+
+fn list<T: Parse>(meta: &ParseNestedMeta<'_>) -> Result<Vec<T>> {
+    let (value, items);
+    value = meta.value()?;
+    bracketed!(items in value);
+    Ok(items.parse_terminated(T::parse, Token![,])?.into_iter().collect())
+}
+
+/// A list of strings, each read by `read`, whose error then points at the string.
+fn strings<T, E: Display>(
+    meta: &ParseNestedMeta<'_>,
+    read: impl Fn(&str) -> std::result::Result<T, E>,
+) -> Result<Vec<T>> {
+    let read = |text: &LitStr| read(&text.value()).map_err(|error| Error::new(text.span(), error));
+    list(meta)?.iter().map(read).collect()
+}

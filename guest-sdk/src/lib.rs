@@ -1,0 +1,134 @@
+//! Write a law in Rust.
+//!
+//! A law is a set of rules. Each takes an event at one agent, looks at that agent's control state
+//! through the [`Context`], and says what is to happen.
+//!
+//! ```
+//! use lgi_sdk::prelude::*;
+//!
+//! const BUDGET: Counter = Counter::new("budget");
+//!
+//! #[derive(Term)]
+//! enum Msg {
+//!     SendBudget(u64),
+//! }
+//!
+//! struct Budget;
+//!
+//! #[law(name = "budget", initial = ["budget(100)"])]
+//! impl Law for Budget {
+//!     type Message = Msg;
+//!
+//!     fn sent(cx: &mut Context, Msg::SendBudget(amount): Msg) -> Outcome {
+//!         ensure!(cx.get(BUDGET) >= amount, "the budget is too small");
+//!         cx.decr(BUDGET, amount).forward()
+//!     }
+//!
+//!     fn arrived(cx: &mut Context, Msg::SendBudget(amount): Msg) -> Outcome {
+//!         cx.incr(BUDGET, amount).deliver()
+//!     }
+//!
+//!     fn exception(cx: &mut Context, Msg::SendBudget(amount): Msg) -> Outcome {
+//!         cx.incr(BUDGET, amount).done()
+//!     }
+//! }
+//!
+//! let mut ann = lgi_sdk::testing::Agent::<Budget>::new("ann");
+//! assert!(ann.sent("bob", "send-budget(70)").is_ok());
+//! assert_eq!(ann.sent("bob", "send-budget(70)"), Err("the budget is too small".into()));
+//! ```
+//!
+//! The host wipes a module's memory after every call, so nothing is ever freed and whatever comes
+//! from the host is borrowed for `'static`. A message holds [`Text`], with no copy and no lifetime.
+
+mod codec;
+mod context;
+mod destination;
+mod dispatch;
+mod law;
+mod manifest;
+mod settings;
+mod state;
+#[cfg(not(target_family = "wasm"))]
+pub mod testing;
+#[cfg(target_family = "wasm")]
+mod wasm;
+
+pub use codec::{ANY, Address, Decode, Encode, Nothing};
+pub use context::Context;
+pub use destination::{Destination, LawName, To};
+pub use law::{Law, Outcome, Proposed, Refusal};
+pub use lgi_abi::term::Writer;
+pub use lgi_abi::{Cause, Event, Op, PublicKey, Value};
+/// Makes a type a term, spelled as serde would spell it in JSON, with names in kebab case.
+///
+/// | Rust | Term |
+/// |---|---|
+/// | `Staff` | `staff` |
+/// | `SendBudget(u64)` | `send-budget(100)` |
+/// | `Ticket(Text, u64)` | `ticket(t1, 60)` |
+/// | `Order { specs: Text, payment: u64 }` | `order(specs: gloves, payment: 60)` |
+///
+/// `#[term(name = "…")]` renames a variant or a field. Variants may share a name; the first that
+/// fits is taken. A field of type `Option` may be left out, and an unknown field does not fit.
+pub use lgi_sdk_macros::Term;
+/// Exports an `impl Law` from the module, with its manifest.
+///
+/// | Key | Value |
+/// |---|---|
+/// | `name` | The law's name. Required. |
+/// | `refines` | The name of its superior. A root has none. |
+/// | `protects` | Patterns that no level below may change: `["budget(_)"]`. |
+/// | `private` | Functors whose terms only this level sees: `["secret"]`. |
+/// | `initial` | Terms that every agent starts with: `["budget(0)"]`. |
+/// | `grants` | Powers allowed to subordinates: `["quit"]`. |
+/// | `settings` | The [`Authority`], [`Alias`], [`Portal`], [`Setting`] and [`Superior`] constants that it declares. |
+///
+/// An associated type that the `impl` leaves out is [`Nothing`].
+pub use lgi_sdk_macros::law;
+pub use settings::{Alias, Authority, Portal, Setting, Superior};
+pub use state::{Counter, Field, Lookup, Table};
+
+/// Any term. [`Term::value`](lgi_abi::Term::value) opens it.
+pub type Term = lgi_abi::Term<'static>;
+/// Text, borrowed from the event or the control state.
+pub type Text = &'static str;
+/// Another law, by id or by signer and name.
+pub type LawRef = lgi_abi::LawRef<'static>;
+
+/// What nearly every law uses.
+pub mod prelude {
+    pub use std::time::Duration;
+
+    pub use crate::{
+        ANY, Address, Alias, Authority, Context, Counter, Destination, Field, Law, Outcome, Portal,
+        Proposed, Setting, Table, Term, Text, ensure, law, refuse,
+    };
+}
+
+/// Returns from the rule with a refusal. Takes what `format!` does.
+#[macro_export]
+macro_rules! refuse {
+    ($($reason:tt)+) => {
+        return ::core::result::Result::Err($crate::Refusal::from(::core::format_args!($($reason)+)))
+    };
+}
+
+/// Refuses, with a reason, unless the condition holds.
+#[macro_export]
+macro_rules! ensure {
+    ($condition:expr, $($reason:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            $crate::refuse!($($reason)+);
+        }
+    };
+}
+
+#[doc(hidden)]
+pub mod __macro_support {
+    pub use crate::codec::{field, fields, items};
+    pub use crate::manifest::{Exported, Json};
+    #[cfg(target_family = "wasm")]
+    pub use crate::wasm::{Export, bindings};
+}

@@ -1,0 +1,159 @@
+//! Typed names for terms of the control state. Each is also the pattern that matches its terms.
+
+use std::marker::PhantomData;
+
+use lgi_abi::term::Writer;
+
+use crate::codec::items;
+use crate::{ANY, Context, Decode, Encode, Term};
+
+/// Something that [`Context::get`] reads.
+pub trait Lookup {
+    /// What it gives.
+    type Value;
+
+    /// Reads it.
+    fn lookup(self, cx: &Context) -> Self::Value;
+}
+
+/// A term with one value, such as `role(buyer)`, or one row of a [`Table`].
+#[derive(Debug)]
+pub struct Field<T> {
+    functor: &'static str,
+    key: Option<Term>,
+    value: PhantomData<fn() -> T>,
+}
+
+impl<T> Field<T> {
+    /// The terms `functor(_)`.
+    pub const fn new(functor: &'static str) -> Self {
+        Self { functor, key: None, value: PhantomData }
+    }
+
+    /// The term with this value.
+    pub fn is(self, value: T) -> Term
+    where
+        T: Encode,
+    {
+        let mut out = Writer(Vec::with_capacity(64));
+        self.write(&mut out, &value);
+        Term::from_bytes(out.0.leak())
+    }
+
+    fn write(self, out: &mut Writer, value: &impl Encode) {
+        out.functor(self.functor);
+        match self.key {
+            Some(key) => (key, value).encode(out),
+            None => value.encode(out),
+        }
+    }
+}
+
+impl<T> Clone for Field<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Field<T> {}
+
+impl<T> Encode for Field<T> {
+    fn encode(&self, out: &mut Writer) {
+        self.write(out, &ANY);
+    }
+}
+
+impl<T: Decode> Lookup for Field<T> {
+    type Value = Option<T>;
+
+    fn lookup(self, cx: &Context) -> Option<T> {
+        let argument = argument(cx.first(self)?);
+        let value = match self.key {
+            Some(_) => argument.and_then(items).map(|[_, value]| value),
+            None => argument,
+        };
+        Some(fitting(self.functor, value))
+    }
+}
+
+/// A count that is zero until it is raised, such as `budget(100)`.
+#[derive(Clone, Copy, Debug)]
+pub struct Counter(Field<u64>);
+
+impl Counter {
+    /// The term `functor(_)`.
+    pub const fn new(functor: &'static str) -> Self {
+        Self(Field::new(functor))
+    }
+
+    /// One count of many: `functor(key, _)`.
+    pub fn of(self, key: impl Encode) -> Self {
+        Self(Field { key: Some(key.to_term()), ..self.0 })
+    }
+}
+
+impl Encode for Counter {
+    fn encode(&self, out: &mut Writer) {
+        self.0.encode(out);
+    }
+}
+
+impl Lookup for Counter {
+    type Value = u64;
+
+    fn lookup(self, cx: &Context) -> u64 {
+        self.0.lookup(cx).unwrap_or(0)
+    }
+}
+
+/// Terms with a key and a value, such as `ticket(t1, ann)`. Finding a row by its key costs the same
+/// however many there are.
+#[derive(Debug)]
+pub struct Table<K, V>(Field<(K, V)>);
+
+impl<K, V> Table<K, V> {
+    /// The terms `functor(_, _)`.
+    pub const fn new(functor: &'static str) -> Self {
+        Self(Field::new(functor))
+    }
+
+    /// The row with this key.
+    pub fn at(self, key: K) -> Field<V>
+    where
+        K: Encode,
+    {
+        Field { key: Some(key.to_term()), ..Field::new(self.0.functor) }
+    }
+}
+
+impl<K, V> Clone for Table<K, V> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<K, V> Copy for Table<K, V> {}
+
+impl<K, V> Encode for Table<K, V> {
+    fn encode(&self, out: &mut Writer) {
+        self.0.write(out, &(ANY, ANY));
+    }
+}
+
+impl<K: Decode, V: Decode> Lookup for Table<K, V> {
+    type Value = Vec<(K, V)>;
+
+    fn lookup(self, cx: &Context) -> Vec<(K, V)> {
+        cx.find(self).map(|row| fitting(self.0.functor, argument(row))).collect()
+    }
+}
+
+fn argument(term: Term) -> Option<Term> {
+    term.split()?.1
+}
+
+#[expect(clippy::panic, reason = "to take a term of the wrong type for a missing one could allow")]
+fn fitting<T: Decode>(functor: &str, value: Option<Term>) -> T {
+    let value = value.and_then(T::decode);
+    value.unwrap_or_else(|| panic!("a `{functor}` term in the control state has the wrong type"))
+}

@@ -1,0 +1,220 @@
+//! Runs one law's rules natively, for unit tests.
+//!
+//! The law stands alone, as if every event had been delegated to it, and nothing enforces fuel or
+//! a superior's protection. For chains, limits and several agents, write a scenario: `lgi test`
+//! runs those on the real controller.
+
+#![expect(clippy::panic, clippy::expect_used, reason = "a mistake in a test should fail the test")]
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+use std::time::Duration;
+
+use lgi_abi::manifest::{Kind, Manifest};
+use lgi_abi::state::{Entry, State, Viewer};
+use lgi_abi::{
+    Cause, Certificate, Event, LawId, LawRef, Lineage, Op, Pattern, PatternBuf, PublicKey,
+    Recipient, Sender, Setting, Situation, TermBuf, Turn,
+};
+
+use crate::manifest::Exported;
+use crate::{Context, Term, Text, dispatch};
+
+const LAW: LawId = LawId([0; 32]);
+
+/// The operations of a ruling in the notation, or the reason for a refusal.
+pub type Ruling = Result<Vec<String>, String>;
+
+/// One agent under the law `L`. Terms and patterns are written in the notation.
+///
+/// Each alias names the agent of that name, and each portal names `L` itself.
+pub struct Agent<L> {
+    home: Text,
+    host: Host,
+    law: PhantomData<L>,
+}
+
+impl<L: Exported> Agent<L> {
+    /// An agent with the law's initial state, at time zero.
+    pub fn new(home: Text) -> Self {
+        let mut json = vec![0; L::MANIFEST.size()];
+        L::MANIFEST.write(&mut json, 0);
+        let manifest: Manifest = serde_json::from_slice(&json).expect("#[law] writes a manifest");
+        let mut host = Host { private: manifest.private, ..Host::default() };
+        for declared in manifest.settings {
+            let name: Text = declared.name.leak();
+            let setting = match declared.kind {
+                Kind::Authority => Some(Setting::Key(key(name))),
+                Kind::Alias => Some(Setting::Alias { address: name, key: key(name) }),
+                Kind::Portal => Some(Setting::Portal(LawRef::Id(LAW))),
+                _ => declared.default.map(|default| Setting::Value(term(&default))),
+            };
+            host.settings.extend(setting.map(|setting| (name, setting)));
+        }
+        manifest.initial.iter().for_each(|term| host.apply(&Op::Add(term.as_term())));
+        Self { home, host, law: PhantomData }
+    }
+
+    /// Adds a term to the control state.
+    pub fn with(self, state: &str) -> Self {
+        self.host.apply(&Op::Add(term(state)));
+        self
+    }
+
+    /// Binds a [`Setting`](crate::Setting).
+    pub fn set(mut self, name: Text, value: &str) -> Self {
+        self.host.settings.insert(name, Setting::Value(term(value)));
+        self
+    }
+
+    /// Whether any term of the control state matches.
+    pub fn has(&self, pattern: &str) -> bool {
+        let pattern: PatternBuf = pattern.parse().unwrap_or_else(|e| panic!("{pattern}: {e}"));
+        !self.host.find(pattern.as_pattern(), 1).is_empty()
+    }
+
+    /// The actor adopts the law.
+    pub fn adopted(&mut self, args: &str) -> Ruling {
+        self.rule(Event::Adopted { args: term(args), certificates: Vec::new() })
+    }
+
+    /// The actor presents a single-use certificate.
+    pub fn certified(&mut self, authority: &str, attributes: &[&str]) -> Ruling {
+        self.rule(Event::Certified(Certificate {
+            issuer: key(authority),
+            level: 0,
+            subject: key(self.home),
+            attributes: attributes.iter().map(|attribute| term(attribute)).collect(),
+            expires: u64::MAX,
+            single_use: true,
+        }))
+    }
+
+    /// The actor sends a message.
+    pub fn sent(&mut self, to: Text, message: &str) -> Ruling {
+        self.rule(Event::Sent { to, message: term(message) })
+    }
+
+    /// A message arrives from an agent under the same law.
+    pub fn arrived(&mut self, from: Text, message: &str) -> Ruling {
+        let law = Lineage { ids: vec![LAW], signers: Vec::new() };
+        let from = Sender { address: from, key: Some(key(from)), law, labels: Vec::new() };
+        self.rule(Event::Arrived { from, message: term(message) })
+    }
+
+    /// A message that was forwarded finds nobody.
+    pub fn exception(&mut self, to: Text, message: &str) -> Ruling {
+        let failed = Op::Forward(recipient(to), term(message));
+        let cause = Cause::NoSuchAgent;
+        self.rule(Event::Exception { level: 0, failed, cause, reason: "no such agent" })
+    }
+
+    /// A subordinate answers the delegated sending of `message` by forwarding it.
+    pub fn subordinate_forwards(&mut self, to: Text, message: &str) -> Ruling {
+        let message = term(message);
+        let op = Op::Forward(recipient(to), message);
+        let mut proposal = Vec::new();
+        lgi_abi::encode(&lgi_abi::Proposed { level: 1, private: false, op }, &mut proposal);
+        self.run(Event::Sent { to, message }, |cx| dispatch::rewrite::<L>(cx, proposal.leak()))
+    }
+
+    /// Lets time pass. Gives the ruling on each obligation that comes due, in order.
+    pub fn wait(&mut self, time: Duration) -> Vec<Ruling> {
+        let until = self.host.now.saturating_add(time.as_millis().try_into().unwrap_or(u64::MAX));
+        let mut rulings = Vec::new();
+        while let Some((due, entry)) = self.next_obligation().filter(|&(due, _)| due <= until) {
+            self.host.now = due;
+            self.host.state.get_mut().remove(entry);
+            rulings.push(self.rule(Event::ObligationDue { level: 0, obligation: entry.term() }));
+        }
+        self.host.now = until;
+        rulings
+    }
+
+    fn next_obligation(&self) -> Option<(u64, Entry<'static>)> {
+        let state = self.host.state.borrow();
+        let (due, key) = state.entries().filter_map(|(e, _)| Some((e.due()?, e.0))).min()?;
+        Some((due, Entry(key.to_vec().leak())))
+    }
+
+    fn rule(&mut self, event: Event<'static>) -> Ruling {
+        self.run(event, dispatch::rule::<L>)
+    }
+
+    fn run(&mut self, event: Event<'static>, call: impl FnOnce(&mut Context)) -> Ruling {
+        let (now, home) = (self.host.now, self.home);
+        let situation = Situation { now, home, key: Some(key(home)), ids: vec![LAW], event };
+        let mut cx = Context::new(self.host.clone(), situation, Turn { level: 0, goal: None });
+        call(&mut cx);
+        let describe = |op: Op<'_>| match op {
+            Op::Refuse(reason) => Err(reason.to_owned()),
+            _ => {
+                self.host.apply(&op);
+                Ok(op.to_string())
+            }
+        };
+        operations(&cx.ruling).map(describe).collect()
+    }
+}
+
+/// Stands in for the imports of `law.wit`.
+#[derive(Clone, Default)]
+pub(crate) struct Host {
+    state: RefCell<State>,
+    private: Vec<String>,
+    settings: BTreeMap<Text, Setting<'static>>,
+    now: u64,
+}
+
+impl Host {
+    pub(crate) fn find(&self, pattern: Pattern<'_>, limit: u32) -> &'static [u8] {
+        let state = self.state.borrow();
+        let found = state.find(self.viewer(), pattern).take(limit as usize);
+        found.flat_map(|term| term.as_bytes()).copied().collect::<Vec<_>>().leak()
+    }
+
+    pub(crate) fn assume(&self, encoded: &[u8]) {
+        operations(encoded).for_each(|op| self.apply(&op));
+    }
+
+    pub(crate) fn setting(&self, name: &str) -> &'static [u8] {
+        let mut encoded = Vec::new();
+        lgi_abi::encode(&self.settings.get(name), &mut encoded);
+        encoded.leak()
+    }
+
+    pub(crate) fn log(&self, line: &str) {
+        eprintln!("{line}");
+    }
+
+    fn apply(&self, op: &Op<'_>) {
+        op.check().unwrap_or_else(|fault| panic!("{op}: {fault}"));
+        let applied = self.state.borrow_mut().apply(self.viewer(), op, self.now);
+        applied.unwrap_or_else(|fault| panic!("{op}: {fault}"));
+    }
+
+    fn viewer(&self) -> Viewer<'_> {
+        Viewer { level: 0, private: &self.private }
+    }
+}
+
+fn operations(mut encoded: &[u8]) -> impl Iterator<Item = Op<'_>> {
+    std::iter::from_fn(move || lgi_abi::decode(&mut encoded))
+}
+
+fn recipient(address: Text) -> Recipient<'static> {
+    Recipient { address, key: None, law: LawRef::Id(LAW), abroad: false }
+}
+
+fn term(notation: &str) -> Term {
+    let term: TermBuf = notation.parse().unwrap_or_else(|error| panic!("{notation}: {error}"));
+    Box::leak(Box::new(term)).as_term()
+}
+
+/// A stand-in for the key of whoever has this name.
+fn key(name: &str) -> PublicKey {
+    let mut key = [0; 32];
+    key.iter_mut().zip(name.bytes().rev()).for_each(|(slot, byte)| *slot = byte);
+    PublicKey(key)
+}

@@ -1,0 +1,74 @@
+//! The module's side of `law.wit`.
+
+mod allocator;
+
+use std::marker::PhantomData;
+use std::panic::{self, PanicHookInfo};
+
+use bindings::lgi::law::host;
+use lgi_abi::Pattern;
+
+use crate::{Context, Law, dispatch};
+
+#[allow(missing_docs, unsafe_code, clippy::all, clippy::restriction, reason = "generated code")]
+pub mod bindings {
+    wit_bindgen::generate!({
+        path: "../wit/law.wit",
+        pub_export_macro: true,
+        export_macro_name: "__export_law",
+        disable_run_ctors_once_workaround: true,
+    });
+}
+
+/// Gives a law the exports of the world.
+pub struct Export<L>(PhantomData<L>);
+
+impl<L: Law> bindings::Guest for Export<L> {
+    fn rule(input: Vec<u8>) -> Vec<u8> {
+        let (mut cx, _) = enter(input);
+        dispatch::rule::<L>(&mut cx);
+        cx.ruling
+    }
+
+    fn rewrite(input: Vec<u8>) -> Vec<u8> {
+        let (mut cx, proposal) = enter(input);
+        dispatch::rewrite::<L>(&mut cx, proposal);
+        cx.ruling
+    }
+}
+
+#[expect(clippy::expect_used, reason = "a trap is the only answer to a host that breaks the ABI")]
+fn enter(input: Vec<u8>) -> (Context, &'static [u8]) {
+    panic::set_hook(Box::new(report));
+    let mut input: &'static [u8] = input.leak();
+    let (situation, turn) = lgi_abi::decode(&mut input).expect("the host's input is malformed");
+    (Context::new(Host, situation, turn), input)
+}
+
+fn report(panic: &PanicHookInfo<'_>) {
+    let message = panic.payload_as_str().unwrap_or("no message");
+    match panic.location() {
+        Some(at) => host::panicked(&format!("{}:{}: {message}", at.file(), at.line())),
+        None => host::panicked(message),
+    }
+}
+
+pub(crate) struct Host;
+
+impl Host {
+    pub(crate) fn find(&self, pattern: Pattern<'_>, limit: u32) -> &'static [u8] {
+        host::find(pattern.as_bytes(), limit).leak()
+    }
+
+    pub(crate) fn assume(&self, operations: &[u8]) {
+        host::assume(operations);
+    }
+
+    pub(crate) fn setting(&self, name: &str) -> &'static [u8] {
+        host::setting(name).leak()
+    }
+
+    pub(crate) fn log(&self, line: &str) {
+        host::log(line);
+    }
+}

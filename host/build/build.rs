@@ -1,0 +1,77 @@
+//! Packs the SDK's sources into the crate. It is on no registry, so a new law gets its own copy.
+
+use std::error::Error;
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use toml_edit::{DocumentMut, InlineTable, Item, TableLike, Value, value};
+
+type Result<T> = std::result::Result<T, Box<dyn Error>>;
+
+fn main() -> Result<()> {
+    let root = PathBuf::from(env::var("CARGO_MANIFEST_DIR")?).join("../..");
+    let read = |path: &Path| {
+        println!("cargo::rerun-if-changed={}", root.join(path).display());
+        fs::read_to_string(root.join(path))
+    };
+    let workspace: DocumentMut = read("Cargo.toml".as_ref())?.parse()?;
+    let workspace = workspace.get("workspace").ok_or("no workspace")?;
+
+    let mut files = vec![(PathBuf::from("wit/law.wit"), read("wit/law.wit".as_ref())?)];
+    for folder in ["wit", "guest-sdk", "guest-sdk/macros"].map(Path::new) {
+        let manifest = folder.join("Cargo.toml");
+        files.push((manifest.clone(), stand_alone(read(&manifest)?.parse()?, workspace, folder)?));
+        for source in sources(&root, &folder.join("src"))? {
+            files.push((source.clone(), read(&source)?));
+        }
+    }
+
+    let mut code = format!("const LOCK: &str = {:?};\n", read("Cargo.lock".as_ref())?);
+    code.push_str("const SDK: &[(&str, &str)] = &[\n");
+    for (path, text) in files {
+        writeln!(code, "({path:?}, {text:?}),")?;
+    }
+    Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("sdk.rs"), code + "];")?)
+}
+
+fn sources(root: &Path, folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut found = Vec::new();
+    for entry in fs::read_dir(root.join(folder))? {
+        let path = folder.join(entry?.file_name());
+        found.extend(if root.join(&path).is_dir() { sources(root, &path)? } else { vec![path] });
+    }
+    found.sort();
+    Ok(found)
+}
+
+/// Writes into a manifest what it inherits from the workspace.
+fn stand_alone(mut manifest: DocumentMut, workspace: &Item, folder: &Path) -> Result<String> {
+    manifest.remove("lints");
+    manifest.remove("dev-dependencies");
+    inherit(manifest.as_table_mut(), workspace, &"../".repeat(folder.iter().count()))?;
+    Ok(manifest.to_string())
+}
+
+fn inherit(manifest: &mut dyn TableLike, workspace: &Item, to_root: &str) -> Result<()> {
+    for (section, table) in manifest.iter_mut() {
+        let Some(table) = table.as_table_like_mut() else { continue };
+        let Some(shared) = workspace.get(section.get()) else {
+            inherit(table, workspace, to_root)?;
+            continue;
+        };
+        for (key, item) in table.iter_mut().filter(|(_, item)| item.get("workspace").is_some()) {
+            let mut whole = shared.get(key.get()).and_then(Item::as_value).ok_or("no key")?.clone();
+            if let Some(features) = item.get("features").and_then(Item::as_value) {
+                whole.as_inline_table_mut().ok_or("no table")?.insert("features", features.clone());
+            }
+            if let Some(Value::String(path)) = whole.as_inline_table().and_then(|t| t.get("path")) {
+                let moved =
+                    InlineTable::from_iter([("path", format!("{to_root}{}", path.value()))]);
+                whole.as_inline_table_mut().ok_or("no table")?.extend(moved);
+            }
+            *item = value(whole);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,130 @@
+//! Gives a scenario's names their throwaway keys, and its laws their settings and signatures.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+use lgi_abi::manifest::{Declaration, Kind};
+use lgi_engine::{AdmissionError, Bound, Chain, Module, identify};
+use lgi_protocol::{Digest, LawSignature, SecretKey};
+
+use crate::FlawKind::{Failed, Unusable};
+use crate::scenario::{Law, Scenario};
+use crate::{Flaw, Runner};
+
+pub(crate) fn actor_key(name: &str) -> SecretKey {
+    key("actor", name)
+}
+
+pub(crate) fn authority_key(name: &str) -> SecretKey {
+    key("authority", name)
+}
+
+/// Signs every law, so that a portal can name a law without its id, and serves as every legislator.
+fn signer_key() -> SecretKey {
+    key("signer", "")
+}
+
+fn key(role: &str, name: &str) -> SecretKey {
+    SecretKey::from_seed(Digest::of([format!("scenario {role} {name}").as_bytes()]))
+}
+
+/// Admits each law, under its name in the scenario.
+pub(crate) fn laws<'a>(
+    scenario: &Scenario<'a>,
+    runner: &Runner,
+    folder: &Path,
+) -> Result<BTreeMap<&'a str, Chain>, Flaw> {
+    let mut files = BTreeMap::new();
+    for law in &scenario.laws {
+        for name in &law.modules {
+            if !files.contains_key(name.as_str()) {
+                let module = read(name, runner, folder);
+                files.insert(
+                    name.as_str(),
+                    module.map_err(|e| Unusable.at(law.line, format!("{name}: {e}")))?,
+                );
+            }
+        }
+    }
+    let cast = Cast { scenario, files };
+    scenario.laws.iter().map(|law| Ok((law.name, cast.admit(law, runner)?))).collect()
+}
+
+fn read(name: &str, runner: &Runner, folder: &Path) -> Result<Module, Box<dyn std::error::Error>> {
+    let stand_in = runner.modules.as_ref().map(|modules| modules.join(format!("{name}.wasm")));
+    Ok(match stand_in.filter(|file| lgi_laws::get(name).is_some() && file.exists()) {
+        Some(file) => Module::parse(fs::read(file)?)?,
+        None => Module::parse(lgi_laws::find(name, folder)?)?,
+    })
+}
+
+struct Cast<'a> {
+    scenario: &'a Scenario<'a>,
+    files: BTreeMap<&'a str, Module>,
+}
+
+impl Cast<'_> {
+    fn admit(&self, law: &Law<'_>, runner: &Runner) -> Result<Chain, Flaw> {
+        let prefixes = (1..=law.modules.len()).map(|depth| law.modules.split_at(depth).0);
+        let modules =
+            prefixes.map(|chain| self.bind(law.line, chain)).collect::<Result<Vec<_>, _>>()?;
+        let ids = identify(&modules).map_err(|error| Failed.at(law.line, error))?;
+        let signer = signer_key();
+        let sign = |(module, id): (&Module, _)| LawSignature::new(&signer, module.name(), id);
+        let signatures: Vec<_> = modules.iter().zip(ids).map(sign).collect();
+        runner.engine.admit(modules, &signatures).map_err(|error| match error {
+            AdmissionError::Chain(_) => Failed.at(law.line, error),
+            _ => Unusable.at(law.line, error),
+        })
+    }
+
+    /// The last module of a chain, bound. Every law that starts with this chain gets the same
+    /// settings for it, and so conforms to it.
+    fn bind(&self, line: usize, chain: &[String]) -> Result<Module, Flaw> {
+        let mut module = self.last(chain).ok_or_else(|| Unusable.at(line, "no module"))?.clone();
+        let laws = self.scenario.laws.iter().filter(|law| law.modules == chain);
+        for setting in laws.flat_map(|law| &law.settings) {
+            let declared = module.declaration(setting.name);
+            let value = declared.map(|declared| self.value(declared, setting.value));
+            let bound = value.and_then(|value| module.bind(&[(setting.name, &value)]));
+            module = bound.map_err(|error| Unusable.at(setting.line, error))?;
+        }
+        let open = module.settings().filter(|(declared, value)| {
+            value.is_none() && matches!(declared.kind, Kind::Authority | Kind::Alias | Kind::Portal)
+        });
+        let values: Vec<_> =
+            open.map(|(d, _)| (d.name.as_str(), self.stand_in(d, &d.name))).collect();
+        let values: Vec<_> = values.iter().map(|(name, value)| (*name, value.as_str())).collect();
+        if values.is_empty() {
+            Ok(module)
+        } else {
+            module.bind(&values).map_err(|e| Unusable.at(line, e))
+        }
+    }
+
+    /// What `set` means: the value itself, or a name in the scenario.
+    fn value(&self, setting: &Declaration, text: &str) -> String {
+        if Bound::parse(setting, text).is_ok() {
+            return text.to_owned();
+        }
+        let law =
+            self.scenario.laws.iter().find(|law| law.name == text && setting.kind == Kind::Portal);
+        let module = law.and_then(|law| self.last(&law.modules));
+        self.stand_in(setting, module.map_or(text, Module::name))
+    }
+
+    fn stand_in(&self, setting: &Declaration, name: &str) -> String {
+        match setting.kind {
+            Kind::Authority => authority_key(name).public().to_string(),
+            Kind::Legislator => signer_key().public().to_string(),
+            Kind::Alias => format!("{name}:{}", actor_key(name).public()),
+            Kind::Portal => format!("{name}:{}", signer_key().public()),
+            Kind::Superior | Kind::Value(_) => name.to_owned(),
+        }
+    }
+
+    fn last(&self, chain: &[String]) -> Option<&Module> {
+        self.files.get(chain.last()?.as_str())
+    }
+}

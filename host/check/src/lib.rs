@@ -1,0 +1,61 @@
+//! Scenarios: stories with expectations, run on the real controller and real Wasm, with a virtual
+//! clock and throwaway keys.
+
+mod cast;
+mod run;
+mod scenario;
+
+use std::path::{Path, PathBuf};
+
+use lgi_engine::{Engine, HostError};
+
+/// Runs scenarios. Those that share a module share its compiled code.
+pub struct Runner {
+    engine: Engine,
+    modules: Option<PathBuf>,
+}
+
+/// Why a scenario did not pass.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("line {line}: {message}")]
+pub struct Flaw {
+    /// Whether the scenario or the laws are wrong.
+    pub kind: FlawKind,
+    /// The line, from 1.
+    pub line: usize,
+    /// For a syntax error the character in that line, from 1.
+    pub column: Option<usize>,
+    /// What is wrong, or what happened instead.
+    pub message: String,
+    /// What else went wrong since the last action, which often explains it.
+    pub notes: Vec<String>,
+}
+
+/// A kind of [`Flaw`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FlawKind {
+    /// It ran, and the laws did not do as it says.
+    Failed,
+    /// It cannot be run.
+    Unusable,
+}
+
+impl FlawKind {
+    fn at(self, line: usize, message: impl ToString) -> Flaw {
+        Flaw { kind: self, line, column: None, message: message.to_string(), notes: Vec::new() }
+    }
+}
+
+impl Runner {
+    /// A runner. `NAME.wasm` in the folder `modules` takes the place of the bundled law `NAME`.
+    pub fn new(modules: Option<PathBuf>) -> Result<Self, HostError> {
+        Ok(Self { engine: Engine::new(None)?, modules })
+    }
+
+    /// Runs a scenario whose paths start from `folder`. Returns how many expectations held.
+    pub fn run(&self, text: &str, folder: &Path) -> Result<usize, Flaw> {
+        let scenario = scenario::parse(text)?;
+        let laws = cast::laws(&scenario, self, folder)?;
+        run::run(&scenario, &self.engine, laws)
+    }
+}

@@ -1,0 +1,66 @@
+//! What a scenario says.
+
+mod cursor;
+mod parse;
+
+use std::time::Duration;
+
+use lgi_abi::{PatternBuf, TermBuf};
+
+pub(crate) use parse::parse;
+
+#[derive(Default)]
+pub(crate) struct Scenario<'a> {
+    pub(crate) laws: Vec<Law<'a>>,
+    /// Each with its line.
+    pub(crate) steps: Vec<(usize, Step<'a>)>,
+}
+
+pub(crate) struct Law<'a> {
+    pub(crate) line: usize,
+    pub(crate) name: &'a str,
+    /// Root first.
+    pub(crate) modules: Vec<String>,
+    /// Of the last module.
+    pub(crate) settings: Vec<Setting<'a>>,
+}
+
+pub(crate) struct Setting<'a> {
+    pub(crate) line: usize,
+    pub(crate) name: &'a str,
+    pub(crate) value: &'a str,
+}
+
+pub(crate) enum Step<'a> {
+    Act(&'a str, Action<'a>),
+    Expect(Expectation<'a>),
+    Wait(Duration),
+    Restart,
+}
+
+/// Something that an actor does, and that its law may refuse.
+pub(crate) enum Action<'a> {
+    Adopt { law: &'a str, args: TermBuf, certificate: Option<Certificate<'a>> },
+    Present(Certificate<'a>),
+    Send { to: &'a str, message: TermBuf },
+}
+
+pub(crate) struct Certificate<'a> {
+    pub(crate) authority: &'a str,
+    pub(crate) reusable: bool,
+    pub(crate) attributes: Vec<TermBuf>,
+}
+
+pub(crate) enum Expectation<'a> {
+    Accepted,
+    Refused { by: Option<&'a str>, saying: Option<String> },
+    Receives { agent: &'a str, mail: Option<Mail<'a>> },
+    Has { agent: &'a str, pattern: PatternBuf, wanted: bool },
+    Owes { agent: &'a str, pattern: Option<PatternBuf> },
+}
+
+pub(crate) struct Mail<'a> {
+    pub(crate) pattern: PatternBuf,
+    pub(crate) from: Option<&'a str>,
+    pub(crate) label: Option<PatternBuf>,
+}

@@ -1,0 +1,245 @@
+//! `lgi demo`: the hospital's laws on a real controller, through its HTTP API.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use lgi_client::Client;
+use lgi_engine::{Module, identify};
+use lgi_protocol::api::{Adoption, Law, Outcome, Send};
+use lgi_protocol::{Certificate, Claims, Digest, LawId, LawSignature, SecretKey, TermBuf, Token};
+use lgi_server::{Folder, Options, Server};
+use serde::Serialize;
+use serde_json::json;
+
+use crate::output::{Output, Status, short};
+use crate::{cert, files};
+
+/// Each law, by the bundled modules of its chain.
+const CHAINS: [&[&str]; 5] = [
+    &["gl", "po"],
+    &["gl", "po", "bt"],
+    &["gl", "po", "rogue"],
+    &["gl", "purchase-server"],
+    &["gl", "is"],
+];
+
+/// Each agent, its law, its department and its role.
+const STAFF: [(&str, &str, &str, Option<&str>); 6] = [
+    ("officer", "po", "finance", Some("budget-officer")),
+    ("server", "purchase-server", "supplies", Some("purchase-server")),
+    ("ann", "bt", "supplies", Some("team-manager")),
+    ("ivy", "is", "computing", Some("manager")),
+    ("bob", "bt", "computing", None),
+    ("eve", "rogue", "lab", None),
+];
+
+pub(crate) fn run(out: Output) -> Result<Status> {
+    let data = tempfile::tempdir()?;
+    let folder = Folder(data.path().to_owned());
+    let listen = ([127, 0, 0, 1], 0).into();
+    let server = Server::start(&Options { folder: folder.clone(), listen, new_tokens: false })?;
+    let mut demo = Demo::new(out, server.url(), &folder)?;
+
+    out.say(format!(
+        "A controller is running at {}. Each law is a Wasm module, and its",
+        server.url()
+    ))?;
+    out.say("id is a hash of that module and of every module above it.")?;
+    let laws = demo.load()?;
+    demo.show_tree(&laws)?;
+    demo.hire()?;
+    demo.tell_story()?;
+    out.show(
+        &json!({ "laws": laws, "steps": demo.steps }),
+        "\nNext: `lgi law new NAME` starts a law of your own.",
+    )
+}
+
+struct Demo<'a> {
+    out: Output,
+    url: &'a str,
+    operator: Client,
+    newcomer: Client,
+    /// The administration's, which certifies people and signs laws.
+    admin: SecretKey,
+    keys: BTreeMap<&'static str, SecretKey>,
+    actors: BTreeMap<&'static str, Client>,
+    steps: Vec<Step>,
+}
+
+#[derive(Serialize)]
+struct Step {
+    from: &'static str,
+    to: &'static str,
+    message: TermBuf,
+    #[serde(flatten)]
+    outcome: Outcome,
+    /// The sender's state afterwards.
+    state: Vec<TermBuf>,
+}
+
+impl<'a> Demo<'a> {
+    fn new(out: Output, url: &'a str, folder: &Folder) -> Result<Self> {
+        let client = |path: std::path::PathBuf| {
+            anyhow::Ok(Client::new(url, files::text(&path)?.parse().map_err(|e| anyhow!("{e}"))?))
+        };
+        let key = |&(name, ..): &(&'static str, _, _, _)| Ok((name, SecretKey::generate()?));
+        Ok(Self {
+            out,
+            url,
+            operator: client(folder.operator_token())?,
+            newcomer: client(folder.adoption_token())?,
+            admin: SecretKey::generate()?,
+            keys: STAFF.iter().map(key).collect::<Result<_>>()?,
+            actors: BTreeMap::new(),
+            steps: Vec::new(),
+        })
+    }
+
+    fn tell_story(&mut self) -> Result<()> {
+        self.out.say("\nThe budget officer funds ann's team. She pays bob, a buyer whom his manager lent her.")?;
+        self.quietly("ivy", "ann", "approve-buyer(name: bob)")?;
+        self.quietly("ann", "bob", "appoint-buyer(bob)")?;
+        self.send("officer", "ann", "assign-budget(5000)", true)?;
+        self.send("ann", "bob", "grant-budget(1000)", true)?;
+
+        self.out.say(
+            "\nAn order is ruled on by gl, po and bt. The law remembers what bob has spent.",
+        )?;
+        self.send("bob", "server", "purchase-order(specs: gloves, payment: 600)", true)?;
+        self.receive("server")?;
+        self.send("bob", "server", "purchase-order(specs: masks, payment: 600)", false)?;
+
+        self.out.say(
+            "\neve has written her own refinement of po, to make money. The host and po stop it.",
+        )?;
+        self.send("eve", "eve", "mint(1000000)", false)?;
+        self.send("eve", "ann", "counterfeit(1000000)", false)
+    }
+
+    fn load(&self) -> Result<Vec<Law>> {
+        let admin = self.admin.public();
+        let officer = self.keys.get("officer").context("no officer")?.public();
+        let module = |&name: &&str| {
+            let portal = |law| (law, format!("{law}:{admin}"));
+            let settings = match name {
+                "gl" => vec![("admin", admin.to_string())],
+                "po" => vec![portal("purchase-server")],
+                "is" => vec![portal("bt")],
+                "purchase-server" => {
+                    vec![portal("po"), ("budget-officer", format!("officer:{officer}"))]
+                }
+                _ => return files::module(name),
+            };
+            let settings: Vec<_> =
+                settings.iter().map(|(key, value)| (*key, value.as_str())).collect();
+            Ok(files::module(name)?.bind(&settings)?)
+        };
+        let load = |chain: &&[&str]| {
+            let modules = chain.iter().map(module).collect::<Result<Vec<_>>>()?;
+            let levels =
+                modules.iter().zip(identify(&modules)?).filter(|(m, _)| m.name() != "rogue");
+            let signatures: Vec<_> =
+                levels.map(|(m, id)| LawSignature::new(&self.admin, m.name(), id)).collect();
+            let files: Vec<_> = modules.iter().map(Module::bytes).collect();
+            Ok(self.operator.load(&files, &signatures)?)
+        };
+        CHAINS.iter().map(load).collect()
+    }
+
+    fn show_tree(&self, laws: &[Law]) -> Result<()> {
+        let mut shown: Vec<LawId> = Vec::new();
+        self.out.say("")?;
+        for (depth, level) in laws.iter().flat_map(|law| law.chain.iter().enumerate()) {
+            if !shown.contains(&level.id) {
+                shown.push(level.id);
+                let name = format!("{}{}", "  ".repeat(depth), level.name);
+                let protects = files::module(&level.name)?.manifest().protects.clone();
+                let lead = if protects.is_empty() { "" } else { "protects " };
+                self.out.say(format!(
+                    "  {}  {name:<18} {lead}{}",
+                    short(level.id),
+                    crate::output::join(protects, ", ")
+                ))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn hire(&mut self) -> Result<()> {
+        let controller = self.newcomer.health()?.controller;
+        for (name, law, dept, role) in STAFF {
+            let key = self.keys.get(name).context("no key")?;
+            let attributes = [format!("name({name})"), format!("dept({dept})")];
+            let attributes = attributes.into_iter().chain(role.map(|role| format!("role({role})")));
+            let claims = Claims {
+                subject: key.public(),
+                attributes: attributes
+                    .map(|attribute| attribute.parse())
+                    .collect::<Result<_, _>>()?,
+                expires: cert::from_now(Duration::from_secs(3600))?,
+                once_for: None,
+                serial: Digest::random()?,
+            };
+            let mut adoption = Adoption {
+                name: name.to_owned(),
+                law: law.to_owned(),
+                token: Some(Token::generate()?),
+                certificates: vec![Certificate::issue(&self.admin, claims)],
+                ..Adoption::default()
+            };
+            adoption.prove(key, controller);
+            let adopted =
+                self.newcomer.adopt(&adoption)?.map_err(|outcome| anyhow!("{name}: {outcome}"))?;
+            self.actors.insert(name, Client::new(self.url, adopted.token));
+        }
+        Ok(())
+    }
+
+    /// Sends a message and shows the outcome. The demo fails if that is not the one it speaks of.
+    fn send(
+        &mut self,
+        from: &'static str,
+        to: &'static str,
+        message: &str,
+        accepted: bool,
+    ) -> Result<()> {
+        let step = self.exchange(from, to, message)?;
+        let Step { message, outcome, state, .. } = &step;
+        ensure!((*outcome == Outcome::Accepted) == accepted, "{from}'s {message}: {outcome}");
+        let money = |functor| state.iter().find(|term| term.as_term().functor() == Some(functor));
+        let money = money("assigned").or(money("budget")).context("no budget")?;
+        self.out
+            .say(format!("  {from} -> {to}: {message}\n      {outcome}; {from} has {money}"))?;
+        self.steps.push(step);
+        Ok(())
+    }
+
+    fn quietly(&self, from: &'static str, to: &'static str, message: &str) -> Result<()> {
+        let Step { outcome, .. } = self.exchange(from, to, message)?;
+        ensure!(outcome == Outcome::Accepted, "{from}'s {message}: {outcome}");
+        Ok(())
+    }
+
+    fn exchange(&self, from: &'static str, to: &'static str, message: &str) -> Result<Step> {
+        let send = Send { to: to.to_owned(), message: message.parse()?, idempotency_key: None };
+        let outcome = self.actor(from)?.send(from, &send)?;
+        loop {
+            let sender = self.operator.agent(from)?;
+            if sender.in_flight == 0 {
+                return Ok(Step { from, to, message: send.message, outcome, state: sender.state });
+            }
+        }
+    }
+
+    fn receive(&self, agent: &str) -> Result<()> {
+        let delivery = self.actor(agent)?.mail(agent, 0, 10)?.pop().context("nothing arrived")?;
+        let label = &delivery.labels.first().context("the message has no label")?.term;
+        self.out.say(format!("      {agent} receives it, labelled by gl {label}")).map(drop)
+    }
+
+    fn actor(&self, name: &str) -> Result<&Client> {
+        self.actors.get(name).with_context(|| format!("{name} was not hired"))
+    }
+}

@@ -1,0 +1,62 @@
+//! Reads what users name on the command line. Every error names the file.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use lgi_engine::Module;
+use lgi_protocol::{PublicKey, SecretKey, TermBuf, text};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub(crate) fn text(path: &Path) -> Result<String> {
+    let read = || anyhow::Ok(text::decode(&fs::read(path)?)?);
+    read().with_context(|| path.display().to_string())
+}
+
+/// `what` is the kind of file that is expected.
+pub(crate) fn json<T: DeserializeOwned>(path: &Path, what: &str) -> Result<T> {
+    serde_json::from_str(&text(path)?).with_context(|| format!("{} is not {what}", path.display()))
+}
+
+pub(crate) fn module(name: &str) -> Result<Module> {
+    let read = || anyhow::Ok(Module::parse(lgi_laws::find(name, Path::new(""))?)?);
+    read().with_context(|| name.to_owned())
+}
+
+pub(crate) fn modules(names: &[String]) -> Result<Vec<Module>> {
+    names.iter().map(|name| module(name)).collect()
+}
+
+pub(crate) fn secret_key(path: &Path) -> Result<SecretKey> {
+    json(path, "a key from `lgi key new`")
+}
+
+/// A public key in hex, or a file that holds that or a private key.
+pub(crate) fn public_key(key: &str) -> Result<PublicKey> {
+    if let Ok(key) = key.parse() {
+        return Ok(key);
+    }
+    let path = Path::new(key);
+    ensure!(path.exists(), "{key:?} is neither a key file nor a public key of 64 hex digits");
+    text(path)?.trim().parse().or_else(|_| Ok(secret_key(path)?.public()))
+}
+
+/// `what` says which argument it is.
+pub(crate) fn term(text: &str, what: &str) -> Result<TermBuf> {
+    text.parse().map_err(|error: lgi_abi::SyntaxError| {
+        let at = text.get(..error.offset).unwrap_or_default().chars().count() + 1;
+        anyhow!("{what}, at character {at}: {error}")
+    })
+}
+
+/// Writes a result. It replaces an earlier one, but never a private key, which nothing brings back.
+pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    let is_key = path.is_file() && secret_key(path).is_ok();
+    ensure!(!is_key, "{} holds a private key; choose another file", path.display());
+    fs::write(path, bytes).with_context(|| path.display().to_string())
+}
+
+pub(crate) fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
+    write(path, format!("{}\n", serde_json::to_string_pretty(value)?).as_bytes())
+}

@@ -1,0 +1,77 @@
+//! The `lgi` command.
+
+mod agent;
+mod cert;
+mod demo;
+mod files;
+mod inspect;
+mod key;
+mod law;
+mod output;
+mod remote;
+mod serve;
+mod test;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use output::{Output, Status};
+
+/// A runtime for Law-Governed Interaction: programs that do not trust each other exchange messages,
+/// and a law, compiled from Rust to sandboxed Wasm, rules on every one.
+#[derive(Parser)]
+#[command(version, after_help = AFTER_HELP, max_term_width = 100)]
+struct Cli {
+    /// Print JSON, errors included
+    #[arg(long, global = true)]
+    json: bool,
+
+    #[command(subcommand)]
+    command: Command,
+}
+
+const AFTER_HELP: &str = "\
+Start with `lgi demo`, then `lgi law new NAME`.
+
+Exit codes:
+  0  fine
+  1  usable input that fails: a refusal, a false expectation, modules that form no chain
+  2  an unusable call or input: a syntax error, a missing file, a file that is no law";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Show a hospital's laws at work on a throwaway controller
+    Demo,
+    /// Write, build, bind, sign and load laws
+    #[command(subcommand)]
+    Law(law::Command),
+    /// Run scenarios on the real controller, with a virtual clock
+    Test(test::Test),
+    /// Run a controller
+    Serve(serve::Serve),
+    /// Make and show Ed25519 keys
+    #[command(subcommand)]
+    Key(key::Command),
+    /// Issue and show certificates
+    #[command(subcommand)]
+    Cert(cert::Command),
+    #[command(flatten)]
+    Agent(agent::Command),
+}
+
+fn main() -> ExitCode {
+    let Cli { json, command } = Cli::parse();
+    let out = Output { json };
+    let result = match command {
+        Command::Demo => demo::run(out),
+        Command::Law(command) => command.run(out),
+        Command::Test(command) => command.run(out),
+        Command::Serve(command) => command.run(out),
+        Command::Key(command) => command.run(out),
+        Command::Cert(command) => command.run(out),
+        Command::Agent(command) => command.run(out),
+    };
+    let status: Status = result.unwrap_or_else(|error| out.error(&error));
+    ExitCode::from(status as u8)
+}

@@ -1,0 +1,176 @@
+//! A blocking client for a controller's HTTP API.
+
+use std::time::Duration;
+
+use lgi_abi::limits::WAIT_SECONDS;
+use lgi_abi::manifest::check_name;
+use lgi_protocol::api::{
+    Acknowledgement, Adopted, Adoption, Agent, Batch, Code, Delivery, Health, Law, Outcome,
+    Problem, Send, Sent, Stuck,
+};
+use lgi_protocol::{Certificate, Digest, LawSignature, Token};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use ureq::http::{Request, StatusCode, header};
+
+/// Talks to one controller with one token. What the token opens decides which methods work.
+#[derive(Clone)]
+pub struct Client {
+    http: ureq::Agent,
+    url: String,
+    token: Token,
+}
+
+/// Why a request got no ruling.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The controller turned it away.
+    #[error(transparent)]
+    Problem(#[from] Problem),
+    /// No answer came, so it may or may not have had its effect.
+    #[error("no controller answers at {0} ({1}); `lgi serve` starts one")]
+    Unreachable(String, ureq::Error),
+    /// The answer is not one that a controller gives.
+    #[error("the answer from {0} ({1}) is not a controller's")]
+    Garbled(String, StatusCode),
+}
+
+type Result<T> = std::result::Result<T, Error>;
+
+impl Client {
+    /// A client for the controller at `url`, such as `http://127.0.0.1:7474`.
+    pub fn new(url: &str, token: Token) -> Self {
+        let config = ureq::Agent::config_builder()
+            .http_status_as_error(false)
+            // The token is for this controller and nobody on the way.
+            .proxy(None)
+            .max_redirects(0)
+            .timeout_connect(Some(Duration::from_secs(10)))
+            .timeout_global(Some(Duration::from_secs(WAIT_SECONDS + 30)));
+        Self { http: config.build().into(), url: url.trim_end_matches('/').to_owned(), token }
+    }
+
+    /// The controller's identity and version. Any token will do.
+    pub fn health(&self) -> Result<Health> {
+        self.get("health")
+    }
+
+    /// Loads a chain of modules, root first. For the operator.
+    pub fn load(&self, modules: &[&[u8]], signatures: &[LawSignature]) -> Result<Law> {
+        let signatures = signatures.iter().map(json).collect::<Result<Vec<_>>>()?;
+        let modules = modules.iter().map(|&module| ("module", module));
+        let parts: Vec<_> = modules.chain(signatures.iter().map(|s| ("signature", &**s))).collect();
+        // No part contains the hash of all parts.
+        let boundary = Digest::of(parts.iter().map(|&(_, bytes)| bytes));
+        let mut form = Vec::new();
+        for (name, bytes) in parts {
+            let head =
+                format!("--{boundary}\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n");
+            form.extend([head.as_bytes(), bytes, b"\r\n"].concat());
+        }
+        form.extend(format!("--{boundary}--\r\n").bytes());
+        self.request("laws", Some((&format!("multipart/form-data; boundary={boundary}"), form)))
+    }
+
+    /// Every law. For the operator.
+    pub fn laws(&self) -> Result<Vec<Law>> {
+        self.get("laws")
+    }
+
+    /// Closes a law to new agents. For the operator.
+    pub fn retire(&self, law: &str) -> Result<Law> {
+        self.post(&format!("laws/{}/retire", segment(law)?), &())
+    }
+
+    /// An agent's state. For the operator.
+    pub fn agent(&self, agent: &str) -> Result<Agent> {
+        self.get(&format!("agents/{}", segment(agent)?))
+    }
+
+    /// The events on which a law keeps faulting. For the operator.
+    pub fn stuck(&self) -> Result<Vec<Stuck>> {
+        self.get("stuck")
+    }
+
+    /// Makes an agent, or gives the law's objection. For the holder of the adoption token.
+    pub fn adopt(&self, adoption: &Adoption) -> Result<std::result::Result<Adopted, Outcome>> {
+        #[derive(serde::Deserialize)]
+        #[serde(untagged)]
+        enum Answer {
+            Adopted(Adopted),
+            Ruled(Outcome),
+        }
+
+        Ok(match self.post("agents", adoption)? {
+            Answer::Adopted(adopted) => Ok(adopted),
+            Answer::Ruled(outcome) => Err(outcome),
+        })
+    }
+
+    /// Presents a certificate. For the agent's actor.
+    pub fn present(&self, agent: &str, certificate: &Certificate) -> Result<Outcome> {
+        self.post(&format!("agents/{}/certificates", segment(agent)?), certificate)
+    }
+
+    /// Sends a message. For the agent's actor.
+    pub fn send(&self, agent: &str, send: &Send) -> Result<Outcome> {
+        self.post(&format!("agents/{}/send", segment(agent)?), send)
+    }
+
+    /// Sends several, in order. For the agent's actor.
+    pub fn send_batch(&self, agent: &str, batch: &Batch) -> Result<Vec<Sent>> {
+        self.post(&format!("agents/{}/batch", segment(agent)?), batch)
+    }
+
+    /// The unacknowledged deliveries with numbers above `after`, waiting so many seconds for the
+    /// first. For the agent's actor.
+    pub fn mail(&self, agent: &str, after: u64, wait: u64) -> Result<Vec<Delivery>> {
+        self.get(&format!("agents/{}/mail?after={after}&wait={wait}", segment(agent)?))
+    }
+
+    /// Drops the deliveries up to a number. For the agent's actor.
+    pub fn acknowledge(&self, agent: &str, through: u64) -> Result<()> {
+        self.post(&format!("agents/{}/mail/ack", segment(agent)?), &Acknowledgement { through })
+    }
+
+    fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
+        self.request(path, None)
+    }
+
+    fn post<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize) -> Result<T> {
+        self.request(path, Some(("application/json", json(body)?)))
+    }
+
+    fn request<T: DeserializeOwned>(&self, path: &str, body: Option<(&str, Vec<u8>)>) -> Result<T> {
+        let exchange = || -> std::result::Result<_, ureq::Error> {
+            let request = Request::builder()
+                .uri(format!("{}/v1/{path}", self.url))
+                .header(header::AUTHORIZATION, format!("Bearer {}", self.token.reveal()));
+            let mut response = match body {
+                None => self.http.run(request.body(())?),
+                Some((kind, bytes)) => self
+                    .http
+                    .run(request.method("POST").header(header::CONTENT_TYPE, kind).body(bytes)?),
+            }?;
+            Ok((response.status(), response.body_mut().with_config().read_to_vec()?))
+        };
+        let (status, bytes) = exchange().map_err(|e| Error::Unreachable(self.url.clone(), e))?;
+        let json = if status == StatusCode::NO_CONTENT { b"null" } else { bytes.as_slice() };
+        let garbled = |_| Error::Garbled(self.url.clone(), status);
+        // A law's objection is an answer too.
+        if status.is_success() || status == StatusCode::FORBIDDEN {
+            serde_json::from_slice(json).map_err(garbled)
+        } else {
+            Err(Error::Problem(serde_json::from_slice(json).map_err(garbled)?))
+        }
+    }
+}
+
+/// A name needs no escaping in a path, and nothing else may go there.
+fn segment(name: &str) -> Result<&str> {
+    check_name(name).map(|()| name).map_err(|error| Code::BadRequest.because(error).into())
+}
+
+fn json(value: &impl Serialize) -> Result<Vec<u8>> {
+    serde_json::to_vec(value).map_err(|error| Code::BadRequest.because(error).into())
+}

@@ -1,0 +1,54 @@
+//! What only an operator sees or sets.
+
+use std::iter;
+
+use lgi_protocol::Digest;
+use lgi_protocol::api::{Agent, Label, Obligation, Stuck};
+
+use crate::rows::Table;
+use crate::{Controller, Result};
+
+impl Controller {
+    /// An agent's whole state, private terms included.
+    pub fn agent(&mut self, name: &str) -> Result<Agent> {
+        let row = self.agent_row(name)?;
+        let mut agent = Agent {
+            name: name.to_owned(),
+            law: self.law(row.law)?,
+            key: row.key,
+            state: Vec::new(),
+            private: Vec::new(),
+            obligations: Vec::new(),
+            unread: row.mail.len(),
+            in_flight: row.in_flight,
+        };
+        let home = self.visit(name, &row)?;
+        for entry in home.state.entries().flat_map(|(entry, n)| iter::repeat_n(entry, n as usize)) {
+            let (law, term) = (home.chain.name_at(entry.level()).to_owned(), entry.term().into());
+            match entry.due() {
+                Some(due) => agent.obligations.push(Obligation { law, term, due }),
+                None if entry.is_private() => agent.private.push(Label { law, term }),
+                None => agent.state.push(term),
+            }
+        }
+        agent.obligations.sort_by_key(|obligation| obligation.due);
+        self.carry_out(home, [], None)?;
+        Ok(agent)
+    }
+
+    /// The exceptions and due obligations on which a law faults, next retry first.
+    pub fn stuck(&mut self) -> Result<Vec<Stuck>> {
+        let rows = self.ledger.all::<String>(&Table::Stuck.key())?;
+        rows.iter().map(|(_, json)| self.ledger.parse_json(json)).collect()
+    }
+
+    /// The hashes of the operator's token and of the adoption token, once they are set.
+    pub fn credentials(&mut self) -> Result<Option<[Digest; 2]>> {
+        self.ledger.get(&Table::Credentials.key())
+    }
+
+    /// Sets those hashes.
+    pub fn set_credentials(&mut self, hashes: [Digest; 2]) {
+        self.ledger.put(Table::Credentials.key(), &hashes);
+    }
+}

@@ -1,0 +1,158 @@
+//! What happens at a time and on nobody's request: due obligations and exceptions.
+
+use lgi_abi::limits::RETRY_MS;
+use lgi_abi::state::{Entry, Viewer};
+use lgi_abi::{Event, Level, Op, Term};
+use lgi_engine::{Failure, FailureKind, Judgement};
+use lgi_protocol::api::{Outcome, Stuck};
+
+use crate::actor::answer_key;
+use crate::rows::{Key, Table, Timer};
+use crate::{Controller, Result};
+
+/// The room in the outbox for these events, which nobody can be told to try again later.
+const ALWAYS_ADMITTED: u64 = u64::MAX;
+
+impl Controller {
+    /// Sets a timer. `which` tells it from the agent's others of its kind.
+    pub(crate) fn set_timer(&mut self, due: u64, name: &str, which: &[u8], timer: &Timer) -> Key {
+        let key = timer_key(due, name, which, timer);
+        if key < self.first_timer {
+            self.first_timer = key.clone();
+        }
+        self.ledger.put(key.clone(), timer);
+        key
+    }
+
+    /// Keeps a timer for each obligation in a state, for as long as it is there.
+    pub(crate) fn track_obligation(&mut self, name: &str, entry: Entry<'_>, pending: bool) {
+        let Some(due) = entry.due() else { return };
+        let timer = Timer::Obligation(entry.0.to_vec());
+        if pending {
+            self.set_timer(due, name, entry.0, &timer);
+        } else {
+            self.clear_timer(timer_key(due, name, entry.0, &timer));
+        }
+    }
+
+    pub(crate) fn next_timer(&self) -> Option<u64> {
+        if self.first_timer == Table::Timer.key().end() {
+            return None;
+        }
+        Some(parts(&self.first_timer).map_or(0, |(due, ..)| due))
+    }
+
+    /// Fires the first timer if it is due, and returns whether it was.
+    pub(crate) fn fire_timer(&mut self) -> Result<bool> {
+        let is_due = |this: &Self| this.next_timer().is_some_and(|due| due <= this.now);
+        if is_due(self) {
+            let end = Table::Timer.key().end();
+            self.first_timer = self.ledger.first(&self.first_timer, &end)?.unwrap_or(end);
+        }
+        if !is_due(self) {
+            return Ok(false);
+        }
+        let key = self.first_timer.clone();
+        let (_, name, which) = parts(&key).ok_or_else(|| self.ledger.damaged())?;
+        match self.ledger.expect(&key)? {
+            Timer::Obligation(entry) => self.obligation_due(name, Entry(&entry))?,
+            Timer::Forget(idempotency_key) => {
+                self.ledger.delete(answer_key(name, &idempotency_key));
+                self.ledger.delete(key);
+            }
+            exception @ Timer::Exception { .. } => {
+                self.exception(name, which, &exception)?;
+                self.clear_timer(key);
+            }
+        }
+        Ok(true)
+    }
+
+    fn obligation_due(&mut self, name: &str, entry: Entry<'_>) -> Result<()> {
+        let row = self.agent_row(name)?;
+        let mut home = self.visit(name, &row)?;
+        let (level, obligation) = (entry.level(), entry.term());
+        home.state.remove(entry);
+        let event = Event::ObligationDue { level, obligation };
+        let judgement = self.rule(&mut home, event, ALWAYS_ADMITTED)?;
+        if let Some(fault) = unanswered(&judgement, level) {
+            // It stays an obligation, so that the law can still repeal it.
+            let again = Op::ImposeObligation(obligation, RETRY_MS);
+            let imposed = home.state.apply(Viewer { level, private: &[] }, &again, self.now);
+            imposed.map_err(|_| self.ledger.damaged())?;
+            let retry_at = self.now.saturating_add(RETRY_MS);
+            let entry = entry.postponed(retry_at);
+            let timer = timer_key(retry_at, name, &entry, &Timer::Obligation(Vec::new()));
+            self.show_stuck(&timer, "obligation-due", obligation, home.chain.explain(fault))?;
+        }
+        self.carry_out(home, &judgement.ruling, None)
+    }
+
+    fn exception(&mut self, name: &str, which: &[u8], timer: &Timer) -> Result<()> {
+        let &Timer::Exception { level, ref failed, cause, ref reason } = timer else {
+            return Ok(());
+        };
+        let Some(failed @ Op::Forward(_, message)) = lgi_abi::decode(&mut failed.as_slice()) else {
+            return Err(self.ledger.damaged());
+        };
+        let row = self.agent_row(name)?;
+        let mut home = self.visit(name, &row)?;
+        let event = Event::Exception { level, failed, cause, reason };
+        let judgement = self.rule(&mut home, event, ALWAYS_ADMITTED)?;
+        if let Some(fault) = unanswered(&judgement, level) {
+            let timer = self.set_timer(self.now.saturating_add(RETRY_MS), name, which, timer);
+            self.show_stuck(&timer, "exception", message, home.chain.explain(fault))?;
+        }
+        self.carry_out(home, &judgement.ruling, None)
+    }
+
+    fn show_stuck(
+        &mut self,
+        timer: &Key,
+        event: &str,
+        term: Term<'_>,
+        fault: Outcome,
+    ) -> Result<()> {
+        let (retry_at, agent, _) = parts(timer).ok_or_else(|| self.ledger.damaged())?;
+        let (agent, event, term) = (agent.to_owned(), event.to_owned(), term.into());
+        let json = self.ledger.to_json(&Stuck { agent, event, term, fault, retry_at })?;
+        self.ledger.put(stuck_key(timer), &json);
+        Ok(())
+    }
+
+    fn clear_timer(&mut self, key: Key) {
+        self.ledger.delete(stuck_key(&key));
+        self.ledger.delete(key);
+    }
+}
+
+/// The fault that kept the level whose event this is from answering it. A refusal is an answer. If
+/// the levels above ruled nothing in its place, trying again repeats nothing and may save a refund.
+fn unanswered(judgement: &Judgement, owner: Level) -> Option<&Failure> {
+    let failure = match &judgement.ruling {
+        Err(failure) => Some(failure),
+        Ok(ruling) => judgement.overruled.last().filter(|f| ruling.is_empty() && f.level <= owner),
+    };
+    failure.filter(|failure| failure.kind != FailureKind::Refused)
+}
+
+/// An exception's `which` is its number, so that those of one moment keep their order.
+fn timer_key(due: u64, name: &str, which: &[u8], timer: &Timer) -> Key {
+    let key = Table::Timer.key().number(due).name(name);
+    match timer {
+        Timer::Obligation(_) => key.bytes(b"a").hash(which),
+        Timer::Exception { .. } => key.bytes(b"b").bytes(which),
+        Timer::Forget(_) => key.bytes(b"c").bytes(which),
+    }
+}
+
+/// The time, the name and `which`.
+fn parts(timer: &Key) -> Option<(u64, &str, &[u8])> {
+    let (due, rest) = timer.rest().split_first_chunk()?;
+    let (name, rest) = rest.split_at(rest.iter().position(|&byte| byte == 0)?);
+    Some((u64::from_be_bytes(*due), str::from_utf8(name).ok()?, rest.get(2..)?))
+}
+
+fn stuck_key(timer: &Key) -> Key {
+    Table::Stuck.key().bytes(timer.rest())
+}

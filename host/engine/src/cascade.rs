@@ -1,0 +1,277 @@
+//! A ruling: down the chain by `delegate`, and back up by `rewrite`.
+
+use std::mem;
+
+use lgi_abi::limits::{CHAIN_DEPTH, FUEL, LABEL_BYTES, OPERATIONS, RULING_BYTES};
+use lgi_abi::state::State;
+use lgi_abi::{Level, Op, Proposed, Situation, Term, Turn};
+
+use crate::FailureKind::{Blocked, Fault, Refused};
+use crate::chain::Link;
+use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop};
+use crate::ruling::Step;
+use crate::{Chain, Failure, HostError, Judgement, Occasion, Ruling};
+
+/// Rules on an event, and rules again without the proposals below a firm level for as long as it
+/// fails and there is one.
+pub fn rule(
+    sandbox: &mut impl Sandbox,
+    chain: &Chain,
+    state: &mut State,
+    occasion: Occasion<'_>,
+) -> Result<Judgement, HostError> {
+    let Occasion { now, home, key, event, room } = occasion;
+    let all_firm = event.is_firm();
+    let mut input = Vec::with_capacity(512);
+    lgi_abi::encode(&Situation { now, home, key, ids: chain.ids(), event }, &mut input);
+    let situation = input.len();
+
+    let start = state.mark();
+    let mut host = Host::default();
+    (host.chain, host.state, host.now) = (chain.clone(), mem::take(state), now);
+    let mut cascade = Cascade {
+        sandbox,
+        chain,
+        host,
+        input,
+        situation,
+        all_firm,
+        silenced_from: Level::MAX,
+        deepest_firm: None,
+        allowances: [Allowance::FULL; CHAIN_DEPTH],
+    };
+    let mut overruled = Vec::new();
+    let ruling = loop {
+        let interruption = match cascade.attempt(room) {
+            Ok(ruling) => break Ok(Ok(ruling)),
+            Err(interruption) => interruption,
+        };
+        cascade.host.state.revert(start);
+        match (interruption, cascade.deepest_firm.take()) {
+            (Interruption::Host(error), _) => break Err(error),
+            (Interruption::Failed(failure), None) => break Ok(Err(failure)),
+            (Interruption::Failed(failure), Some(level)) => {
+                overruled.push(failure);
+                cascade.silenced_from = level;
+            }
+        }
+    };
+    *state = cascade.host.state;
+    Ok(Judgement { ruling: ruling?, overruled, log: cascade.host.log })
+}
+
+struct Cascade<'a, S> {
+    sandbox: &'a mut S,
+    chain: &'a Chain,
+    host: Host,
+    /// The encoded situation, which is this long, and then the rest of the last call's input.
+    input: Vec<u8>,
+    situation: usize,
+    all_firm: bool,
+    /// A firm delegation at this level or below gets an empty proposal.
+    silenced_from: Level,
+    /// The deepest level in this attempt whose firm delegation was put to a subordinate.
+    deepest_firm: Option<Level>,
+    allowances: [Allowance; CHAIN_DEPTH],
+}
+
+/// What one level has left in one attempt. Each has its own, so none can starve another.
+#[derive(Clone, Copy)]
+struct Allowance {
+    fuel: u64,
+    operations: usize,
+    bytes: usize,
+    label_bytes: usize,
+}
+
+enum Interruption {
+    Failed(Failure),
+    Host(HostError),
+}
+
+type Flow<T> = Result<T, Interruption>;
+
+impl<S: Sandbox> Cascade<'_, S> {
+    fn attempt(&mut self, room: u64) -> Flow<Ruling> {
+        self.allowances = [Allowance::FULL; CHAIN_DEPTH];
+        let root = self.chain.at(0).ok_or_else(|| Fault.at(0, "the chain is empty"))?;
+        let ruling = Ruling(self.consult(root, None)?);
+        let mut forwards = 0;
+        for (level, op) in ruling.operations() {
+            forwards += u64::from(matches!(op, Op::Forward(..)));
+            if forwards > room {
+                return Err(Fault.at(level, "the agent's outbox is full").into());
+            }
+            if let Some(power) = op.power() {
+                return Err(Fault.at(level, format!("this lgi cannot carry out {power}")).into());
+            }
+        }
+        Ok(ruling)
+    }
+
+    /// The ruling of one level and all below it. Its operations are applied to the state.
+    fn consult(&mut self, link: &Link, goal: Option<Term<'_>>) -> Flow<Vec<Step>> {
+        self.begin_input(link, goal);
+        let output = self.call(link, Export::Rule)?;
+        let mut output = output.as_slice();
+        let (mut steps, mut delegations) = (Vec::new(), Vec::new());
+        while let Some((op, bytes)) = self.read(link, &mut output)? {
+            match op {
+                Op::Delegate { goal, firm } => delegations.push((goal, firm || self.all_firm)),
+                Op::Keep(_) => return Err(Fault.at(link.level, "only `rewrite` can keep").into()),
+                _ => steps.push(self.accept(link, &op, bytes)?),
+            }
+        }
+
+        let Some(subordinate) = self.chain.at(link.level + 1) else { return Ok(steps) };
+        for (goal, firm) in delegations {
+            let mut proposal = Vec::new();
+            if !firm || link.level < self.silenced_from {
+                self.deepest_firm = self.deepest_firm.max(firm.then_some(link.level));
+                let before = self.host.state.mark();
+                proposal = self.consult(subordinate, goal)?;
+                self.host.state.revert(before);
+            }
+            self.rewrite(link, goal, proposal, &mut steps)?;
+        }
+        Ok(steps)
+    }
+
+    /// Adds to `steps` what a level puts in the place of a proposal.
+    fn rewrite(
+        &mut self,
+        link: &Link,
+        goal: Option<Term<'_>>,
+        proposal: Vec<Step>,
+        steps: &mut Vec<Step>,
+    ) -> Flow<()> {
+        let fault = |reason| Fault.at(link.level, reason);
+        self.begin_input(link, goal);
+        for (proposer, op) in proposal.iter().filter_map(|step| step.resolve(self.chain)) {
+            let viewer = proposer.viewer();
+            let private =
+                op.touches().next().is_some() && op.touches().all(|t| viewer.is_private(t));
+            lgi_abi::encode(&Proposed { level: proposer.level, private, op }, &mut self.input);
+        }
+        self.host.proposal = proposal;
+        let output = self.call(link, Export::Rewrite);
+        let mut proposal: Vec<_> = self.host.proposal.drain(..).map(Some).collect();
+
+        let output = output?;
+        let mut output = output.as_slice();
+        while let Some((op, bytes)) = self.read(link, &mut output)? {
+            steps.push(match op {
+                Op::Delegate { .. } => return Err(fault("`rewrite` cannot delegate").into()),
+                Op::Keep(index) => {
+                    let step = proposal.get_mut(index as usize).and_then(Option::take);
+                    let step = step.ok_or_else(|| fault("it kept an operation twice, or none"))?;
+                    if let Some((proposer, op)) = step.resolve(self.chain) {
+                        self.apply(proposer, &op)?;
+                    }
+                    step
+                }
+                _ => self.accept(link, &op, bytes)?,
+            });
+        }
+        Ok(())
+    }
+
+    fn begin_input(&mut self, link: &Link, goal: Option<Term<'_>>) {
+        self.input.truncate(self.situation);
+        lgi_abi::encode(&Turn { level: link.level, goal }, &mut self.input);
+    }
+
+    fn call(&mut self, link: &Link, export: Export) -> Flow<Vec<u8>> {
+        let mut fuel = self.burn(link, BASE_COST + self.input.len() as u64)?;
+        let before = self.host.state.mark();
+        self.host.level = link.level;
+        let call = Call { link, export, input: &self.input, fuel: &mut fuel };
+        let output = self.sandbox.call(call, &mut self.host);
+        // What the module had the host assume is not yet part of any ruling.
+        self.host.state.revert(before);
+        self.host.take_cost();
+        self.allowance(link).fuel = fuel;
+        let panic = self.host.panic.take();
+        output.map_err(|stop| match (stop, panic) {
+            (Stop::Host(error), _) => Interruption::Host(error),
+            (_, Some(panic)) => Fault.at(link.level, format!("it panicked at {panic}")).into(),
+            (Stop::Fault(reason), None) => Fault.at(link.level, reason).into(),
+        })
+    }
+
+    /// Takes the next well-formed operation off a call's output, and ends the event on a refusal.
+    fn read<'o>(&mut self, link: &Link, output: &mut &'o [u8]) -> Flow<Option<(Op<'o>, &'o [u8])>> {
+        let whole = *output;
+        if whole.is_empty() {
+            return Ok(None);
+        }
+        let op: Op<'_> =
+            lgi_abi::decode(output).ok_or_else(|| Fault.at(link.level, Stop::malformed()))?;
+        let (bytes, _) = whole.split_at(whole.len() - output.len());
+        if let Op::Refuse(reason) = op {
+            return Err(Refused.at(link.level, reason).into());
+        }
+        op.check().map_err(|invalid| Fault.at(link.level, invalid))?;
+        self.allowance(link).count(&op, bytes.len()).map_err(|over| Fault.at(link.level, over))?;
+        Ok(Some((op, bytes)))
+    }
+
+    /// Takes a new operation of this level into the ruling, if every superior allows it.
+    fn accept(&mut self, link: &Link, op: &Op<'_>, bytes: &[u8]) -> Flow<Step> {
+        self.chain
+            .allows(link, op)
+            .map_err(|reason| Blocked.at(link.level, format!("it {reason}")))?;
+        self.apply(link, op)?;
+        Ok(Step { level: link.level, bytes: bytes.to_vec() })
+    }
+
+    fn apply(&mut self, link: &Link, op: &Op<'_>) -> Flow<()> {
+        let applied = self.host.state.apply(link.viewer(), op, self.host.now);
+        let cost = BASE_COST + self.host.take_cost();
+        applied.map_err(|error| Fault.at(link.level, error))?;
+        self.burn(link, cost).map(drop)
+    }
+
+    /// Returns what is left.
+    fn burn(&mut self, link: &Link, cost: u64) -> Flow<u64> {
+        let fuel = &mut self.allowance(link).fuel;
+        *fuel = fuel.checked_sub(cost).ok_or_else(|| Fault.at(link.level, Stop::out_of_fuel()))?;
+        Ok(*fuel)
+    }
+
+    #[expect(clippy::indexing_slicing, reason = "admission bounds the depth of a chain")]
+    fn allowance(&mut self, link: &Link) -> &mut Allowance {
+        &mut self.allowances[usize::from(link.level)]
+    }
+}
+
+impl Allowance {
+    const FULL: Self =
+        Self { fuel: FUEL, operations: OPERATIONS, bytes: RULING_BYTES, label_bytes: LABEL_BYTES };
+
+    fn count(&mut self, op: &Op<'_>, bytes: usize) -> Result<(), String> {
+        let take = |left: &mut usize, amount, limit: usize, what| {
+            let over = || format!("it passed the limit of {limit} {what} in one ruling");
+            left.checked_sub(amount).map(|rest| *left = rest).ok_or_else(over)
+        };
+        match op {
+            // Its proposer has paid for it.
+            Op::Keep(_) => return Ok(()),
+            Op::Label(_) => take(&mut self.label_bytes, bytes, LABEL_BYTES, "bytes of labels")?,
+            _ => take(&mut self.bytes, bytes, RULING_BYTES, "bytes")?,
+        }
+        take(&mut self.operations, 1, OPERATIONS, "operations")
+    }
+}
+
+impl Step {
+    fn resolve<'c>(&self, chain: &'c Chain) -> Option<(&'c Link, Op<'_>)> {
+        chain.at(self.level).zip(self.op())
+    }
+}
+
+impl From<Failure> for Interruption {
+    fn from(failure: Failure) -> Self {
+        Self::Failed(failure)
+    }
+}

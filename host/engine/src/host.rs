@@ -1,0 +1,162 @@
+//! What a module can ask of the host during a call, apart from how the call is made.
+
+use std::mem;
+
+use lgi_abi::limits::{FUEL, LOG_LINES, MEMORY_BYTES};
+use lgi_abi::state::State;
+use lgi_abi::{Level, Op, Pattern};
+
+use crate::chain::Link;
+use crate::ruling::{Step, clip};
+use crate::{Chain, HostError, Module};
+
+/// A way to call modules such that no call sees what an earlier one did.
+pub trait Sandbox {
+    /// Calls an export, and returns its output. The module's imports go to `host`.
+    fn call(&mut self, call: Call<'_>, host: &mut Host) -> Result<Vec<u8>, Stop>;
+}
+
+/// One call of a module.
+pub struct Call<'a> {
+    pub(crate) link: &'a Link,
+    /// Which function.
+    pub export: Export,
+    /// Its argument.
+    pub input: &'a [u8],
+    /// What it may burn. The sandbox leaves here what is left.
+    pub fuel: &'a mut u64,
+}
+
+impl Call<'_> {
+    /// The module.
+    pub fn module(&self) -> &Module {
+        &self.link.module
+    }
+}
+
+/// An export of `law.wit`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Export {
+    /// `rule`.
+    Rule,
+    /// `rewrite`.
+    Rewrite,
+}
+
+/// Why a call gave no output.
+#[derive(Debug, thiserror::Error)]
+pub enum Stop {
+    /// Through the module's doing.
+    #[error("{0}")]
+    Fault(String),
+    /// Through the host's.
+    #[error(transparent)]
+    Host(#[from] HostError),
+}
+
+impl Stop {
+    pub(crate) fn fault(reason: impl ToString) -> Self {
+        Self::Fault(reason.to_string())
+    }
+
+    pub(crate) fn out_of_fuel() -> Self {
+        Self::Fault(format!("it ran out of fuel, of which a level has {FUEL} for one event"))
+    }
+
+    pub(crate) fn out_of_memory() -> Self {
+        Self::Fault(format!("it passed the limit of {MEMORY_BYTES} bytes of memory"))
+    }
+
+    pub(crate) fn malformed() -> Self {
+        Self::fault("it returned bytes that are no operation of this ABI")
+    }
+}
+
+/// All that the imports see. It owns its data because a wasmtime store cannot borrow, and moves
+/// into the store for the length of a call.
+#[derive(Default)]
+pub struct Host {
+    pub(crate) chain: Chain,
+    pub(crate) state: State,
+    pub(crate) now: u64,
+    /// The level that is being called.
+    pub(crate) level: Level,
+    /// In `rewrite`, what that level was given.
+    pub(crate) proposal: Vec<Step>,
+    pub(crate) panic: Option<String>,
+    pub(crate) log: Vec<(Level, String)>,
+    /// Fuel for work that the host has done since [`Host::take_cost`].
+    cost: u64,
+}
+
+/// The fuel for one call, import or operation, on top of one unit for each byte involved.
+pub(crate) const BASE_COST: u64 = 200;
+
+impl Host {
+    /// The import `find`.
+    pub fn find(&mut self, pattern: &[u8], limit: u32) -> Result<Vec<u8>, Stop> {
+        let pattern = Pattern::from_bytes(pattern);
+        pattern.check().map_err(Stop::fault)?;
+        let mut found = Vec::new();
+        for term in
+            self.state.find(link(&self.chain, self.level)?.viewer(), pattern).take(limit as usize)
+        {
+            found.extend_from_slice(term.as_bytes());
+            if found.len() > MEMORY_BYTES {
+                return Err(Stop::out_of_memory());
+            }
+        }
+        Ok(found)
+    }
+
+    /// The import `assume`. It stops once it has done `fuel`'s worth of work.
+    pub fn assume(&mut self, mut operations: &[u8], fuel: u64) -> Result<(), Stop> {
+        while !operations.is_empty() {
+            let (level, op) = match lgi_abi::decode(&mut operations).ok_or_else(Stop::malformed)? {
+                Op::Keep(index) => {
+                    let step = self.proposal.get(index as usize).ok_or_else(Stop::malformed)?;
+                    self.cost += step.bytes.len() as u64;
+                    (step.level, step.op().ok_or_else(Stop::malformed)?)
+                }
+                op => (self.level, op),
+            };
+            op.check().map_err(Stop::fault)?;
+            let viewer = link(&self.chain, level)?.viewer();
+            self.state.apply(viewer, &op, self.now).map_err(Stop::fault)?;
+            self.cost += BASE_COST + self.state.take_work();
+            if self.cost > fuel {
+                return Err(Stop::out_of_fuel());
+            }
+        }
+        Ok(())
+    }
+
+    /// The import `setting`.
+    pub fn setting(&self, name: &str) -> Vec<u8> {
+        let mut encoded = Vec::new();
+        let setting = self.chain.setting(self.level, name).and_then(|value| value.view());
+        lgi_abi::encode(&setting, &mut encoded);
+        encoded
+    }
+
+    /// The import `log`.
+    pub fn log(&mut self, line: &str) {
+        if self.log.len() < LOG_LINES {
+            self.log.push((self.level, clip(line)));
+        }
+    }
+
+    /// The import `panicked`.
+    pub fn panicked(&mut self, message: &str) {
+        self.panic = Some(clip(message));
+    }
+
+    /// The fuel for the work that the imports have done since the last call of this.
+    pub fn take_cost(&mut self) -> u64 {
+        mem::take(&mut self.cost) + self.state.take_work()
+    }
+}
+
+fn link(chain: &Chain, level: Level) -> Result<&Link, Stop> {
+    chain.at(level).ok_or_else(|| Stop::fault("it called the host outside a rule"))
+}

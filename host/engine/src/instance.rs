@@ -1,0 +1,283 @@
+//! The production sandbox: a core instance, called directly by the canonical ABI and reset after
+//! every call.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::mem;
+use std::sync::Arc;
+
+use lgi_abi::limits::{FUEL, MEMORY_BYTES};
+use lgi_protocol::Digest;
+use wasmtime::{
+    AsContextMut, Caller, Global, InstancePre, Linker, Memory, Module, ResourceLimiter, Result,
+    Store, StoreContextMut, Trap, TypedFunc, Val,
+};
+
+use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop};
+use crate::instrument::{CHUNK, DIRTY, GLOBAL, OVERHANG};
+use crate::screen::HOST;
+use crate::{HostError, ModuleError};
+
+/// A compiled module that is known to start, and its memory once it has.
+pub(crate) struct Code {
+    digest: Digest,
+    linked: InstancePre<Slot>,
+    memory: Box<[u8]>,
+}
+
+impl Code {
+    pub(crate) fn new(
+        digest: Digest,
+        module: &Module,
+    ) -> Result<Result<Self, ModuleError>, HostError> {
+        let unlinkable = |error| ModuleError::Unlinkable(format!("{error:#}"));
+        let linker = imports(module.engine()).map_err(HostError::new)?;
+        let linked = match linker.instantiate_pre(module) {
+            Ok(linked) => linked,
+            Err(error) => return Ok(Err(unlinkable(error))),
+        };
+        Ok(match start(&linked) {
+            Ok((store, instance)) => Instance::new(store, instance)
+                .map_err(unlinkable)
+                .map(|i| Self { digest, linked, memory: i.exports.memory.data(&i.store).into() }),
+            Err(Stop::Fault(reason)) => Err(ModuleError::Start(reason)),
+            Err(Stop::Host(error)) => return Err(error),
+        })
+    }
+}
+
+/// One instance of each module that has been called.
+#[derive(Default)]
+pub(crate) struct Instances(HashMap<Digest, Instance>);
+
+impl Sandbox for Instances {
+    fn call(&mut self, call: Call<'_>, host: &mut Host) -> Result<Vec<u8>, Stop> {
+        let code = &call.link.code;
+        let mut entry = match self.0.entry(code.digest) {
+            Entry::Occupied(entry) => entry,
+            Entry::Vacant(entry) => {
+                let (store, instance) = start(&code.linked)?;
+                entry.insert_entry(Instance::new(store, instance).map_err(HostError::new)?)
+            }
+        };
+        let instance = entry.get_mut();
+        mem::swap(host, &mut instance.store.data_mut().host);
+        let output = instance.call(call.export, call.input, call.fuel);
+        mem::swap(host, &mut instance.store.data_mut().host);
+        if output.is_err() || instance.reset(&code.memory).is_none() {
+            entry.remove();
+        }
+        output.map_err(blame)
+    }
+}
+
+struct Instance {
+    store: Store<Slot>,
+    exports: Arc<Exports>,
+    globals: Vec<(Global, Val)>,
+}
+
+struct Exports {
+    memory: Memory,
+    dirty: Memory,
+    realloc: TypedFunc<(u32, u32, u32, u32), u32>,
+    rule: TypedFunc<(u32, u32), u32>,
+    rewrite: TypedFunc<(u32, u32), u32>,
+}
+
+#[derive(Default)]
+struct Slot {
+    host: Host,
+    /// Present only while the module may use its imports: not at start-up, whose effects every
+    /// agent would see, and not in its allocator, which the imports call.
+    exports: Option<Arc<Exports>>,
+}
+
+fn start(linked: &InstancePre<Slot>) -> Result<(Store<Slot>, wasmtime::Instance), Stop> {
+    let mut store = Store::new(linked.module().engine(), Slot::default());
+    store.limiter(|slot| slot);
+    store.set_fuel(FUEL).map_err(blame)?;
+    let instance = linked.instantiate(&mut store).map_err(blame)?;
+    Ok((store, instance))
+}
+
+impl Instance {
+    fn new(mut store: Store<Slot>, instance: wasmtime::Instance) -> Result<Self> {
+        let mut memory = |name| {
+            let memory = instance.get_memory(&mut store, name);
+            memory.ok_or_else(|| wasmtime::format_err!("the export `{name}` is no memory"))
+        };
+        let exports = Arc::new(Exports {
+            memory: memory("memory")?,
+            dirty: memory(DIRTY)?,
+            realloc: instance.get_typed_func(&mut store, "cabi_realloc")?,
+            rule: instance.get_typed_func(&mut store, "rule")?,
+            rewrite: instance.get_typed_func(&mut store, "rewrite")?,
+        });
+        let globals = instance.exports(&mut store).filter(|e| e.name().starts_with(GLOBAL));
+        let globals: Vec<_> = globals.filter_map(|export| export.into_global()).collect();
+        let globals = globals.into_iter().map(|global| (global, global.get(&mut store))).collect();
+        Ok(Self { store, exports, globals })
+    }
+
+    fn call(&mut self, export: Export, input: &[u8], fuel: &mut u64) -> Result<Vec<u8>> {
+        let Self { store, exports, .. } = self;
+        store.set_fuel(*fuel)?;
+        let input = exports.lower(store.as_context_mut(), input)?;
+        let function = if export == Export::Rule { &exports.rule } else { &exports.rewrite };
+        store.data_mut().exports = Some(exports.clone());
+        let result = function.call(&mut *store, input)?;
+        store.data_mut().exports = None;
+        *fuel = store.get_fuel()?;
+
+        let memory = exports.memory.data(&*store);
+        let (&[start, length], _) = bytes(memory, result, 8)?.as_chunks() else {
+            return Err(out_of_bounds());
+        };
+        Ok(bytes(memory, u32::from_le_bytes(start), u32::from_le_bytes(length))?.to_vec())
+    }
+
+    /// Puts back the chunks that were written, and the globals. Fails if the memory has grown,
+    /// which the module could tell and which cannot be undone.
+    fn reset(&mut self, first: &[u8]) -> Option<()> {
+        let Self { store, exports, globals } = self;
+        if exports.memory.data_size(&*store) != first.len() {
+            return None;
+        }
+        // A page is 64 chunks, which are looked at together.
+        for page in 0..first.len() / CHUNK / 64 {
+            let marks =
+                exports.dirty.data_mut(&mut *store).as_chunks_mut::<64>().0.get_mut(page)?;
+            if *marks == [0; 64] {
+                continue;
+            }
+            let marks = mem::replace(marks, [0; 64]);
+            let memory = exports.memory.data_mut(&mut *store);
+            for (chunk, _) in (page * 64..).zip(marks).filter(|&(_, mark)| mark != 0) {
+                let range = chunk * CHUNK..first.len().min((chunk + 1) * CHUNK + OVERHANG);
+                memory.get_mut(range.clone())?.copy_from_slice(first.get(range)?);
+            }
+        }
+        globals.iter().try_for_each(|&(global, first)| global.set(&mut *store, first).ok())
+    }
+}
+
+impl Exports {
+    /// Copies a list into memory that the module allocates, and returns its address and length.
+    fn lower(&self, mut store: StoreContextMut<'_, Slot>, list: &[u8]) -> Result<(u32, u32)> {
+        let length = u32::try_from(list.len()).map_err(|_| Stop::out_of_memory())?;
+        let start = self.realloc.call(&mut store, (0, 0, 1, length))?;
+        self.write(store, start, list)?;
+        Ok((start, length))
+    }
+
+    /// Returns a list from an import, through the place that the module gave for it.
+    fn give(&self, mut store: StoreContextMut<'_, Slot>, place: u32, list: &[u8]) -> Result<()> {
+        let (start, length) = self.lower(store.as_context_mut(), list)?;
+        self.write(store, place, [start.to_le_bytes(), length.to_le_bytes()].as_flattened())
+    }
+
+    /// The module chooses where the host writes, so these writes are marked like its own.
+    fn write(&self, mut store: StoreContextMut<'_, Slot>, start: u32, data: &[u8]) -> Result<()> {
+        let start = start as usize;
+        self.memory.write(&mut store, start, data).map_err(|_| out_of_bounds())?;
+        let chunks = start / CHUNK..=(start + data.len()) / CHUNK;
+        self.dirty.data_mut(&mut store).get_mut(chunks).ok_or_else(out_of_bounds)?.fill(1);
+        Ok(())
+    }
+}
+
+fn imports(engine: &wasmtime::Engine) -> Result<Linker<Slot>> {
+    type Guest<'a> = Caller<'a, Slot>;
+    let mut linker = Linker::new(engine);
+    linker.func_wrap(HOST, "find", |guest: Guest<'_>, at, length, limit: u32, place: u32| {
+        serve(guest, at, length, |host, pattern, _| Ok(Some((place, host.find(pattern, limit)?))))
+    })?;
+    linker.func_wrap(HOST, "assume", |guest: Guest<'_>, at, length| {
+        serve(guest, at, length, |host, ops, fuel| host.assume(ops, fuel).map(|()| None))
+    })?;
+    linker.func_wrap(HOST, "setting", |guest: Guest<'_>, at, length, place: u32| {
+        serve(guest, at, length, |host, name, _| Ok(Some((place, host.setting(text(name)?)))))
+    })?;
+    linker.func_wrap(HOST, "log", |guest: Guest<'_>, at, length| {
+        serve(guest, at, length, |host, line, _| {
+            text(line).map(|line| host.log(line)).map(|()| None)
+        })
+    })?;
+    linker.func_wrap(HOST, "panicked", |guest: Guest<'_>, at, length| {
+        serve(guest, at, length, |host, why, _| {
+            text(why).map(|why| host.panicked(why)).map(|()| None)
+        })
+    })?;
+    Ok(linker)
+}
+
+/// Runs an import on the list that it was passed, charges for it, and writes its answer, if it has
+/// one, to the place that comes with it.
+fn serve(
+    mut guest: Caller<'_, Slot>,
+    at: u32,
+    length: u32,
+    import: impl FnOnce(&mut Host, &[u8], u64) -> Result<Option<(u32, Vec<u8>)>, Stop>,
+) -> Result<()> {
+    let exports = guest.data_mut().exports.take();
+    let exports = exports.ok_or_else(|| Stop::fault("it called the host outside a rule"))?;
+    let fuel = guest.get_fuel()?;
+    let (memory, slot) = exports.memory.data_and_store_mut(&mut guest);
+    let answer = import(&mut slot.host, bytes(memory, at, length)?, fuel)?;
+    let moved = u64::from(length) + answer.as_ref().map_or(0, |(_, list)| list.len() as u64);
+    let cost = BASE_COST + moved + slot.host.take_cost();
+    guest.set_fuel(fuel.checked_sub(cost).ok_or_else(Stop::out_of_fuel)?)?;
+    if let Some((place, list)) = answer {
+        exports.give(guest.as_context_mut(), place, &list)?;
+    }
+    guest.data_mut().exports = Some(exports);
+    Ok(())
+}
+
+fn bytes(memory: &[u8], start: u32, length: u32) -> Result<&[u8]> {
+    let rest = memory.get(start as usize..);
+    rest.and_then(|rest| rest.get(..length as usize)).ok_or_else(out_of_bounds)
+}
+
+fn text(bytes: &[u8]) -> Result<&str, Stop> {
+    str::from_utf8(bytes).map_err(|_| Stop::fault("it gave the host text that is not UTF-8"))
+}
+
+fn out_of_bounds() -> wasmtime::Error {
+    Stop::fault("it gave the host an address outside its memory").into()
+}
+
+/// Whatever is neither a trap nor one of this crate's faults is the host's failure.
+fn blame(error: wasmtime::Error) -> Stop {
+    match error.downcast_ref::<Trap>() {
+        Some(Trap::OutOfFuel) => Stop::out_of_fuel(),
+        Some(trap) => Stop::fault(trap),
+        None => error.downcast().unwrap_or_else(|error| HostError::new(error).into()),
+    }
+}
+
+impl ResourceLimiter for Slot {
+    fn memory_growing(
+        &mut self,
+        _: usize,
+        wanted: usize,
+        own_limit: Option<usize>,
+    ) -> Result<bool> {
+        if wanted > MEMORY_BYTES {
+            return Err(Stop::out_of_memory().into());
+        }
+        Ok(own_limit.is_none_or(|limit| wanted <= limit))
+    }
+
+    /// Admission refuses `table.grow`, so this is only the table's first size.
+    fn table_growing(&mut self, _: usize, _: usize, _: Option<usize>) -> Result<bool> {
+        Ok(true)
+    }
+
+    /// A request for more than 4 GiB comes here without passing `memory_growing`. It must be the
+    /// module's fault: a firm ruling survives a subordinate's fault, but not a failure of the host.
+    fn memory_grow_failed(&mut self, _: wasmtime::Error) -> Result<()> {
+        Err(Stop::out_of_memory().into())
+    }
+}

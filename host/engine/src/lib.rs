@@ -1,0 +1,130 @@
+//! Turns modules into rulings.
+//!
+//! [`Module::parse`] screens one file, [`Engine::admit`] makes a [`Chain`] of several, and a
+//! [`Worker`] rules on events under it. The engine keeps no agents and reads no clock.
+
+mod cache;
+mod cascade;
+mod chain;
+mod host;
+mod instance;
+mod instrument;
+mod module;
+mod ruling;
+mod screen;
+mod settings;
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use lgi_abi::limits::MEMORY_BYTES;
+use lgi_abi::state::State;
+use lgi_protocol::{Digest, LawSignature};
+use wasmtime::{Config, WasmFeatures};
+
+use cache::Cache;
+pub use chain::{Chain, ChainError, identify};
+use instance::{Code, Instances};
+pub use module::{Module, ModuleError};
+pub use ruling::{Failure, FailureKind, HostError, Judgement, Occasion, Ruling};
+pub use settings::{Bound, Portal, SettingError};
+
+/// What tests and benchmarks need to run the same rulings in another kind of sandbox.
+#[doc(hidden)]
+pub mod unstable {
+    pub use crate::cascade::rule;
+    pub use crate::host::{Call, Export, Host, Sandbox, Stop};
+}
+
+/// Compiles modules, each once. Clones share their work.
+#[derive(Clone)]
+pub struct Engine(Arc<Shared>);
+
+struct Shared {
+    wasmtime: wasmtime::Engine,
+    cache: Cache,
+    /// Held during a compile, so that two who ask for the same code do not both make it.
+    code: Mutex<HashMap<Digest, Arc<Code>>>,
+}
+
+/// Why a chain was not admitted.
+#[derive(Debug, thiserror::Error)]
+pub enum AdmissionError {
+    /// The module of this name is no usable law.
+    #[error("{0}: {1}")]
+    Module(String, ModuleError),
+    /// The modules are laws, but not this chain.
+    #[error(transparent)]
+    Chain(#[from] ChainError),
+    /// The fault is not in the modules.
+    #[error(transparent)]
+    Host(#[from] HostError),
+}
+
+impl Engine {
+    /// An engine that keeps compiled code in the folder `cache`, if one is given. That code runs
+    /// outside the sandbox's checks, so nobody else may be able to write there.
+    pub fn new(cache: Option<PathBuf>) -> Result<Self, HostError> {
+        let mut config = Config::new();
+        config
+            .wasm_features(WasmFeatures::all(), false)
+            .wasm_features(screen::FEATURES | WasmFeatures::MULTI_MEMORY, true)
+            .consume_fuel(true)
+            .cranelift_nan_canonicalization(true)
+            .wasm_backtrace_max_frames(None)
+            // The default of 4 GiB for each memory saves bounds checks, and fails under `ulimit -v`.
+            .memory_reservation(MEMORY_BYTES as u64)
+            .memory_may_move(false)
+            .memory_guard_size(64 * 1024);
+        let wasmtime = wasmtime::Engine::new(&config).map_err(HostError::new)?;
+        Ok(Self(Arc::new(Shared { wasmtime, cache: Cache::new(cache), code: Mutex::default() })))
+    }
+
+    /// The one way to a [`Chain`]: checks that `modules`, root first, refine one another, are bound
+    /// and signed as they require, compile, and start.
+    pub fn admit(
+        &self,
+        modules: Vec<Module>,
+        signatures: &[LawSignature],
+    ) -> Result<Chain, AdmissionError> {
+        Chain::link(modules, signatures, |module| self.code(module))
+    }
+
+    /// How many modules this engine has had to compile.
+    pub fn compilations(&self) -> u64 {
+        self.0.cache.misses()
+    }
+
+    fn code(&self, module: &Module) -> Result<Arc<Code>, AdmissionError> {
+        let mut known = self.0.code.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(code) = known.get(&module.code_digest()) {
+            return Ok(code.clone());
+        }
+        let unusable = |error| AdmissionError::Module(module.name().to_owned(), error);
+        let wasm = instrument::instrument(module.bytes()).map_err(|e| unusable(e.into()))?;
+        let compiled = self.0.cache.compile(&self.0.wasmtime, &wasm);
+        let compiled = compiled.map_err(|e| unusable(ModuleError::Unlinkable(format!("{e:#}"))))?;
+        let code = Arc::new(Code::new(module.code_digest(), &compiled)?.map_err(unusable)?);
+        known.insert(module.code_digest(), code.clone());
+        Ok(code)
+    }
+}
+
+/// Rules on one event at a time. It keeps one instance of each module, and resets it after every
+/// call.
+#[derive(Default)]
+pub struct Worker(Instances);
+
+impl Worker {
+    /// Rules on an event. If the ruling stands, its changes are in `state`, where they can still be
+    /// reverted; otherwise `state` is as it was.
+    pub fn rule(
+        &mut self,
+        chain: &Chain,
+        state: &mut State,
+        occasion: Occasion<'_>,
+    ) -> Result<Judgement, HostError> {
+        cascade::rule(&mut self.0, chain, state, occasion)
+    }
+}

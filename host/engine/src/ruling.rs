@@ -1,0 +1,114 @@
+//! What goes into a ruling, and what comes out.
+
+use std::fmt::Display;
+
+use lgi_abi::limits::{MEMORY_BYTES, REASON_BYTES};
+use lgi_abi::{Event, Level, Op, PublicKey};
+
+/// An event, and what the law is told of where it happens.
+#[derive(Clone, Debug)]
+pub struct Occasion<'a> {
+    /// Milliseconds since 1970.
+    pub now: u64,
+    /// The agent's address.
+    pub home: &'a str,
+    /// The key that its actor proved.
+    pub key: Option<PublicKey>,
+    /// What happened.
+    pub event: Event<'a>,
+    /// How many messages the ruling may forward. It is checked here, and not afterwards, so that a
+    /// subordinate cannot sink a firm ruling by adding messages to it.
+    pub room: u64,
+}
+
+/// The result of putting an event to a law.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Judgement {
+    /// What is to happen, or why nothing is.
+    pub ruling: Result<Ruling, Failure>,
+    /// The failures that a firm delegation set aside.
+    pub overruled: Vec<Failure>,
+    /// What the levels logged.
+    pub log: Vec<(Level, String)>,
+}
+
+/// Operations that have passed every level.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Ruling(pub(crate) Vec<Step>);
+
+/// An encoded operation that has been checked, and the level that made it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Step {
+    pub(crate) level: Level,
+    pub(crate) bytes: Vec<u8>,
+}
+
+impl Step {
+    pub(crate) fn op(&self) -> Option<Op<'_>> {
+        lgi_abi::decode(&mut self.bytes.as_slice())
+    }
+}
+
+impl Ruling {
+    /// Each operation, with the level that made it.
+    pub fn operations(&self) -> impl Iterator<Item = (Level, Op<'_>)> {
+        self.0.iter().filter_map(|step| Some((step.level, step.op()?)))
+    }
+
+    /// Whether it does nothing.
+    pub fn is_empty(&self) -> bool {
+        self.operations().all(|(_, op)| matches!(op, Op::Label(_)))
+    }
+}
+
+/// Why an event failed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Failure {
+    /// In what way.
+    pub kind: FailureKind,
+    /// Through whose doing.
+    pub level: Level,
+    /// For people.
+    pub reason: String,
+}
+
+/// A way for an event to fail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FailureKind {
+    /// The law said `refuse`.
+    Refused,
+    /// It tried something that a superior protects or has not granted.
+    Blocked,
+    /// It trapped, passed a limit or returned nonsense.
+    Fault,
+}
+
+impl FailureKind {
+    /// A failure of this kind.
+    pub fn at(self, level: Level, reason: impl Display) -> Failure {
+        Failure { kind: self, level, reason: clip(&reason.to_string()) }
+    }
+}
+
+/// As much of a law's text as the host keeps.
+pub(crate) fn clip(text: &str) -> String {
+    match text.split_at(text.floor_char_boundary(REASON_BYTES)) {
+        (whole, "") => whole.to_owned(),
+        (start, _) => format!("{start}…"),
+    }
+}
+
+/// The host could not run a law. This says nothing about the law, and is no ruling.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error(
+    "the Wasm engine failed: {0}; each module needs {mib} MiB of address space, so raise \
+     `ulimit -v` if that is set",
+    mib = (2 * MEMORY_BYTES >> 20) + 1
+)]
+pub struct HostError(String);
+
+impl HostError {
+    pub(crate) fn new(error: wasmtime::Error) -> Self {
+        Self(format!("{error:#}"))
+    }
+}

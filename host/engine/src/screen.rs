@@ -1,0 +1,108 @@
+//! What a module's code may contain: all that a stock rustc emits, and nothing that the reset
+//! after each call could miss.
+
+use lgi_abi::limits::{GLOBALS, MEMORY_BYTES, MODULE_BYTES, TABLE_ENTRIES};
+use wasmparser::{
+    FunctionBody, Operator, Parser, Payload, TypeRef, ValType, Validator, WasmFeatures,
+};
+
+use crate::ModuleError;
+
+/// The module name of the imports in `law.wit`.
+pub(crate) const HOST: &str = "lgi:law/host@1.0.0";
+
+/// With these, [`instrument`](crate::instrument) knows every instruction that writes memory.
+/// SIMD, threads or a second memory would bring more.
+pub(crate) const FEATURES: WasmFeatures = WasmFeatures::WASM2
+    .union(WasmFeatures::TAIL_CALL)
+    .union(WasmFeatures::EXTENDED_CONST)
+    .difference(WasmFeatures::SIMD)
+    .difference(WasmFeatures::GC_TYPES);
+
+const PAGE_BYTES: usize = 64 * 1024;
+
+pub(crate) fn header(bytes: &[u8]) -> Result<(), ModuleError> {
+    match bytes {
+        [] => Err(ModuleError::Empty),
+        _ if !bytes.starts_with(b"\0asm") => Err(ModuleError::NotWasm),
+        _ if Parser::is_component(bytes) => Err(ModuleError::Component),
+        _ if bytes.len() > MODULE_BYTES => Err(ModuleError::TooLarge(bytes.len())),
+        _ => Ok(()),
+    }
+}
+
+pub(crate) fn code(bytes: &[u8]) -> Result<(), ModuleError> {
+    let valid = Validator::new_with_features(FEATURES).validate_all(bytes);
+    valid.map_err(|error| ModuleError::Invalid(error.to_string()))?;
+    for payload in Parser::new(0).parse_all(bytes) {
+        let mut modest = true;
+        match payload? {
+            Payload::ImportSection(imports) => {
+                for import in imports.into_imports() {
+                    let import = import?;
+                    if import.module != HOST || !matches!(import.ty, TypeRef::Func(_)) {
+                        let name = format!("{}::{}", import.module, import.name);
+                        return Err(ModuleError::Import(name.escape_debug().to_string()));
+                    }
+                }
+            }
+            Payload::MemorySection(memories) => {
+                for memory in memories {
+                    modest &= memory?.initial <= (MEMORY_BYTES / PAGE_BYTES) as u64;
+                }
+            }
+            Payload::TableSection(tables) => {
+                for (index, table) in tables.into_iter().enumerate() {
+                    modest &= index == 0 && table?.ty.initial <= TABLE_ENTRIES as u64;
+                }
+            }
+            Payload::GlobalSection(globals) => {
+                let mut mutable = 0;
+                for global in globals {
+                    let global = global?.ty;
+                    if global.mutable && matches!(global.content_type, ValType::Ref(_)) {
+                        return Err(ModuleError::Unresettable("a mutable reference in a global"));
+                    }
+                    mutable += usize::from(global.mutable);
+                }
+                modest = mutable <= GLOBALS;
+            }
+            Payload::CodeSectionEntry(body) => function(&body)?,
+            _ => {}
+        }
+        if !modest {
+            return Err(ModuleError::TooDemanding);
+        }
+    }
+    Ok(())
+}
+
+fn function(body: &FunctionBody<'_>) -> Result<(), ModuleError> {
+    for operator in body.get_operators_reader()? {
+        return Err(ModuleError::Unresettable(match operator? {
+            Operator::TableSet { .. } => "`table.set`",
+            Operator::TableGrow { .. } => "`table.grow`",
+            Operator::TableFill { .. } => "`table.fill`",
+            Operator::TableCopy { .. } => "`table.copy`",
+            Operator::TableInit { .. } => "`table.init`",
+            Operator::ElemDrop { .. } => "`elem.drop`",
+            Operator::DataDrop { .. } => "`data.drop`",
+            _ => continue,
+        }));
+    }
+    Ok(())
+}
+
+/// Checks the names. The types are checked when the module is linked.
+pub(crate) fn exports(bytes: &[u8]) -> Result<(), ModuleError> {
+    let mut missing = vec!["rule", "rewrite", "memory", "cabi_realloc"];
+    for payload in Parser::new(0).parse_all(bytes) {
+        if let Payload::ExportSection(exports) = payload? {
+            for export in exports {
+                let name = export?.name;
+                missing.retain(|&wanted| wanted != name);
+            }
+        }
+    }
+    missing.first().map_or(Ok(()), |name| Err(ModuleError::Export(name)))
+}

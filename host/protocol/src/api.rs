@@ -1,0 +1,299 @@
+//! The requests and answers of the HTTP API. Times are milliseconds since 1970.
+//!
+//! A request with an unknown field is refused, so that a misspelling cannot pass in silence. An
+//! answer may gain fields.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::text::printable;
+use crate::{Certificate, Digest, LawId, PublicKey, SecretKey, Signature, TermBuf, Token};
+
+/// Says that a controller is ready.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Health {
+    /// Its identity, which a proof of key names.
+    pub controller: Digest,
+    /// The version of lgi.
+    pub version: String,
+}
+
+/// A law that a controller holds.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Law {
+    /// The id of its last level.
+    pub id: LawId,
+    /// The name of its last level.
+    pub name: String,
+    /// Its levels, root first.
+    pub chain: Vec<Level>,
+    /// Whether it takes no new agents.
+    pub retired: bool,
+}
+
+/// One level of a law.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Level {
+    /// The name in its manifest.
+    pub name: String,
+    /// The id of the chain down to it.
+    pub id: LawId,
+    /// The keys that signed that id.
+    pub signers: Vec<PublicKey>,
+}
+
+/// An actor asks for an agent.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Adoption {
+    /// The agent's name.
+    pub name: String,
+    /// A law's name, its id, or at least eight digits of that.
+    pub law: String,
+    /// The token that will open the agent. An actor that chooses it can repeat the request safely.
+    pub token: Option<Token>,
+    /// The actor's key. Certificates and aliases need one.
+    pub key: Option<PublicKey>,
+    /// Shows that the actor holds the private key.
+    pub proof: Option<Signature>,
+    /// Presented at once.
+    #[serde(default)]
+    pub certificates: Vec<Certificate>,
+    /// Passed to the law.
+    #[serde(default)]
+    pub args: TermBuf,
+}
+
+impl Adoption {
+    /// Fills in the key and its proof, once the name, the law and the token are set.
+    pub fn prove(&mut self, key: &SecretKey, controller: Digest) {
+        self.key = Some(key.public());
+        self.proof = self.challenge(controller).map(|challenge| key.sign(challenge.as_bytes()));
+    }
+
+    /// Whether the proof is for this key, controller, name, law and token. It covers the token so
+    /// that it is of no use to someone who lacks that.
+    pub fn is_proven(&self, controller: Digest) -> bool {
+        let claim = self.key.zip(self.proof).zip(self.challenge(controller));
+        claim.is_some_and(|((key, proof), challenge)| proof.is_by(key, challenge.as_bytes()))
+    }
+
+    fn challenge(&self, controller: Digest) -> Option<String> {
+        let Self { name, law, token, .. } = self;
+        Some(format!("lgi-adoption-v1\n{controller}\n{name}\n{law}\n{}", token.as_ref()?.reveal()))
+    }
+}
+
+/// An agent has been adopted.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Adopted {
+    /// Its address.
+    pub agent: String,
+    /// Its law.
+    pub law: LawId,
+    /// What opens it.
+    pub token: Token,
+}
+
+/// An actor sends a message.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Send {
+    /// The receiver's address.
+    pub to: String,
+    /// Any JSON.
+    pub message: TermBuf,
+    /// A second send with the same key gets the first one's answer, and has no effect.
+    pub idempotency_key: Option<String>,
+}
+
+/// Sends that are ruled on in order, each by itself.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Batch {
+    /// The sends.
+    pub sends: Vec<Send>,
+}
+
+/// What became of one send in a batch.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Sent {
+    /// The law ruled.
+    Ruled(Outcome),
+    /// It was not put to the law.
+    Problem(Problem),
+}
+
+/// How the law ruled. Unless it accepted, nothing happened at any level.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "outcome", rename_all = "kebab-case")]
+pub enum Outcome {
+    /// The ruling has been carried out and stored.
+    Accepted,
+    /// A law refused, or none had a rule.
+    Refused(Objection),
+    /// A subordinate tried something that a superior protects or has not granted.
+    Blocked(Objection),
+    /// A law trapped, passed a limit or returned nonsense.
+    Fault(Objection),
+}
+
+/// The law at which an event failed, and why.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Objection {
+    /// Its name.
+    pub law: String,
+    /// Its id.
+    pub law_id: LawId,
+    /// The reason.
+    pub reason: String,
+}
+
+impl Outcome {
+    /// What stood in the way, if anything did.
+    pub fn objection(&self) -> Option<&Objection> {
+        match self {
+            Self::Accepted => None,
+            Self::Refused(why) | Self::Blocked(why) | Self::Fault(why) => Some(why),
+        }
+    }
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (what, Objection { law, reason, .. }) = match self {
+            Self::Accepted => return f.write_str("accepted"),
+            Self::Refused(why) => ("refused by", why),
+            Self::Blocked(why) => ("blocked in", why),
+            Self::Fault(why) => ("fault in", why),
+        };
+        write!(f, "{what} {}: {}", printable(law), printable(reason))
+    }
+}
+
+/// A message that a law delivered to its actor.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Delivery {
+    /// Its number in the mailbox, from 1.
+    pub seq: u64,
+    /// When it was delivered.
+    pub at: u64,
+    /// The sender if it was delivered on an arrival, and otherwise the agent itself.
+    pub from: String,
+    /// That agent's law.
+    pub law: LawId,
+    /// What the levels that both chains share attached to the arrival, root first.
+    pub labels: Vec<Label>,
+    /// The message.
+    pub message: TermBuf,
+}
+
+/// A term that a law attached to a message.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Label {
+    /// The name of that law.
+    pub law: String,
+    /// The term.
+    pub term: TermBuf,
+}
+
+/// An actor has dealt with its mail up to a point.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Acknowledgement {
+    /// The last `seq` to drop.
+    pub through: u64,
+}
+
+/// An agent, as its operator sees it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Agent {
+    /// Its address.
+    pub name: String,
+    /// Its law.
+    pub law: Law,
+    /// The key that its actor proved.
+    pub key: Option<PublicKey>,
+    /// The terms that the whole chain shares.
+    pub state: Vec<TermBuf>,
+    /// The terms that one level keeps to itself.
+    pub private: Vec<Label>,
+    /// Pending obligations, soonest first.
+    pub obligations: Vec<Obligation>,
+    /// Deliveries that are not yet acknowledged.
+    pub unread: u64,
+    /// Its messages that have neither arrived nor failed.
+    pub in_flight: u64,
+}
+
+/// A pending obligation.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Obligation {
+    /// The name of the law that imposed it.
+    pub law: String,
+    /// Its term.
+    pub term: TermBuf,
+    /// When it comes due.
+    pub due: u64,
+}
+
+/// An exception or a due obligation on which the law faults. It is tried again until that stops.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stuck {
+    /// Where.
+    pub agent: String,
+    /// `exception` or `obligation-due`.
+    pub event: String,
+    /// The message that failed, or the obligation.
+    pub term: TermBuf,
+    /// The last fault.
+    pub fault: Outcome,
+    /// The next try.
+    pub retry_at: u64,
+}
+
+/// A request that was not put to a law.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[error("{}", printable(.message))]
+pub struct Problem {
+    /// Its kind.
+    pub error: Code,
+    /// The cause and the place.
+    pub message: String,
+}
+
+/// The kind of a [`Problem`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Code {
+    /// The request cannot be used as it is.
+    BadRequest,
+    /// The token is missing, or does not open this.
+    Unauthorized,
+    /// There is no such route, law or agent.
+    NotFound,
+    /// The name is taken, the law is retired, or the idempotency key was used for another send.
+    Conflict,
+    /// The request is over a limit.
+    TooLarge,
+    /// The modules are laws, but cannot be loaded as this chain.
+    NoChain,
+    /// A certificate or a proof of key is not good.
+    BadCertificate,
+    /// The agent's mailbox or outbox is full. Try again later.
+    Busy,
+    /// The controller failed. Try again with the same idempotency key.
+    Unavailable,
+    /// A kind from a later version.
+    #[serde(other)]
+    Other,
+}
+
+impl Code {
+    /// A problem of this kind.
+    pub fn because(self, message: impl fmt::Display) -> Problem {
+        Problem { error: self, message: message.to_string() }
+    }
+}

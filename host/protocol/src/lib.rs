@@ -1,0 +1,40 @@
+//! What lgi's programs exchange and keep in files: keys, signatures, certificates, tokens, and the
+//! JSON of the HTTP API. It knows nothing of Wasm, so a client needs no engine.
+
+pub mod api;
+mod certificate;
+mod key;
+pub mod text;
+mod token;
+
+pub use certificate::{Certificate, CertificateError, Claims};
+pub use key::{LawSignature, SecretKey, Signature};
+pub use lgi_abi::{LawId, PublicKey, TermBuf};
+pub use token::Token;
+
+use sha2::Digest as _;
+
+lgi_abi::hex_bytes!(
+    /// A SHA-256 hash.
+    Digest, 32, "a hash"
+);
+
+impl Digest {
+    /// The hash of the parts, one after another.
+    pub fn of<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> Self {
+        let hasher = parts.into_iter().fold(sha2::Sha256::new(), sha2::Sha256::chain_update);
+        Self(hasher.finalize().into())
+    }
+
+    /// Thirty-two bytes that nobody can guess.
+    pub fn random() -> Result<Self, NoRandomness> {
+        let mut bytes = [0; 32];
+        getrandom::fill(&mut bytes).map_err(NoRandomness)?;
+        Ok(Self(bytes))
+    }
+}
+
+/// The operating system gave no random bytes.
+#[derive(Debug, thiserror::Error)]
+#[error("the system gave no random bytes: {0}")]
+pub struct NoRandomness(getrandom::Error);

@@ -1,0 +1,160 @@
+//! The thread that owns the controller. It gives it the time, takes the requests that are waiting,
+//! commits once for all of them, and only then answers.
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant, SystemTime};
+
+use lgi_controller::{Controller, News, Note};
+use lgi_protocol::api::{Code, Outcome, Problem};
+use tokio::sync::{oneshot, watch};
+
+/// Requests in one commit.
+const REQUESTS: usize = 256;
+/// How long arrivals and timers may keep the requests waiting.
+const SLICE: Duration = Duration::from_millis(10);
+/// The longest sleep, since the clock may be set. Also the pause after a failure.
+const NAP: Duration = Duration::from_secs(1);
+
+/// Does a request's work, and returns what answers it once the commit is known.
+type Job = Box<dyn FnOnce(&mut Controller) -> Answer + Send>;
+type Answer = Box<dyn FnOnce(Result<(), Problem>)>;
+
+/// Dropping it waits for the thread, which ends when every [`Handle`] is gone.
+pub(crate) struct Driver(Option<JoinHandle<()>>);
+
+/// The way to the controller.
+#[derive(Clone)]
+pub(crate) struct Handle {
+    jobs: Sender<Job>,
+    listeners: Listeners,
+}
+
+impl Driver {
+    pub(crate) fn start(controller: Controller) -> io::Result<(Self, Handle)> {
+        let (jobs, queue) = mpsc::channel();
+        let handle = Handle { jobs, listeners: Listeners::default() };
+        let listeners = handle.listeners.clone();
+        let thread = thread::Builder::new().name("controller".to_owned()).stack_size(8 << 20);
+        Ok((Self(Some(thread.spawn(move || drive(controller, &queue, &listeners))?)), handle))
+    }
+}
+
+impl Drop for Driver {
+    fn drop(&mut self) {
+        if self.0.take().is_some_and(|thread| thread.join().is_err()) {
+            tracing::error!("the controller had stopped");
+        }
+    }
+}
+
+impl Handle {
+    /// Runs `work` on the controller, and returns its result once that is durable.
+    pub(crate) async fn ask<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Controller) -> Result<T, Problem> + Send + 'static,
+    ) -> Result<T, Problem> {
+        let (answer, answered) = oneshot::channel();
+        let job: Job = Box::new(move |controller| {
+            let result = work(controller);
+            // A client that has gone needs no answer.
+            Box::new(move |committed| drop(answer.send(committed.and(result))))
+        });
+        let stopped = || Code::Unavailable.because("the controller has stopped");
+        self.jobs.send(job).map_err(|_| stopped())?;
+        answered.await.map_err(|_| stopped())?
+    }
+
+    /// Starts to listen for an agent's mail. Do so before looking, or a delivery can slip between.
+    pub(crate) fn listen(&self, agent: &str) -> Listener {
+        let bell = self.listeners.lock().entry(agent.to_owned()).or_default().subscribe();
+        Listener { agent: agent.to_owned(), bell, listeners: self.listeners.clone() }
+    }
+}
+
+fn drive(mut controller: Controller, queue: &Receiver<Job>, listeners: &Listeners) {
+    let mut healthy = true;
+    loop {
+        let time = controller.advance(now());
+        let due = controller.next_step().filter(|_| healthy);
+        let idle = due.map_or(NAP, |due| Duration::from_millis(due.saturating_sub(time)).min(NAP));
+        let first = match queue.recv_timeout(idle) {
+            Err(RecvTimeoutError::Disconnected) => return,
+            first => first.ok(),
+        };
+        controller.advance(now());
+        // What was due comes before the requests, and what they set off shares their commit.
+        let before = catch_up(&mut controller);
+        let jobs = first.into_iter().chain(queue.try_iter()).take(REQUESTS);
+        let answers: Vec<_> = jobs.map(|job| job(&mut controller)).collect();
+        let stepped = before.and_then(|()| catch_up(&mut controller));
+        let committed = controller.commit().map(|news| announce(&news, listeners));
+        answers.into_iter().for_each(|answer| answer(committed.clone()));
+        healthy =
+            committed.and(stepped).inspect_err(|problem| tracing::error!("{problem}")).is_ok();
+    }
+}
+
+fn catch_up(controller: &mut Controller) -> Result<(), Problem> {
+    let start = Instant::now();
+    while controller.step()? && start.elapsed() < SLICE {}
+    Ok(())
+}
+
+fn announce(news: &News, listeners: &Listeners) {
+    for report in &news.reports {
+        match report.note {
+            Note::Failed(Outcome::Refused(_)) | Note::Returned(..) => tracing::debug!("{report}"),
+            Note::Failed(_) | Note::Overruled(_) => tracing::warn!("{report}"),
+            Note::Log(..) => tracing::info!("{report}"),
+        }
+    }
+    let listeners = listeners.lock();
+    news.mail
+        .iter()
+        .filter_map(|agent| listeners.get(agent))
+        .for_each(|bell| bell.send_replace(()));
+}
+
+fn now() -> u64 {
+    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    since_1970.as_millis().try_into().unwrap_or(u64::MAX)
+}
+
+/// A bell for each agent whose actor is waiting for mail.
+#[derive(Clone, Default)]
+struct Listeners(Arc<Mutex<HashMap<String, watch::Sender<()>>>>);
+
+impl Listeners {
+    fn lock(&self) -> MutexGuard<'_, HashMap<String, watch::Sender<()>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub(crate) struct Listener {
+    agent: String,
+    bell: watch::Receiver<()>,
+    listeners: Listeners,
+}
+
+impl Listener {
+    /// Returns once there has been a delivery since the last call, or since listening began.
+    pub(crate) async fn rung(&mut self) {
+        // The bell outlives its listeners, so this cannot fail.
+        drop(self.bell.changed().await);
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        let mut listeners = self.listeners.lock();
+        // The receiver goes while the lock is held, so that the last of several sees that it is.
+        self.bell = watch::channel(()).1;
+        if listeners.get(&self.agent).is_some_and(watch::Sender::is_closed) {
+            listeners.remove(&self.agent);
+        }
+    }
+}

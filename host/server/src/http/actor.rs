@@ -1,0 +1,87 @@
+//! An actor adopts, presents and sends.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use lgi_abi::limits::BATCH;
+use lgi_controller::Controller;
+use lgi_protocol::api::{Adopted, Adoption, Batch, Code, Problem, Send, Sent};
+use lgi_protocol::{Certificate, Token};
+
+use super::extract::{Actor, Body, Newcomer};
+use super::{Answer, Api, ruled};
+
+const IDEMPOTENCY_KEY: &str = "idempotency-key";
+
+pub(super) async fn adopt(
+    _: Newcomer,
+    State(api): State<Api>,
+    Body(adoption): Body<Adoption>,
+) -> Answer<Response> {
+    let adoption = adoption?;
+    let token = adoption.token.clone().map_or_else(Token::generate, Ok);
+    let token = token.map_err(|error| Code::Unavailable.because(error))?;
+    if [api.operator_token, api.adoption_token].contains(&token.hash()) {
+        return Err(Code::BadRequest.because("an agent needs a token of its own").into());
+    }
+    let adopt = move |controller: &mut Controller| {
+        let law = controller.adopt(&adoption, &token)?;
+        Ok(law.map(|law| Adopted { agent: adoption.name, law, token }))
+    };
+    let adopted = api.controller.ask(adopt).await?;
+    Ok(adopted.map_or_else(ruled, |adopted| (StatusCode::CREATED, Json(adopted)).into_response()))
+}
+
+pub(super) async fn present(actor: Actor, Body(body): Body<Certificate>) -> Answer<Response> {
+    Ok(ruled(actor.ask(|controller, agent| controller.present(agent, &body?)).await?))
+}
+
+pub(super) async fn send(
+    actor: Actor,
+    headers: HeaderMap,
+    Body(body): Body<Send>,
+) -> Answer<Response> {
+    let send = body.and_then(|send| with_header(send, &headers));
+    Ok(ruled(actor.ask(|controller, agent| controller.send(agent, &send?)).await?))
+}
+
+pub(super) async fn batch(
+    actor: Actor,
+    headers: HeaderMap,
+    Body(body): Body<Batch>,
+) -> Answer<Json<Vec<Sent>>> {
+    let sends = body.and_then(|batch| checked(batch, &headers));
+    let send_all = |controller: &mut Controller, agent: &str| {
+        let send = |send| controller.send(agent, &send).map_or_else(Sent::Problem, Sent::Ruled);
+        Ok(sends?.into_iter().map(send).collect())
+    };
+    Ok(Json(actor.ask(send_all).await?))
+}
+
+fn with_header(mut send: Send, headers: &HeaderMap) -> Result<Send, Problem> {
+    if let Some(header) = headers.get(IDEMPOTENCY_KEY) {
+        let key = str::from_utf8(header.as_bytes()).map_err(|e| Code::BadRequest.because(e))?;
+        if send.idempotency_key.get_or_insert_with(|| key.to_owned()) != key {
+            return Err(
+                Code::BadRequest.because("the header and the body give different idempotency keys")
+            );
+        }
+    }
+    Ok(send)
+}
+
+/// A batch with a malformed send in it changes nothing.
+fn checked(Batch { sends }: Batch, headers: &HeaderMap) -> Result<Vec<Send>, Problem> {
+    if headers.contains_key(IDEMPOTENCY_KEY) {
+        return Err(Code::BadRequest.because("in a batch each send has its own `idempotency_key`"));
+    }
+    if sends.len() > BATCH {
+        return Err(Code::TooLarge.because(format!("a batch has at most {BATCH} sends")));
+    }
+    for (index, send) in sends.iter().enumerate() {
+        Controller::check_send(send)
+            .map_err(|p| p.error.because(format!("sends[{index}]: {p}")))?;
+    }
+    Ok(sends)
+}

@@ -1,0 +1,97 @@
+//! The routes, and what all of them share. `docs/http-api.md` describes them.
+
+mod actor;
+mod extract;
+mod mail;
+mod operator;
+
+use axum::extract::{DefaultBodyLimit, State};
+use axum::http::{Method, StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use lgi_abi::limits::{CHAIN_DEPTH, MODULE_BYTES, REQUEST_BYTES};
+use lgi_engine::Engine;
+use lgi_protocol::Digest;
+use lgi_protocol::api::{Code, Health, Outcome, Problem};
+
+use crate::driver::Handle;
+
+#[derive(Clone)]
+struct Api {
+    controller: Handle,
+    engine: Engine,
+    operator_token: Digest,
+    adoption_token: Digest,
+}
+
+pub(crate) fn routes(controller: Handle, engine: Engine, credentials: [Digest; 2]) -> Router {
+    let [operator_token, adoption_token] = credentials;
+    let chain_limit = DefaultBodyLimit::max(CHAIN_DEPTH * MODULE_BYTES + REQUEST_BYTES);
+    Router::new()
+        .route("/v1/health", get(health))
+        .route("/v1/laws", get(operator::laws).post(operator::load).layer(chain_limit))
+        .route("/v1/laws/{law}/retire", post(operator::retire))
+        .route("/v1/stuck", get(operator::stuck))
+        .route("/v1/agents", post(actor::adopt))
+        .route("/v1/agents/{agent}", get(operator::agent))
+        .route("/v1/agents/{agent}/certificates", post(actor::present))
+        .route("/v1/agents/{agent}/send", post(actor::send))
+        .route("/v1/agents/{agent}/batch", post(actor::batch))
+        .route("/v1/agents/{agent}/mail", get(mail::poll))
+        .route("/v1/agents/{agent}/mail/stream", get(mail::stream))
+        .route("/v1/agents/{agent}/mail/ack", post(mail::acknowledge))
+        .fallback(no_route)
+        .method_not_allowed_fallback(no_method)
+        .layer(DefaultBodyLimit::max(REQUEST_BYTES))
+        .with_state(Api { controller, engine, operator_token, adoption_token })
+}
+
+async fn health(State(api): State<Api>) -> Answer<Json<Health>> {
+    let controller = api.controller.ask(|controller| Ok(controller.id())).await?;
+    Ok(Json(Health { controller, version: env!("CARGO_PKG_VERSION").to_owned() }))
+}
+
+async fn no_route(uri: Uri) -> Rejection {
+    Code::NotFound.because(format!("there is no route {}", uri.path())).into()
+}
+
+async fn no_method(method: Method, uri: Uri) -> impl IntoResponse {
+    let problem = Code::BadRequest.because(format!("{} does not take {method}", uri.path()));
+    (StatusCode::METHOD_NOT_ALLOWED, Json(problem))
+}
+
+/// A client that looks only at the status must not take a refusal for a success.
+fn ruled(outcome: Outcome) -> Response {
+    let status = if outcome == Outcome::Accepted { StatusCode::OK } else { StatusCode::FORBIDDEN };
+    (status, Json(outcome)).into_response()
+}
+
+type Answer<T> = Result<T, Rejection>;
+
+struct Rejection(Problem);
+
+impl From<Problem> for Rejection {
+    fn from(problem: Problem) -> Self {
+        Self(problem)
+    }
+}
+
+impl IntoResponse for Rejection {
+    fn into_response(self) -> Response {
+        let retry = Some([(header::RETRY_AFTER, "1")]);
+        let (status, headers) = match self.0.error {
+            Code::BadRequest => (StatusCode::BAD_REQUEST, None),
+            Code::Unauthorized => {
+                (StatusCode::UNAUTHORIZED, Some([(header::WWW_AUTHENTICATE, "Bearer")]))
+            }
+            Code::NotFound => (StatusCode::NOT_FOUND, None),
+            Code::Conflict => (StatusCode::CONFLICT, None),
+            Code::TooLarge => (StatusCode::PAYLOAD_TOO_LARGE, None),
+            Code::NoChain | Code::BadCertificate => (StatusCode::UNPROCESSABLE_ENTITY, None),
+            Code::Busy => (StatusCode::TOO_MANY_REQUESTS, retry),
+            Code::Unavailable | Code::Other => (StatusCode::SERVICE_UNAVAILABLE, retry),
+        };
+        (status, headers, Json(self.0)).into_response()
+    }
+}

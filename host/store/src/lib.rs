@@ -1,0 +1,86 @@
+//! Where a controller keeps everything: sorted rows of bytes that change one whole batch at a time.
+
+mod disk;
+mod memory;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+pub use disk::Redb;
+pub use memory::Memory;
+
+/// The new value of each key, or `None` to delete it.
+pub type Batch = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
+
+/// A key and its value.
+pub type Row = (Vec<u8>, Vec<u8>);
+
+/// Rows in the order of their keys.
+pub trait Store: Send {
+    /// The value of one key.
+    fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>, Error>;
+
+    /// The first `limit` rows with keys in the range.
+    fn scan(&mut self, keys: Range<&[u8]>, limit: usize) -> Result<Vec<Row>, Error>;
+
+    /// Makes all of the batch durable, or none of it. After an error either may have happened, and
+    /// later reads show which.
+    fn commit(&mut self, batch: &Batch) -> Result<(), Error>;
+}
+
+/// Why a store did not answer.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// Another process has it open.
+    #[error("another process is using the store")]
+    Locked,
+    /// Anything else.
+    #[error("the store failed: {0}")]
+    Failed(String),
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn batch(changes: &[(&str, Option<&str>)]) -> Batch {
+        changes.iter().map(|&(key, value)| (key.into(), value.map(Vec::from))).collect()
+    }
+
+    fn keeps_what_was_committed(open: impl Fn() -> Box<dyn Store>) {
+        let text = "nul \0, dash —, 東京, 🙂";
+        let mut store = open();
+        assert_eq!(store.get(b"a").unwrap(), None);
+        let rows = [("a", Some("1")), ("b\0", Some(text)), ("b\0x", Some("")), ("c", Some("3"))];
+        store.commit(&batch(&rows)).unwrap();
+        store.commit(&batch(&[("a", None), ("c", Some("4")), ("never", None)])).unwrap();
+        drop(store);
+
+        let mut store = open();
+        assert_eq!(store.get(b"a").unwrap(), None);
+        assert_eq!(store.get(b"c").unwrap(), Some("4".into()));
+        let rows: [Row; 2] = [("b\0".into(), text.into()), ("b\0x".into(), vec![])];
+        assert_eq!(store.scan(b"a"..b"c", 9).unwrap(), rows);
+        assert_eq!(store.scan(b"a"..b"z", 1).unwrap(), rows[..1]);
+        assert_eq!(store.scan(b"c"..b"c", 9).unwrap(), []);
+    }
+
+    #[test]
+    fn memory_keeps_what_was_committed() {
+        let memory = Memory::default();
+        keeps_what_was_committed(|| Box::new(memory.clone()));
+    }
+
+    #[test]
+    fn redb_keeps_what_was_committed() {
+        let folder = tempfile::tempdir().unwrap();
+        keeps_what_was_committed(|| Box::new(Redb::open(folder.path().join("db")).unwrap()));
+    }
+
+    #[test]
+    fn redb_is_open_once() {
+        let folder = tempfile::tempdir().unwrap();
+        let _first = Redb::open(folder.path().join("db")).unwrap();
+        assert!(matches!(Redb::open(folder.path().join("db")), Err(Error::Locked)));
+    }
+}

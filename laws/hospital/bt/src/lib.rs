@@ -1,0 +1,175 @@
+//! The buying team: a manager, and buyers borrowed from the departments.
+
+use lgi_hospital::{BUDGET, Identity, ROLE, tell_returned};
+use lgi_sdk::prelude::*;
+
+/// At a buyer: its manager, which also names its team.
+const TEAM: Field<Address> = Field::new("team");
+/// At a buyer: the same person's agent in their department.
+const DESK: Field<Address> = Field::new("desk");
+/// At the manager: who may be appointed, by official name.
+const APPROVED: Table<Text, Approval> = Table::new("approved");
+
+#[derive(Term, Clone, Copy)]
+struct Approval {
+    dept: Text,
+    desk: Option<Address>,
+}
+
+#[derive(Term, Clone, Copy)]
+enum Msg {
+    RequestBuyer(Text),
+    ApproveBuyer { name: Text, desk: Option<Address> },
+    AppointBuyer(Text),
+    Appointed(Text, Approval),
+    RemoveBuyer,
+    JoinedTeam,
+    LeftTeam,
+    GrantBudget(u64),
+    TransferBudget(u64),
+    ReturnBudget(u64),
+    OrderCopy { specs: Text, payment: u64 },
+    // These three are po's, which books them before this law hears of them.
+    AssignBudget(u64),
+    PurchaseOrder { specs: Text, payment: u64 },
+    Transfer { amount: u64, purpose: Purpose },
+}
+
+#[derive(Term, Clone, Copy)]
+enum Purpose {
+    Grant,
+    /// Between two buyers of this manager.
+    Share(Address),
+    Return,
+}
+
+struct BuyingTeam;
+
+#[law(name = "bt", refines = "po", protects = ["team(_)", "desk(_)", "approved(_)"])]
+impl Law for BuyingTeam {
+    type Message = Msg;
+
+    fn sent(cx: &mut Context, message: Msg) -> Outcome {
+        match message {
+            Msg::RequestBuyer(_) => {
+                ensure!(is_manager(cx), "only the team's manager asks for buyers");
+                cx.forward_to(cx.peer().under(cx.root()), message)?;
+            }
+            Msg::AppointBuyer(name) => {
+                let approval = cx.get(APPROVED.at(name));
+                let approval = approval.ok_or("the department's manager has not approved")?;
+                cx.remove(APPROVED.at(name));
+                cx.forward_to(cx.peer(), Msg::Appointed(name, approval))?;
+            }
+            Msg::RemoveBuyer => {
+                ensure!(is_manager(cx), "only the team's manager removes buyers");
+                cx.forward()?;
+            }
+            Msg::GrantBudget(amount) => {
+                ensure!(is_manager(cx), "only the team's manager grants budgets");
+                pay(cx, amount, Purpose::Grant)?;
+            }
+            Msg::TransferBudget(amount) => {
+                let team = cx.get(TEAM).ok_or("only a buyer transfers a budget")?;
+                pay(cx, amount, Purpose::Share(team))?;
+            }
+            Msg::PurchaseOrder { specs, payment } => {
+                let manager = cx.get(TEAM).ok_or("only a buyer orders")?;
+                cx.forward_to(manager, Msg::OrderCopy { specs, payment })?;
+            }
+            Msg::AssignBudget(_) => {}
+            _ => refuse!("no actor of the team sends this message"),
+        }
+        cx.delegate()
+    }
+
+    fn arrived(cx: &mut Context, message: Msg) -> Outcome {
+        let team = cx.get(TEAM);
+        match message {
+            Msg::Appointed(name, Approval { dept, desk }) => {
+                let buyer = Identity::of(cx)?;
+                ensure!((buyer.name, buyer.dept) == (name, dept), "somebody else was approved");
+                ensure!(team.is_none() && !is_manager(cx), "the agent is in a team already");
+                if let Some(desk) = desk {
+                    cx.set(DESK, desk);
+                    cx.forward_to(desk.under(cx.root()), Msg::JoinedTeam)?;
+                }
+                let manager = cx.peer();
+                cx.set(TEAM, manager).tell(Msg::AppointBuyer(name))?;
+            }
+            Msg::RemoveBuyer => {
+                ensure!(team == Some(cx.peer()), "the sender is not this buyer's manager");
+                if let Some(desk) = cx.get(DESK) {
+                    cx.forward_to(desk.under(cx.root()), Msg::LeftTeam)?;
+                }
+                pay(cx, cx.get(BUDGET), Purpose::Return)?;
+                cx.remove(TEAM).remove(DESK).deliver()?;
+                return cx.delegate_firmly();
+            }
+            Msg::Transfer { amount, purpose: Purpose::Grant } => {
+                ensure!(team == Some(cx.peer()), "the sender is not this buyer's manager");
+                cx.tell(Msg::GrantBudget(amount))?;
+            }
+            Msg::Transfer { amount, purpose: Purpose::Share(theirs) } => {
+                ensure!(team == Some(theirs), "the receiver is not a buyer of the same team");
+                cx.tell(Msg::TransferBudget(amount))?;
+            }
+            Msg::Transfer { amount, purpose: Purpose::Return } => {
+                cx.tell(Msg::ReturnBudget(amount))?;
+                return cx.delegate_firmly();
+            }
+            Msg::OrderCopy { .. } => {
+                cx.deliver()?;
+                return cx.delegate_firmly();
+            }
+            _ => return Self::arrived_from_outside(cx, message),
+        }
+        cx.delegate()
+    }
+
+    fn arrived_from_outside(cx: &mut Context, message: Msg) -> Outcome {
+        ensure!(is_manager(cx), "only the team's manager takes this message");
+        match message {
+            Msg::ApproveBuyer { name, desk } => {
+                let Identity { dept, manager, .. } = Identity::of_sender(cx)?;
+                ensure!(manager, "only a department's manager approves");
+                cx.set(APPROVED.at(name), Approval { dept, desk }).deliver()?;
+            }
+            Msg::AssignBudget(_) => {}
+            _ => refuse!("the team does not take this message from the sender"),
+        }
+        cx.delegate()
+    }
+
+    fn exception(cx: &mut Context, message: Msg) -> Outcome {
+        match message {
+            Msg::Appointed(name, approval) => {
+                cx.set(APPROVED.at(name), approval);
+                tell_returned(cx)?;
+            }
+            Msg::RequestBuyer(_) | Msg::RemoveBuyer => tell_returned(cx)?,
+            _ => {}
+        }
+        cx.delegate()
+    }
+
+    fn otherwise(cx: &mut Context) -> Outcome {
+        cx.delegate()
+    }
+
+    fn rewrite(cx: &mut Context, proposed: Proposed) -> Outcome {
+        let functor = proposed.forwards().and_then(|(_, message): (_, Term)| message.functor());
+        let is_ours = proposed.forwards::<Msg>().is_some() || functor == Some("transfer");
+        ensure!(!is_ours, "a refinement may not send the team's own messages");
+        cx.keep(&proposed)
+    }
+}
+
+fn is_manager(cx: &Context) -> bool {
+    cx.has(ROLE.is("team-manager"))
+}
+
+/// Asks po to move money to the other agent. It checks the balance and makes both entries.
+fn pay(cx: &mut Context, amount: u64, purpose: Purpose) -> Outcome {
+    cx.forward_to(cx.peer(), Msg::Transfer { amount, purpose })
+}

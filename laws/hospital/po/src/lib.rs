@@ -1,0 +1,118 @@
+//! Purchase orders: money comes only from the budget officer, and nobody spends more than they
+//! have. A refinement decides who may pay whom; this law keeps the books.
+
+use lgi_hospital::{BUDGET, Purchasing as Msg, ROLE, tell_returned};
+use lgi_sdk::prelude::*;
+
+const SERVER: Portal = Portal::new("purchase-server");
+
+/// At the budget officer: all that it has given out.
+const ASSIGNED: Counter = Counter::new("assigned");
+
+#[derive(Term)]
+enum Attribute {
+    Role(Text),
+}
+
+struct PurchaseOrders;
+
+#[law(
+    name = "po",
+    refines = "gl",
+    settings = [SERVER],
+    initial = ["budget(0)"],
+    protects = ["budget(_)", "assigned(_)", "role(_)"],
+)]
+impl Law for PurchaseOrders {
+    type Message = Msg;
+    type Attribute = Attribute;
+
+    fn certified(cx: &mut Context, Attribute::Role(role): Attribute) -> Outcome {
+        if !cx.has(ROLE.is(role)) {
+            cx.add(ROLE.is(role));
+        }
+        cx.done()
+    }
+
+    fn sent(cx: &mut Context, message: Msg) -> Outcome {
+        match message {
+            Msg::AssignBudget(amount) => {
+                ensure!(is_officer(cx), "only the budget officer assigns budgets");
+                cx.incr(ASSIGNED, amount).forward()?;
+            }
+            Msg::PurchaseOrder { payment, .. } => {
+                debit(cx, payment)?;
+                cx.forward_to(cx.peer().under(SERVER), message)?;
+            }
+            Msg::ApproveOrder(_) | Msg::RejectOrder(_) => {
+                ensure!(is_officer(cx), "only the budget officer decides on large orders");
+                cx.forward_to(cx.peer().under(SERVER), message)?;
+            }
+            Msg::Transfer { .. } | Msg::ApprovalNeeded { .. } | Msg::Refund { .. } => {
+                refuse!("only a law sends this message")
+            }
+        }
+        cx.delegate()
+    }
+
+    fn arrived(cx: &mut Context, message: Msg) -> Outcome {
+        match message {
+            Msg::AssignBudget(amount) => cx.incr(BUDGET, amount).deliver()?,
+            Msg::Transfer { amount, .. } => cx.incr(BUDGET, amount).done()?,
+            _ => refuse!("this message is not for an agent under po"),
+        }
+        cx.delegate()
+    }
+
+    fn arrived_from_outside(cx: &mut Context, message: Msg) -> Outcome {
+        ensure!(cx.sender_conforms(SERVER), "the sender is under neither po nor the server's law");
+        match message {
+            Msg::ApprovalNeeded { .. } => {
+                ensure!(is_officer(cx), "only the budget officer decides on large orders");
+                cx.deliver()?;
+            }
+            Msg::Refund { payment, .. } => cx.incr(BUDGET, payment).deliver()?,
+            _ => refuse!("the purchase server has no say in this"),
+        }
+        cx.delegate_firmly()
+    }
+
+    fn exception(cx: &mut Context, message: Msg) -> Outcome {
+        match message {
+            Msg::AssignBudget(amount) => cx.decr(ASSIGNED, amount),
+            Msg::PurchaseOrder { payment: amount, .. } | Msg::Transfer { amount, .. } => {
+                cx.incr(BUDGET, amount)
+            }
+            _ => cx,
+        };
+        tell_returned(cx)?;
+        cx.delegate()
+    }
+
+    fn otherwise(cx: &mut Context) -> Outcome {
+        cx.delegate()
+    }
+
+    fn rewrite(cx: &mut Context, proposed: Proposed) -> Outcome {
+        match proposed.forwards() {
+            Some((to, transfer @ Msg::Transfer { amount, .. })) => {
+                ensure!(cx.is_within(to.law), "money moves only between agents under po");
+                debit(cx, amount)?;
+                // Forwarded in this law's name, so that a failure comes back here for its refund.
+                cx.forward_to(to, transfer)
+            }
+            Some(_) => refuse!("a refinement may not send po's own messages"),
+            None => cx.keep(&proposed),
+        }
+    }
+}
+
+fn is_officer(cx: &Context) -> bool {
+    cx.has(ROLE.is("budget-officer"))
+}
+
+fn debit(cx: &mut Context, amount: u64) -> Outcome {
+    let budget = cx.get(BUDGET);
+    ensure!(amount <= budget, "{amount} is more than the budget of {budget}");
+    cx.decr(BUDGET, amount).done()
+}

@@ -1,0 +1,69 @@
+//! The terms that more than one of the hospital's laws speaks of.
+
+use lgi_sdk::prelude::*;
+
+/// The agent's official name. `gl` keeps it.
+pub const NAME: Field<Text> = Field::new("name");
+/// Its department. `gl` keeps it.
+pub const DEPT: Field<Text> = Field::new("dept");
+/// Each role that the administration has certified.
+pub const ROLE: Field<Text> = Field::new("role");
+/// The money that it may spend. `po` keeps it.
+pub const BUDGET: Counter = Counter::new("budget");
+
+/// Who an agent is. `gl` labels every message with its sender's.
+#[derive(Term, Clone, Copy, Debug)]
+pub struct Identity {
+    /// The official name.
+    pub name: Text,
+    /// The department.
+    pub dept: Text,
+    /// Whether it manages that department.
+    pub manager: bool,
+}
+
+impl Identity {
+    /// This agent's. Refuses if it has none.
+    pub fn of(cx: &Context) -> Result<Self, Text> {
+        let missing = "the agent has presented no certificate of its name and department";
+        let (name, dept) = cx.get(NAME).zip(cx.get(DEPT)).ok_or(missing)?;
+        Ok(Self { name, dept, manager: cx.has(ROLE.is("manager")) })
+    }
+
+    /// That of the sender of the message that arrives.
+    pub fn of_sender(cx: &Context) -> Result<Self, Text> {
+        cx.sender_label().ok_or("the sender is not identified")
+    }
+}
+
+/// What `po` and `purchase-server` say to each other, and what `po` says to itself.
+#[derive(Term, Clone, Copy, Debug)]
+#[expect(missing_docs, reason = "the variants explain their fields")]
+pub enum Purchasing {
+    /// The budget officer gives an agent money.
+    AssignBudget(u64),
+    /// A refinement moves money from its agent to another, for a purpose of its own.
+    Transfer { amount: u64, purpose: Term },
+    /// An agent orders from the purchase server.
+    PurchaseOrder { specs: Text, payment: u64 },
+    /// The server holds a large order, under a number, for the budget officer.
+    ApprovalNeeded { order: u64, buyer: Text, specs: Text, payment: u64 },
+    /// The budget officer lets that order go ahead.
+    ApproveOrder(u64),
+    /// The budget officer stops it.
+    RejectOrder(u64),
+    /// The server gives back the payment for an order that was stopped.
+    Refund { specs: Text, payment: u64 },
+}
+
+/// What a law tells its own actor.
+#[derive(Term, Clone, Copy, Debug)]
+pub enum Notice {
+    /// This message had no effect.
+    Returned(Term),
+}
+
+/// Tells the actor that the message of this exception had no effect.
+pub fn tell_returned(cx: &mut Context) -> Outcome {
+    cx.tell(Notice::Returned(cx.message()))
+}

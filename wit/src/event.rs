@@ -1,0 +1,182 @@
+//! What a law is asked to rule on.
+
+use alloc::vec::Vec;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{LawId, Level, Lineage, Op, PublicKey, Term};
+
+/// An event and where it happens. Every level of a chain gets the same one from the host, so no
+/// level can misreport it to the next.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Situation<'a> {
+    /// Milliseconds since 1970. It never runs backwards at one controller.
+    pub now: u64,
+    /// The address of the agent at which the event happens.
+    pub home: &'a str,
+    /// The key that its actor proved on adoption.
+    pub key: Option<PublicKey>,
+    /// The id of each level of its chain, root first.
+    pub ids: Vec<LawId>,
+    /// What happened.
+    #[serde(borrow)]
+    pub event: Event<'a>,
+}
+
+/// One level's turn in a ruling.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Turn<'a> {
+    /// The level of the module that is called.
+    pub level: Level,
+    /// For `rule`, what the superior delegated; for `rewrite`, what this law did.
+    /// `None` stands for the event itself.
+    #[serde(borrow)]
+    pub goal: Option<Term<'a>>,
+}
+
+/// A regulated event.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Event<'a> {
+    /// An actor takes up the law. `Certified` follows for each certificate, and the agent exists
+    /// only if all of them succeed.
+    Adopted {
+        /// Whatever the actor supplied.
+        #[serde(borrow)]
+        args: Term<'a>,
+        /// The certificates that came with it.
+        certificates: Vec<Certificate<'a>>,
+    },
+    /// Another agent's `Create` made this one.
+    Created {
+        /// That agent.
+        creator: Sender<'a>,
+        /// What it passed.
+        args: Term<'a>,
+    },
+    /// The actor presents a certificate.
+    Certified(Certificate<'a>),
+    /// The actor sends a message.
+    Sent {
+        /// The address it gave.
+        to: &'a str,
+        /// The message.
+        message: Term<'a>,
+    },
+    /// A message that another agent's law forwarded reaches this one.
+    Arrived {
+        /// That agent.
+        from: Sender<'a>,
+        /// The message.
+        message: Term<'a>,
+    },
+    /// An obligation was not repealed in time.
+    ObligationDue {
+        /// The level that imposed it.
+        level: Level,
+        /// The term it was imposed with.
+        obligation: Term<'a>,
+    },
+    /// An operation of an earlier ruling had no effect, and never will.
+    Exception {
+        /// The level whose operation it was.
+        level: Level,
+        /// The operation.
+        failed: Op<'a>,
+        /// The kind of failure.
+        cause: Cause,
+        /// The same for people.
+        reason: &'a str,
+    },
+    /// The actor has gone.
+    Disconnected,
+    /// The actor is back.
+    Reconnected,
+}
+
+impl Event<'_> {
+    /// The event's name.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Adopted { .. } => "adopted",
+            Self::Created { .. } => "created",
+            Self::Certified(_) => "certified",
+            Self::Sent { .. } => "sent",
+            Self::Arrived { .. } => "arrived",
+            Self::ObligationDue { .. } => "obligation-due",
+            Self::Exception { .. } => "exception",
+            Self::Disconnected => "disconnected",
+            Self::Reconnected => "reconnected",
+        }
+    }
+
+    /// Whether every delegation is firm. No actor waits to hear that these events failed, and they
+    /// carry the refunds and sanctions that a subordinate must not cancel.
+    pub fn is_firm(&self) -> bool {
+        matches!(
+            self,
+            Self::ObligationDue { .. }
+                | Self::Exception { .. }
+                | Self::Disconnected
+                | Self::Reconnected
+        )
+    }
+}
+
+/// Another agent, as its controller stamped it. No operation can set any of this but the labels.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sender<'a> {
+    /// Its address.
+    pub address: &'a str,
+    /// The key that its actor proved on adoption.
+    pub key: Option<PublicKey>,
+    /// Its law.
+    #[serde(borrow)]
+    pub law: Lineage<'a>,
+    /// What the levels of that law attached to the message, root first.
+    pub labels: Vec<Label<'a>>,
+}
+
+/// A term that one level of the sender's law attached to a message.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Label<'a> {
+    /// That level.
+    pub level: Level,
+    /// The term.
+    #[serde(borrow)]
+    pub term: Term<'a>,
+}
+
+/// A certificate whose signature, expiry and subject the controller has verified.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Certificate<'a> {
+    /// The authority that signed it.
+    pub issuer: PublicKey,
+    /// The highest level that names the issuer as an authority.
+    pub level: Level,
+    /// The key that it speaks of.
+    pub subject: PublicKey,
+    /// What it says.
+    #[serde(borrow)]
+    pub attributes: Vec<Term<'a>>,
+    /// When it expires, in milliseconds since 1970.
+    pub expires: u64,
+    /// Whether it names this agent and can be presented only once. One that carries value must.
+    pub single_use: bool,
+}
+
+/// Why an operation had no effect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Cause {
+    /// Nobody has the address, or not with the key that was required.
+    NoSuchAgent,
+    /// The receiver's law is not the one required, or no portal joins the two.
+    WrongLaw,
+    /// The receiver's law refused.
+    Refused,
+    /// The receiver's law ruled nothing.
+    Ignored,
+    /// The receiver's law faulted, or one of its levels overstepped.
+    Faulted,
+    /// The message was taken back before it left.
+    Withdrawn,
+}

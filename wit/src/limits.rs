@@ -1,0 +1,57 @@
+//! Every limit of a controller. `docs/limits.md` publishes them.
+
+const KIB: usize = 1024;
+const MIB: usize = 1024 * KIB;
+
+/// Bytes in the encoding of one term.
+pub const TERM_BYTES: usize = 256 * KIB;
+/// Lists and objects inside one another in a term.
+pub const TERM_DEPTH: usize = 64;
+/// Bytes in the name of an agent, a law or a setting.
+pub const NAME_BYTES: usize = 64;
+
+/// Bytes in a module's file.
+pub const MODULE_BYTES: usize = 8 * MIB;
+/// Mutable globals in a module.
+pub const GLOBALS: usize = 64;
+/// Entries in a module's function table.
+pub const TABLE_ENTRIES: usize = 65_536;
+/// Modules in a chain.
+pub const CHAIN_DEPTH: usize = 8;
+
+/// Fuel for one level's part in one ruling. An instruction costs about one unit.
+pub const FUEL: u64 = 20_000_000;
+/// Bytes of a module's linear memory.
+pub const MEMORY_BYTES: usize = 32 * MIB;
+/// Operations that one level adds to one ruling.
+pub const OPERATIONS: usize = 1024;
+/// Bytes in the operations that one level adds to one ruling.
+pub const RULING_BYTES: usize = MIB;
+/// Bytes in the labels that one level adds to one ruling.
+pub const LABEL_BYTES: usize = 4 * KIB;
+/// Bytes of terms and obligations that one level holds at one agent.
+pub const STATE_BYTES: usize = 16 * MIB;
+/// Bytes kept of a refusal's reason, a panic's message or a log line.
+pub const REASON_BYTES: usize = KIB;
+/// Log lines kept from one event.
+pub const LOG_LINES: usize = 32;
+
+/// Unacknowledged deliveries at which an agent's arrivals start to wait.
+pub const MAILBOX: u64 = 10_000;
+/// Messages that one agent has in flight.
+pub const OUTBOX: u64 = 10_000;
+/// Certificates presented with one adoption.
+pub const CERTIFICATES: usize = 16;
+/// Bytes in an idempotency key.
+pub const IDEMPOTENCY_KEY_BYTES: usize = 128;
+/// How long the answer to a send is remembered under its idempotency key.
+pub const IDEMPOTENCY_MS: u64 = 24 * 60 * 60 * 1000;
+/// How long an exception or a due obligation that faulted waits for its next try.
+pub const RETRY_MS: u64 = 60_000;
+
+/// Bytes in a JSON request.
+pub const REQUEST_BYTES: usize = 4 * MIB;
+/// Sends in a batch, and deliveries in an answer.
+pub const BATCH: usize = 1000;
+/// Seconds that one request for mail may wait.
+pub const WAIT_SECONDS: u64 = 300;

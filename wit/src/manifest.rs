@@ -1,0 +1,209 @@
+//! What a module declares about itself: the papers' preamble.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::limits::NAME_BYTES;
+use crate::{PatternBuf, Power, Term, TermBuf, Value};
+
+/// The custom section that holds the manifest, as JSON.
+pub const MANIFEST_SECTION: &str = "lgi-manifest";
+/// The custom section that holds the bound settings, as a JSON object of terms.
+pub const SETTINGS_SECTION: &str = "lgi-settings";
+
+/// A module's manifest.
+///
+/// An unknown field is an error, since it may be a restriction that this host would not enforce.
+/// A later export, such as invariants or `migrate`, is announced by a new optional field.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Manifest {
+    /// The [`VERSION`](crate::VERSION) it was compiled against.
+    pub abi: u32,
+    /// The law's name.
+    pub name: String,
+    /// The name of the law it refines. A root has none.
+    pub refines: Option<String>,
+    /// Terms that no level below may change.
+    pub protects: Vec<PatternBuf>,
+    /// Functors whose terms only this level sees.
+    pub private: Vec<String>,
+    /// Terms that every agent starts with.
+    pub initial: Vec<TermBuf>,
+    /// What it allows its subordinates.
+    pub grants: Vec<Power>,
+    /// What `lgi law bind` fills in.
+    pub settings: Vec<Declaration>,
+    /// The messages that it has rules for.
+    pub messages: Shape,
+    /// The certificate attributes that it has rules for.
+    pub attributes: Shape,
+}
+
+/// A setting that a module asks for.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Declaration {
+    /// Its name.
+    pub name: String,
+    /// What it holds.
+    pub kind: Kind,
+    /// Its value until one is bound, in the notation.
+    #[serde(default)]
+    pub default: Option<String>,
+}
+
+/// What a setting holds.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Kind {
+    /// The key of an authority whose certificates the law accepts.
+    Authority,
+    /// The address and key of one agent.
+    Alias,
+    /// Another law, by id or by signer and name.
+    Portal,
+    /// The key that must sign each law that refines this one directly.
+    Legislator,
+    /// The name of the law that this one refines, in place of the manifest's.
+    Superior,
+    /// A term of this shape.
+    Value(Shape),
+}
+
+impl Kind {
+    /// Whether a controller refuses the law while the setting has no value.
+    pub fn is_required(&self) -> bool {
+        matches!(self, Self::Authority | Self::Alias | Self::Value(_))
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Value(shape) => shape.fmt(f),
+            _ => self.serialize(f),
+        }
+    }
+}
+
+/// The terms that a Rust type can be read from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Shape {
+    /// Any term.
+    Any,
+    /// `true` or `false`.
+    Bool,
+    /// An integer between two bounds, both included.
+    Integer(i64, u64),
+    /// Any number.
+    Number,
+    /// Any text.
+    Text,
+    /// Text that names an agent.
+    Address,
+    /// `null`, or else this.
+    Option(Box<Shape>),
+    /// A list of any length.
+    List(Box<Shape>),
+    /// A list of exactly these.
+    Tuple(Vec<Shape>),
+    /// An object of these fields. One that may be `null` may be left out.
+    Record(BTreeMap<String, Shape>),
+    /// One of these functors, with its argument if it has one.
+    OneOf(Vec<(String, Option<Shape>)>),
+}
+
+impl Default for Shape {
+    fn default() -> Self {
+        Self::OneOf(Vec::new())
+    }
+}
+
+impl Shape {
+    /// Whether `term` has this shape.
+    pub fn admits(&self, term: Term<'_>) -> bool {
+        match (self, term.value()) {
+            (Self::Any, _)
+            | (Self::Bool, Value::Bool(_))
+            | (Self::Number, Value::Integer(_) | Value::Fraction(_))
+            | (Self::Text | Self::Address, Value::Text(_))
+            | (Self::Option(_), Value::Null) => true,
+            (&Self::Integer(min, max), Value::Integer(n)) => (min.into()..=max.into()).contains(&n),
+            (Self::Option(shape), _) => shape.admits(term),
+            (Self::List(shape), Value::List(mut items)) => items.all(|item| shape.admits(item)),
+            (Self::Tuple(shapes), Value::List(items)) => {
+                items.clone().count() == shapes.len()
+                    && items.zip(shapes).all(|(item, shape)| shape.admits(item))
+            }
+            (Self::Record(shapes), Value::Object(fields)) => {
+                let mut fields: BTreeMap<_, _> = fields.collect();
+                let mut field = |key: &str| fields.remove(key).unwrap_or(Term::NULL);
+                shapes.iter().all(|(key, shape)| shape.admits(field(key))) && fields.is_empty()
+            }
+            (Self::OneOf(kinds), _) => term.split().is_some_and(|(functor, argument)| {
+                kinds.iter().filter(|(name, _)| name == functor).any(|(_, shape)| {
+                    match (shape, argument) {
+                        (Some(shape), Some(argument)) => shape.admits(argument),
+                        (shape, argument) => shape.is_none() && argument.is_none(),
+                    }
+                })
+            }),
+            _ => false,
+        }
+    }
+
+    /// Each alternative of this shape, in a form close to the notation.
+    pub fn alternatives(&self) -> Vec<String> {
+        let Self::OneOf(kinds) = self else { return vec![self.to_string()] };
+        let kind = |(name, shape): &(String, Option<Shape>)| match shape {
+            Some(shape) => format!("{name}({})", shape.parts()),
+            None => name.clone(),
+        };
+        kinds.iter().map(kind).collect()
+    }
+
+    fn parts(&self) -> String {
+        let parts: Vec<_> = match self {
+            Self::Tuple(shapes) => shapes.iter().map(Self::to_string).collect(),
+            Self::Record(shapes) => shapes.iter().map(|(key, s)| format!("{key}: {s}")).collect(),
+            _ => return self.to_string(),
+        };
+        parts.join(", ")
+    }
+}
+
+impl fmt::Display for Shape {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Any | Self::Bool | Self::Number | Self::Text | Self::Address => self.serialize(f),
+            Self::Integer(0, u64::MAX) => f.write_str("u64"),
+            Self::Integer(min, max) => write!(f, "{min}..={max}"),
+            Self::Option(shape) => write!(f, "{shape} | null"),
+            Self::List(shape) => write!(f, "[{shape}, ...]"),
+            Self::Tuple(_) => write!(f, "[{}]", self.parts()),
+            Self::Record(_) => write!(f, "{{{}}}", self.parts()),
+            Self::OneOf(_) => f.write_str(&self.alternatives().join(" | ")),
+        }
+    }
+}
+
+/// A name that breaks the rule for names.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error(
+    "{0:?} is not a usable name: a name has 1 to {NAME_BYTES} ASCII letters, digits, `-`, `_` \
+     or `.`, and starts with a letter or a digit"
+)]
+pub struct BadName(String);
+
+/// Checks the name of an agent, a law or a setting. The rule keeps a name the same in a URL, a
+/// file name and a scenario.
+pub fn check_name(name: &str) -> Result<(), BadName> {
+    let usable = name.len() <= NAME_BYTES
+        && name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
+    if usable { Ok(()) } else { Err(BadName(name.chars().take(2 * NAME_BYTES).collect())) }
+}

@@ -1,0 +1,118 @@
+//! The compiled modules that are committed, and the proof that they match their sources.
+//!
+//! A law's identity is its bytes, and `lgi` must work with no Wasm compiler, so they are committed.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use lgi_build::Toolchain;
+use sha2::{Digest, Sha256};
+
+use crate::root;
+
+/// The toolchain on its first line, then the digest of each module's sources.
+const RECORD: &str = "laws/bundle/modules/SOURCES";
+const BUNDLE: &str = "laws/bundle/modules";
+
+/// Each module's name, its crate, and the folder it is committed in.
+const MODULES: [(&str, &str, &str); 10] = [
+    ("budget", "laws/budget", BUNDLE),
+    ("purchasing", "laws/purchasing", BUNDLE),
+    ("gl", "laws/hospital/gl", BUNDLE),
+    ("po", "laws/hospital/po", BUNDLE),
+    ("bt", "laws/hospital/bt", BUNDLE),
+    ("probation", "laws/hospital/probation", BUNDLE),
+    ("is", "laws/hospital/is", BUNDLE),
+    ("purchase-server", "laws/hospital/purchase-server", BUNDLE),
+    ("rogue", "laws/hospital/rogue", BUNDLE),
+    ("puppet", "tests/puppet", "tests/support"),
+];
+
+/// What goes into every module.
+const COMMON: [&str; 5] = [
+    "wit/law.wit",
+    "wit/src",
+    "guest-sdk/src",
+    "guest-sdk/macros/src",
+    "host/build/src/compile.rs",
+];
+
+/// Compiles the modules and commits them to the tree.
+pub(crate) fn update(rust: &Toolchain) -> Result<()> {
+    let rebuilt = rebuild(rust)?;
+    for (name, _, folder) in MODULES {
+        fs::create_dir_all(folder)?;
+        let size = fs::copy(file(&rebuilt, name), file(folder, name))?;
+        println!("{name:<16} {size:>6} bytes");
+    }
+    Ok(fs::write(RECORD, format!("{}\n{}", rust.name()?, digests()?))?)
+}
+
+/// Compiles the modules again. With the recorded toolchain they must come out the same. With any
+/// other they will not, so this returns their folder for a test of their behaviour.
+pub(crate) fn compare(rust: &Toolchain) -> Result<Option<PathBuf>> {
+    let rebuilt = rebuild(rust)?;
+    if fs::read_to_string(RECORD)?.lines().next() != Some(&rust.name()?) {
+        eprintln!("This is not the toolchain in {RECORD}, so only behaviour is compared.");
+        return Ok(Some(rebuilt));
+    }
+    for (name, _, folder) in MODULES {
+        let same = fs::read(file(&rebuilt, name))? == fs::read(file(folder, name))?;
+        ensure!(same, "{name}.wasm is not what its sources compile to; run `cargo xtask laws`");
+    }
+    eprintln!("All {} committed modules compile again to the same bytes.", MODULES.len());
+    Ok(None)
+}
+
+fn rebuild(rust: &Toolchain) -> Result<PathBuf> {
+    let mut arguments = vec!["--locked", "--target-dir", "target/laws"];
+    arguments.extend(MODULES.iter().flat_map(|(name, ..)| ["--package", name]));
+    let folder = PathBuf::from("target/laws/modules");
+    fs::create_dir_all(&folder)?;
+    for built in lgi_build::compile(rust, ".".as_ref(), &arguments)? {
+        fs::copy(built.path, file(&folder, &built.name.replace('_', "-")))?;
+    }
+    Ok(folder)
+}
+
+fn file(folder: impl AsRef<Path>, name: &str) -> PathBuf {
+    folder.as_ref().join(format!("{name}.wasm"))
+}
+
+fn digests() -> Result<String> {
+    let line = |&(name, folder, _): &(&str, &str, &str)| {
+        let own = [format!("{folder}/Cargo.toml"), format!("{folder}/src")];
+        let shared = folder.starts_with("laws/hospital").then_some("laws/hospital/vocabulary/src");
+        let mut digest = Sha256::new();
+        for path in own.iter().map(String::as_str).chain(shared).chain(COMMON) {
+            absorb(&root().join(path), &mut digest)?;
+        }
+        Ok(format!("{}  {name}\n", hex::encode(digest.finalize())))
+    };
+    MODULES.iter().map(line).collect()
+}
+
+fn absorb(path: &Path, digest: &mut Sha256) -> Result<()> {
+    if path.is_file() {
+        digest.update(Sha256::digest(fs::read(path)?));
+        return Ok(());
+    }
+    let entries = path.read_dir().with_context(|| path.display().to_string())?;
+    let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    paths.retain(|path| path.is_dir() || path.extension() == Some("rs".as_ref()));
+    paths.sort();
+    paths.iter().try_for_each(|path| absorb(path, digest))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_committed_module_is_older_than_its_sources() {
+        let record = fs::read_to_string(root().join(RECORD)).unwrap();
+        let (_toolchain, recorded) = record.split_once('\n').unwrap();
+        assert_eq!(recorded, digests().unwrap(), "a module is stale; run `cargo xtask laws`");
+    }
+}
