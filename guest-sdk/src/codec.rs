@@ -149,7 +149,7 @@ impl<T: Encode> Encode for Box<T> {
     }
 }
 
-/// A recursive type has a box somewhere, and its shape stops there.
+/// A shape stops at a box, so that two types can contain each other.
 impl<T: Decode> Decode for Box<T> {
     fn decode(term: Term) -> Option<Self> {
         T::decode(term).map(Box::new)

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use toml_edit::{DocumentMut, InlineTable, Item, TableLike, Value, value};
+use toml_edit::{DocumentMut, Item, TableLike, Value, value};
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
@@ -62,13 +62,14 @@ fn inherit(manifest: &mut dyn TableLike, workspace: &Item, to_root: &str) -> Res
         };
         for (key, item) in table.iter_mut().filter(|(_, item)| item.get("workspace").is_some()) {
             let mut whole = shared.get(key.get()).and_then(Item::as_value).ok_or("no key")?.clone();
-            if let Some(features) = item.get("features").and_then(Item::as_value) {
-                whole.as_inline_table_mut().ok_or("no table")?.insert("features", features.clone());
-            }
-            if let Some(Value::String(path)) = whole.as_inline_table().and_then(|t| t.get("path")) {
-                let moved =
-                    InlineTable::from_iter([("path", format!("{to_root}{}", path.value()))]);
-                whole.as_inline_table_mut().ok_or("no table")?.extend(moved);
+            if let Some(dependency) = whole.as_inline_table_mut() {
+                if let Some(path) = dependency.get("path").and_then(Value::as_str) {
+                    dependency.insert("path", format!("{to_root}{path}").into());
+                }
+                for own in ["features", "optional"] {
+                    dependency
+                        .extend(item.get(own).and_then(Item::as_value).map(|v| (own, v.clone())));
+                }
             }
             *item = value(whole);
         }

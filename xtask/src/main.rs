@@ -1,5 +1,7 @@
 //! The project's chores: `cargo xtask --help`.
 
+#[cfg(test)]
+mod layout;
 mod modules;
 
 use std::env;
@@ -30,7 +32,7 @@ fn main() -> Result<()> {
         Chore::Test => test(),
         Chore::Laws => modules::update(&Toolchain::find()?),
         Chore::Bench => cargo("bench --locked --package lgi-engine --bench ruling"),
-        Chore::Toolchain => Ok(println!("{}", Toolchain::find()?.name()?)),
+        Chore::Toolchain => Ok(Toolchain::find()?.name().map(|name| println!("{name}"))?),
     }
 }
 

@@ -22,13 +22,13 @@ pub(crate) fn expand(item: &DeriveInput) -> Result<TokenStream> {
             let message = "a term takes no parameters; to borrow text, use `Text`";
             return Err(Error::new_spanned(&item.generics, message));
         }
-        Data::Enum(data) => enumeration(data)?,
+        Data::Enum(data) => enumeration(&item.ident, data)?,
         Data::Struct(data) if !data.fields.is_empty() => {
             let payload = Payload::new(&data.fields)?;
             let (members, encode, decode) =
                 (payload.members(), payload.encode(), payload.decode(&quote!(Self)));
             let encode = quote!(let Self #members = self; #encode);
-            Codec { encode, decode, shape: payload.shape(), forms: Vec::new() }
+            Codec { encode, decode, shape: payload.shape(&item.ident), forms: Vec::new() }
         }
         _ => {
             return Err(Error::new(item.ident.span(), "a term is an enum or a struct with fields"));
@@ -55,7 +55,7 @@ pub(crate) fn expand(item: &DeriveInput) -> Result<TokenStream> {
     })
 }
 
-fn enumeration(data: &DataEnum) -> Result<Codec> {
+fn enumeration(owner: &Ident, data: &DataEnum) -> Result<Codec> {
     let (mut encoders, mut decoders, mut shapes, mut forms) = (vec![], vec![], vec![], vec![]);
     for variant in &data.variants {
         let (ident, name) = (&variant.ident, term_name(&variant.ident, &variant.attrs)?);
@@ -80,7 +80,7 @@ fn enumeration(data: &DataEnum) -> Result<Codec> {
                     }
                 }
             });
-            (payload.shape(), format!("{name}({})", payload.form()))
+            (payload.shape(owner), format!("{name}({})", payload.form()))
         };
         shapes.push(separated("[", [quoted(&name), shape], "]"));
         forms.push(quote!((#name, #form)));
@@ -176,8 +176,16 @@ impl<'a> Payload<'a> {
         quote!(let [#(#bindings),*] = #terms; Some(#constructor { #(#members),* }))
     }
 
-    fn shape(&self) -> Json {
-        let shape = |Field { ty, .. }: &Field<'_>| quote!(<#ty as ::lgi_sdk::Decode>::SHAPE);
+    fn shape(&self, owner: &Ident) -> Json {
+        let shape = |Field { ty, .. }: &Field<'_>| {
+            // A shape is a constant, which cannot contain itself.
+            let text = ty.to_token_stream().to_string();
+            let mut words = text.split(|c: char| c != '_' && !c.is_alphanumeric());
+            if words.any(|word| owner == word || word == "Self") {
+                return quoted("any");
+            }
+            quote!(<#ty as ::lgi_sdk::Decode>::SHAPE)
+        };
         let entry = |field: &Field<'_>| all([quoted(&field.key), raw(":"), shape(field)]);
         match self.layout {
             Layout::Transparent => all(self.each(shape)),

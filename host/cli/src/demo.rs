@@ -41,11 +41,8 @@ pub(crate) fn run(out: Output) -> Result<Status> {
     let server = Server::start(&Options { folder: folder.clone(), listen, new_tokens: false })?;
     let mut demo = Demo::new(out, server.url(), &folder)?;
 
-    out.say(format!(
-        "A controller is running at {}. Each law is a Wasm module, and its",
-        server.url()
-    ))?;
-    out.say("id is a hash of that module and of every module above it.")?;
+    out.say(format!("A controller at {} loads a hospital's laws.", server.url()))?;
+    out.say("Each is a Wasm module, and its id is a hash over it and all above it.")?;
     let laws = demo.load()?;
     demo.show_tree(&laws)?;
     demo.hire()?;
@@ -98,24 +95,22 @@ impl<'a> Demo<'a> {
     }
 
     fn tell_story(&mut self) -> Result<()> {
-        self.out.say("\nThe budget officer funds ann's team. She pays bob, a buyer whom his manager lent her.")?;
+        self.out.say(
+            "\nThe budget officer funds ann, who manages the buying team. bob is her buyer.",
+        )?;
         self.quietly("ivy", "ann", "approve-buyer(name: bob)")?;
         self.quietly("ann", "bob", "appoint-buyer(bob)")?;
         self.send("officer", "ann", "assign-budget(5000)", true)?;
         self.send("ann", "bob", "grant-budget(1000)", true)?;
 
-        self.out.say(
-            "\nAn order is ruled on by gl, po and bt. The law remembers what bob has spent.",
-        )?;
+        self.out.say("\ngl, po and bt rule on each order, and remember what bob has spent.")?;
         self.send("bob", "server", "purchase-order(specs: gloves, payment: 600)", true)?;
         self.receive("server")?;
         self.send("bob", "server", "purchase-order(specs: masks, payment: 600)", false)?;
 
-        self.out.say(
-            "\neve has written her own refinement of po, to make money. The host and po stop it.",
-        )?;
-        self.send("eve", "eve", "mint(1000000)", false)?;
-        self.send("eve", "ann", "counterfeit(1000000)", false)
+        self.out.say("\neve has written her own refinement of po, to make money.")?;
+        self.send("eve", "eve", "mint(5000)", false)?;
+        self.send("eve", "ann", "counterfeit(5000)", false)
     }
 
     fn load(&self) -> Result<Vec<Law>> {
@@ -210,8 +205,8 @@ impl<'a> Demo<'a> {
         ensure!((*outcome == Outcome::Accepted) == accepted, "{from}'s {message}: {outcome}");
         let money = |functor| state.iter().find(|term| term.as_term().functor() == Some(functor));
         let money = money("assigned").or(money("budget")).context("no budget")?;
-        self.out
-            .say(format!("  {from} -> {to}: {message}\n      {outcome}; {from} has {money}"))?;
+        let change = if accepted { format!("; {from} has {money}") } else { String::new() };
+        self.out.say(format!("  {from} -> {to}: {message}\n    {outcome}{change}"))?;
         self.steps.push(step);
         Ok(())
     }
@@ -236,7 +231,7 @@ impl<'a> Demo<'a> {
     fn receive(&self, agent: &str) -> Result<()> {
         let delivery = self.actor(agent)?.mail(agent, 0, 10)?.pop().context("nothing arrived")?;
         let label = &delivery.labels.first().context("the message has no label")?.term;
-        self.out.say(format!("      {agent} receives it, labelled by gl {label}")).map(drop)
+        self.out.say(format!("    {agent} gets it, labelled {label}")).map(drop)
     }
 
     fn actor(&self, name: &str) -> Result<&Client> {

@@ -111,7 +111,7 @@ impl Controller {
             None => {}
         }
         let outcome = self.send_once(name, send)?;
-        let answer = self.ledger.to_json(&outcome)?;
+        let answer = self.ledger.json(&outcome)?;
         self.ledger.put(key, &(request, answer));
         let expiry = self.now.saturating_add(IDEMPOTENCY_MS);
         self.set_timer(
@@ -157,7 +157,7 @@ impl Controller {
     /// To an actor, a message or a certificate that no rule takes is refused like any other.
     /// It has all the room it needs, having been told beforehand if it must wait.
     fn rule_for_actor(&mut self, home: &mut Home<'_>, event: Event<'_>) -> Result<Ruled> {
-        let vocabulary: Option<(_, fn(&Manifest) -> &Shape)> = match event {
+        let vocabulary: Option<(_, Vocabulary)> = match event {
             Event::Sent { .. } => Some(("message", |manifest| &manifest.messages)),
             Event::Certified(_) => Some(("certificate", |manifest| &manifest.attributes)),
             _ => None,
@@ -221,9 +221,10 @@ impl Controller {
     }
 }
 
+type Vocabulary = fn(&Manifest) -> &Shape;
 type Ruled = std::result::Result<Ruling, Failure>;
 
-fn no_rule(chain: &Chain, what: &str, vocabulary: fn(&Manifest) -> &Shape) -> Failure {
+fn no_rule(chain: &Chain, what: &str, vocabulary: Vocabulary) -> Failure {
     let mut known: Vec<&str> = Vec::new();
     for module in chain.modules() {
         if let Shape::OneOf(kinds) = vocabulary(module.manifest()) {

@@ -80,7 +80,7 @@ impl Ledger {
     }
 
     /// Postcard cannot hold the API's tagged enums, so a row keeps those as their JSON.
-    pub(crate) fn to_json(&mut self, value: &impl Serialize) -> Result<String> {
+    pub(crate) fn json(&mut self, value: &impl Serialize) -> Result<String> {
         serde_json::to_string(value).map_err(|error| self.spoil(error))
     }
 

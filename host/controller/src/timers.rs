@@ -115,7 +115,7 @@ impl Controller {
     ) -> Result<()> {
         let (retry_at, agent, _) = parts(timer).ok_or_else(|| self.ledger.damaged())?;
         let (agent, event, term) = (agent.to_owned(), event.to_owned(), term.into());
-        let json = self.ledger.to_json(&Stuck { agent, event, term, fault, retry_at })?;
+        let json = self.ledger.json(&Stuck { agent, event, term, fault, retry_at })?;
         self.ledger.put(stuck_key(timer), &json);
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use lgi_abi::TermBuf;
-use lgi_abi::limits::{GLOBALS, MEMORY_BYTES, MODULE_BYTES, TABLE_ENTRIES};
+use lgi_abi::limits::{DECLARATIONS, GLOBALS, MEMORY_BYTES, MODULE_BYTES, TABLE_ENTRIES};
 use lgi_abi::manifest::{
     Declaration, Kind, MANIFEST_SECTION, Manifest, SETTINGS_SECTION, check_name,
 };
@@ -179,6 +179,12 @@ fn read_manifest(json: &[u8]) -> Result<Manifest, ModuleError> {
         return Err(ModuleError::Abi(abi));
     }
     let manifest: Manifest = serde_json::from_slice(json).map_err(|error| bad(&error))?;
+    // The host goes through these lists during a ruling, which no fuel pays for.
+    let Manifest { protects, private, initial, grants, settings, .. } = &manifest;
+    if protects.len() + private.len() + initial.len() + grants.len() + settings.len() > DECLARATIONS
+    {
+        return Err(bad(&format!("it makes more than {DECLARATIONS} declarations")));
+    }
     let settings = || manifest.settings.iter().map(|setting| &setting.name);
     for name in settings().chain([&manifest.name]).chain(&manifest.refines) {
         check_name(name).map_err(|error| bad(&error))?;

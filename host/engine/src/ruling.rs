@@ -103,7 +103,7 @@ pub(crate) fn clip(text: &str) -> String {
 #[error(
     "the Wasm engine failed: {0}; each module needs {mib} MiB of address space, so raise \
      `ulimit -v` if that is set",
-    mib = (2 * MEMORY_BYTES >> 20) + 1
+    mib = 2 * (MEMORY_BYTES >> 20) + 1
 )]
 pub struct HostError(String);
 

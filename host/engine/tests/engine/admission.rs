@@ -23,7 +23,7 @@ fn bundled(name: &str) -> Module {
 fn check_refused(file: &[u8], saying: &str) {
     let module = Module::parse(file).map_err(|error| error.to_string());
     let chain = module.and_then(|m| ENGINE.admit(vec![m], &[]).map_err(|error| error.to_string()));
-    let error = chain.err().expect("it was admitted");
+    let error = chain.err().unwrap_or("it was admitted".into());
     assert!(error.contains(saying), "{error}");
 }
 
@@ -65,6 +65,8 @@ fn a_manifest_that_this_host_cannot_honour_is_refused() {
         &draft.file_with(&[br#"{"abi": 1, "name": "a"}"#.as_slice(); 2]),
         "two `lgi-manifest` sections",
     );
+    let wordy = (0..257).fold(draft.clone(), |draft, n| draft.private(&format!("f{n}")));
+    check_refused(&wordy.file(), "more than 256 declarations");
     let twice = draft.setting("x", Kind::Portal, None).setting("x", Kind::Alias, None);
     check_refused(&twice.file(), "`x` is declared twice");
 }

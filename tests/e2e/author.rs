@@ -1,0 +1,55 @@
+//! From `lgi law new` to a running controller, outside the checkout.
+
+use serde_json::json;
+
+use crate::Desk;
+
+#[test]
+fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
+    let desk = Desk::new();
+    desk.ok("lgi law new notes");
+    desk.check("lgi test notes", 2, "`lgi law build` makes a module");
+    desk.check("cd notes && lgi law build && lgi test .", 0, "1 passed, 0 failed");
+    desk.check("cd notes && cargo test", 0, "1 passed");
+    let module = std::fs::read(desk.path("notes/notes.wasm")).unwrap();
+    assert!(module.len() < 64 * 1024, "{} bytes", module.len());
+    let folder = desk.path("").to_string_lossy().into_owned();
+    assert!(!String::from_utf8_lossy(&module).contains(&folder));
+
+    let server = desk.serve();
+    desk.check("lgi law load notes/notes.wasm", 1, "notes needs its setting `admin`");
+    desk.ok("lgi key new admin.key; lgi key new ann.key
+             lgi law bind notes/notes.wasm admin=admin.key quota=2 -o bound.wasm
+             lgi law load bound.wasm
+             lgi cert issue --authority admin.key --subject ann.key member -o ann.cert
+             lgi adopt ann notes --key ann.key --cert ann.cert
+             lgi adopt bob notes");
+    assert_eq!(desk.ok("lgi send ann bob 'note(first)'"), "accepted\n");
+    assert_eq!(desk.ok("lgi receive bob --wait 30s"), "ann: note(first)\n");
+    desk.ok(r#"lgi send ann bob '{"note": "second"}'"#);
+    drop(server);
+
+    let _server = desk.serve();
+    assert!(desk.read("serve.log").contains("laws=1 compiled=0"), "{}", desk.read("serve.log"));
+    assert_eq!(desk.json("lgi state ann")["state"], json!(["member", {"sent": 2}]));
+    assert_eq!(desk.ok("lgi receive bob --wait 30s"), "ann: note(second)\n");
+    assert_eq!(desk.ok("lgi receive bob"), "");
+    desk.check("lgi send ann bob 'note(third)'", 1, "refused by notes: the quota is used up");
+
+    // A mistake in the manifest is the compiler's to point out. It shares the build above.
+    desk.write(
+        "notes/src/lib.rs",
+        desk.read("notes/src/lib.rs").replace(r#""sent(_)""#, r#""sent(_""#),
+    );
+    let error = desk.check("lgi law build notes", 1, "expected `,` or `)`, found the end");
+    assert!(error.contains("src/lib.rs:"), "{error}");
+}
+
+#[test]
+fn a_new_law_replaces_nothing() {
+    let desk = Desk::new();
+    desk.check("mkdir mine && echo work > mine/file && lgi law new mine", 2, "mine is not empty");
+    desk.check("lgi law new 'my law'", 2, "not a usable name");
+    desk.check("lgi law build mine", 2, "has no Cargo.toml");
+    assert_eq!(desk.ok("find . -type f"), "./mine/file\n");
+}

@@ -1,0 +1,61 @@
+//! Tests that the tree is as the docs say.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::process::Command;
+
+use crate::root;
+
+fn read(path: &str) -> String {
+    fs::read_to_string(root().join(path)).unwrap()
+}
+
+/// Every crate that goes into `package`, itself included.
+fn dependencies(package: &str) -> BTreeSet<String> {
+    let arguments =
+        ["tree", "--locked", "--edges", "normal", "--prefix", "none", "--package", package];
+    let tree = Command::new(env!("CARGO")).args(arguments).current_dir(root()).output().unwrap();
+    let names = String::from_utf8(tree.stdout).unwrap();
+    let names: BTreeSet<_> =
+        names.lines().filter_map(|line| line.split(' ').next()).map(Into::into).collect();
+    assert!(names.contains(package), "{}", String::from_utf8_lossy(&tree.stderr));
+    names
+}
+
+#[test]
+fn no_crate_knows_what_the_architecture_page_says_it_must_not() {
+    let page = read("docs/architecture.md");
+    let rows = page.lines().map(|line| line.split('|').map(str::trim).collect::<Vec<_>>());
+    let rows: Vec<_> =
+        rows.filter(|row| row.get(2).is_some_and(|cell| cell.starts_with("`lgi"))).collect();
+    assert_eq!(
+        rows.len(),
+        root().join("host").read_dir().unwrap().count() + 3,
+        "a crate has no row"
+    );
+    let lock = read("Cargo.lock");
+    for row in rows {
+        let package = row[2].trim_matches('`');
+        assert!(
+            read(&format!("{}/Cargo.toml", row[1].trim_matches('`')))
+                .contains(&format!("\"{package}\""))
+        );
+        let known = dependencies(package);
+        for forbidden in row[4].split('`').skip(1).step_by(2) {
+            assert!(
+                lock.contains(&format!("name = \"{forbidden}\"")),
+                "there is no crate {forbidden}"
+            );
+            assert!(!known.contains(forbidden), "{package} depends on {forbidden}");
+        }
+    }
+}
+
+#[test]
+fn every_limit_is_published() {
+    let (source, page) = (read("wit/src/limits.rs"), read("docs/limits.md"));
+    let limits =
+        source.lines().filter_map(|line| line.strip_prefix("pub const ")?.split(':').next());
+    let published = page.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next());
+    assert_eq!(published.collect::<Vec<_>>(), limits.collect::<Vec<_>>());
+}
