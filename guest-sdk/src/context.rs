@@ -108,11 +108,12 @@ impl Context {
         self.sender().is_some_and(|from| law.is_ok_and(|law| from.law.conforms(law)))
     }
 
-    /// The label that fits `T` on the message that arrives. Only the levels that the sender's
-    /// chain shares with this one count, and the highest wins.
+    /// The label that fits `T` on the message that arrives. Only those of this law and its
+    /// superiors count, if the sender is under them too, and the highest wins.
     pub fn sender_label<T: Decode>(&self) -> Option<T> {
         let from = self.sender()?;
-        let shared = |level| from.law.shares(&self.situation.ids, level);
+        let shared =
+            |level| level <= self.turn.level && from.law.shares(&self.situation.ids, level);
         from.labels.iter().filter(|label| shared(label.level)).find_map(|l| T::decode(l.term))
     }
 
@@ -127,7 +128,7 @@ impl Context {
     /// Whether a certificate is presented, and `authority` signed it.
     pub fn certified_by(&self, authority: Authority) -> bool {
         let issuer = self.certificate().map(|certificate| Setting::Key(certificate.issuer));
-        issuer.is_some() && issuer == self.setting(authority.0)
+        issuer == Some(self.required(authority.0))
     }
 
     /// Whether a certificate is presented that can never be presented again. Require it of any
@@ -279,6 +280,12 @@ impl Context {
         lgi_abi::decode(&mut self.host.setting(name)).flatten()
     }
 
+    /// A setting that admission has seen to be bound, if any level declares it.
+    #[expect(clippy::panic, reason = "to answer no would let `!cx.is(CHIEF)` allow the chief")]
+    pub(crate) fn required(&self, name: &str) -> Setting<'static> {
+        self.setting(name).unwrap_or_else(|| panic!("`{name}` is not in #[law(settings = […])]"))
+    }
+
     fn look_up(&self, pattern: Term, limit: u32) -> Items<'static> {
         let (_, unseen) = self.ruling.split_at(self.assumed.replace(self.ruling.len()));
         if !unseen.is_empty() {
@@ -300,6 +307,6 @@ impl Context {
     }
 
     fn is_named(&self, alias: Alias, address: &str, key: Option<PublicKey>) -> bool {
-        key.is_some_and(|key| self.setting(alias.0) == Some(Setting::Alias { address, key }))
+        key.map(|key| Setting::Alias { address, key }) == Some(self.required(alias.0))
     }
 }

@@ -39,9 +39,9 @@ impl To {
         let law = self.law.map_or(Ok(cx.law()), |law| law.resolve(cx))?;
         let (address, key) = match self.agent {
             Agent::At(address, key) => (address.0, key),
-            Agent::Named(alias) => match cx.setting(alias.0) {
-                Some(Setting::Alias { address, key }) => (address, Some(key)),
-                _ => refuse!("the alias `{}` is not listed in #[law]", alias.0),
+            Agent::Named(alias) => match cx.required(alias.0) {
+                Setting::Alias { address, key } => (address, Some(key)),
+                _ => refuse!("the setting `{}` is no alias", alias.0),
             },
         };
         Ok(Recipient { address, key, law, abroad: self.abroad })

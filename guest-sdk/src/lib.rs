@@ -78,13 +78,14 @@ pub use lgi_sdk_macros::Term;
 /// |---|---|
 /// | `name` | The law's name. Required. |
 /// | `refines` | The name of its superior. A root has none. |
-/// | `protects` | Patterns that no level below may change: `["budget(_)"]`. |
+/// | `protects` | Patterns that no level below may change: `["role(admin)"]`. A bare name covers every term of that functor. |
 /// | `private` | Functors whose terms only this level sees: `["secret"]`. |
 /// | `initial` | Terms that every agent starts with: `["budget(0)"]`. |
 /// | `grants` | Powers allowed to subordinates: `["quit"]`. |
 /// | `settings` | The [`Authority`], [`Alias`], [`Portal`], [`Setting`] and [`Superior`] constants that it declares. |
 ///
-/// An associated type that the `impl` leaves out is [`Nothing`].
+/// An associated type that the `impl` leaves out is the type that its rules take, or else
+/// [`Nothing`].
 pub use lgi_sdk_macros::law;
 pub use settings::{Alias, Authority, Portal, Setting, Superior};
 pub use state::{Counter, Field, Lookup, Table};

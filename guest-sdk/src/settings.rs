@@ -83,10 +83,10 @@ impl<T: Decode> Lookup for Setting<T> {
 
     #[expect(clippy::panic, reason = "admission has checked each setting that the law declares")]
     fn lookup(self, cx: &Context) -> T {
-        let value = match cx.setting(self.name) {
-            Some(lgi_abi::Setting::Value(term)) => T::decode(term),
+        let value = match cx.required(self.name) {
+            lgi_abi::Setting::Value(term) => T::decode(term),
             _ => None,
         };
-        value.unwrap_or_else(|| panic!("the setting `{}` is not listed in #[law]", self.name))
+        value.unwrap_or_else(|| panic!("the setting `{}` is declared as another kind", self.name))
     }
 }

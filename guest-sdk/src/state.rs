@@ -155,5 +155,7 @@ fn argument(term: Term) -> Option<Term> {
 #[expect(clippy::panic, reason = "to take a term of the wrong type for a missing one could allow")]
 fn fitting<T: Decode>(functor: &str, value: Option<Term>) -> T {
     let value = value.and_then(T::decode);
-    value.unwrap_or_else(|| panic!("a `{functor}` term in the control state has the wrong type"))
+    value.unwrap_or_else(|| {
+        panic!("a `{functor}` term in the control state is out of range or of the wrong type")
+    })
 }

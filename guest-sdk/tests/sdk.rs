@@ -33,11 +33,8 @@ enum Obligation {
 
 struct Library;
 
-#[law(name = "library", settings = [GREETING, BOSS], initial = ["spent(1)"], private = ["loan"])]
+#[law(name = "library", settings = [GREETING, BOSS], initial = ["spent(1)"], private = ["loan(_)"], protects = ["spent", "role(admin)"])]
 impl Law for Library {
-    type Message = Msg;
-    type Obligation = Obligation;
-
     fn sent(cx: &mut Context, message: Msg) -> Outcome {
         match message {
             Msg::Greet => cx.forward_to(BOSS, cx.get(GREETING)),
@@ -140,4 +137,30 @@ fn rewrite_takes_a_proposal_one_operation_at_a_time() {
     let mut ann = Agent::<Library>::new("ann");
     assert_eq!(ann.subordinate_forwards("bob", "whistle").unwrap(), ["keep(0)"]);
     assert_eq!(ann.subordinate_forwards("bob", "greet"), Err("that one is ours".into()));
+}
+
+#[test]
+fn the_manifest_takes_a_name_and_its_pattern_for_the_same_terms() {
+    use lgi_sdk::__macro_support::Exported;
+    const JSON: [u8; Library::MANIFEST.size()] = Library::MANIFEST.to_array();
+    let manifest: lgi_abi::manifest::Manifest = serde_json::from_slice(&JSON).unwrap();
+    assert_eq!(format!("{:?}", manifest.protects), "[spent, spent(_), role(admin)]");
+    assert_eq!(manifest.private, ["loan"]);
+    assert!(manifest.messages.alternatives().contains(&"spend(text, u64)".to_owned()));
+}
+
+#[test]
+#[should_panic = "`boss` is not in #[law(settings = […])]"]
+fn an_alias_that_nobody_declares_is_a_fault() {
+    struct Forgetful;
+
+    #[law(name = "forgetful")]
+    impl Law for Forgetful {
+        fn sent(cx: &mut Context, _: Term) -> Outcome {
+            ensure!(!cx.is(BOSS), "the boss may not send");
+            cx.forward()
+        }
+    }
+
+    Agent::<Forgetful>::new("boss").sent("ann", "hi").unwrap();
 }

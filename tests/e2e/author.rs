@@ -2,7 +2,17 @@
 
 use serde_json::json;
 
-use crate::Desk;
+use crate::{Desk, example};
+
+const LIBRARY: &str = "law library = notes/library.wasm
+desk adopts library
+ann adopts library
+desk -> ann: lend(dune)
+desk -> ann: lend(emma)
+ann -> desk: give-back(emma)
+expect desk receives give-back(emma)
+wait 15d
+expect ann has fines(5)";
 
 #[test]
 fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
@@ -43,6 +53,11 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
     );
     let error = desk.check("lgi law build notes", 1, "expected `,` or `)`, found the end");
     assert!(error.contains("src/lib.rs:"), "{error}");
+
+    // So does the law in the manual.
+    desk.write("notes/src/lib.rs", example("docs/writing-laws.md", "## Rules"));
+    desk.write("library.scenario", LIBRARY);
+    desk.check("lgi law build notes && lgi test library.scenario", 0, "(2 expectations)\n1 passed");
 }
 
 #[test]

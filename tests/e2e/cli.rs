@@ -111,7 +111,9 @@ fn bad_input_gets_one_line_and_the_right_exit_code() {
         ("lgi law bind gl admin -o x.wasm", 2, "is not SETTING=VALUE"),
         ("lgi law bind gl admin=b.key -o x.wasm", 2, "neither a key file nor a public key"),
         ("lgi law bind probation cap=1 cap=2 -o x.wasm", 2, "`cap` is given twice"),
-        ("lgi law export gl -o a.key", 2, "a.key holds a private key"),
+        ("lgi law export gl -o a.key", 2, "a.key: it holds something else"),
+        ("lgi law sign gl --key a.key -o a.key", 2, "a.key: it holds something else"),
+        ("lgi law list --url https://127.0.0.1:1", 2, "speaks only plain HTTP"),
         ("lgi key new a.key", 2, "a key never replaces a file"),
         ("lgi cert show a.key", 2, "a.key is not a certificate"),
         (
@@ -130,4 +132,12 @@ fn bad_input_gets_one_line_and_the_right_exit_code() {
         assert!(problem["message"].as_str().unwrap().contains(saying), "{problem}");
     }
     assert_eq!((desk.ok("ls"), desk.read("a.key")), ("a.key\nempty.wasm\n".to_owned(), key));
+}
+
+#[test]
+fn a_wrong_call_exits_2_in_json_too() {
+    let desk = Desk::new();
+    desk.check("lgi send ann", 2, "Usage: lgi send");
+    let problem: Value = serde_json::from_str(&desk.check("lgi send ann --json", 2, "")).unwrap();
+    assert!(problem["message"].as_str().unwrap().contains("<MESSAGE>"), "{problem}");
 }

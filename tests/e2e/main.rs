@@ -18,6 +18,13 @@ use tempfile::TempDir;
 const CHECKOUT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
 const LGI: &str = env!("CARGO_BIN_EXE_lgi");
 
+/// The first block of code after `lead` on a page of the docs.
+fn example(page: &str, lead: &str) -> String {
+    let page = fs::read_to_string(format!("{CHECKOUT}/{page}")).unwrap();
+    let block = page.split_once(lead).unwrap().1.split("```").nth(1).unwrap();
+    block.split_once('\n').unwrap().1.to_owned()
+}
+
 /// An empty folder outside the checkout, to run commands in.
 struct Desk(TempDir);
 

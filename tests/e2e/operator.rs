@@ -1,17 +1,8 @@
 //! Running a controller from the command line.
 
-use std::fs;
-
 use lgi_test_support::puppet;
 
-use crate::{CHECKOUT, Desk};
-
-/// The first block of code after `lead` on a page of the docs.
-fn example(page: &str, lead: &str) -> String {
-    let page = fs::read_to_string(format!("{CHECKOUT}/{page}")).unwrap();
-    let block = page.split_once(lead).unwrap().1.split("```").nth(1).unwrap();
-    block.split_once('\n').unwrap().1.to_owned()
-}
+use crate::{Desk, example};
 
 #[test]
 fn the_readme_and_the_scenario_page_work_as_written() {
@@ -51,6 +42,9 @@ fn a_legislator_s_signature_is_needed_and_a_retired_law_takes_nobody() {
     desk.check("lgi adopt bob nope", 2, r#"no law "nope" is loaded"#);
     assert_eq!(desk.ok("ls lgi-agents"), "ann.token\n");
     desk.check("lgi state ann", 0, "gl > is");
+
+    let _second = desk.serve_with("", "--data second");
+    desk.check("lgi adopt ann is --data second", 2, "ann.token is for another controller");
 }
 
 #[test]

@@ -40,8 +40,10 @@ pub const LOG_LINES: usize = 32;
 
 /// Unacknowledged deliveries at which an agent's arrivals start to wait.
 pub const MAILBOX: u64 = 10_000;
-/// Messages that one agent has in flight.
+/// Messages that one level has in flight at one agent.
 pub const OUTBOX: u64 = 10_000;
+/// The same in the ruling on an exception or a due obligation, which a full outbox must not fail.
+pub const OUTBOX_RESERVE: u64 = 2 * OUTBOX;
 /// Certificates presented with one adoption.
 pub const CERTIFICATES: usize = 16;
 /// Bytes in an idempotency key.

@@ -183,3 +183,13 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_look_up_passes_what_is_the_same_up_to_its_first_wildcard() {
+    let passes = |other: &str| {
+        let [ours, other] = ["f(g(1, _), end)", other].map(|p| p.parse::<PatternBuf>().unwrap());
+        ours.as_pattern().passes(other.as_pattern())
+    };
+    assert!(passes("f(g(1, 2), junk)") && passes("f(g(_, 2), junk)") && passes("f(_, junk)"));
+    assert!(!passes("f(g(2, 2), end)") && !passes("f(g(1, 2), end, more)"));
+}

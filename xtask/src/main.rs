@@ -42,7 +42,8 @@ fn test() -> Result<()> {
     cargo("clippy --locked --workspace --all-targets -- --deny warnings")?;
     cargo("test --locked --workspace")?;
     if let Some(rebuilt) = modules::compare(&rust)? {
-        let mut scenarios = Command::new(Path::new("target/debug/lgi"));
+        // The tests have just built it, beside this program.
+        let mut scenarios = Command::new(env::current_exe()?.with_file_name("lgi"));
         run(scenarios.args(["test", "laws", "--modules"]).arg(rebuilt))?;
     }
     Ok(())

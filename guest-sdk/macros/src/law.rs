@@ -3,14 +3,25 @@
 use std::fmt::Display;
 
 use lgi_abi::manifest::{MANIFEST_SECTION, Manifest, check_name};
+use lgi_abi::{PatternBuf, SyntaxError, TermBuf};
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
 use serde_json::Value;
 use syn::meta::ParseNestedMeta;
 use syn::parse::Parse;
-use syn::{Error, Expr, ImplItem, ItemImpl, LitStr, Result, Token, bracketed, parse_quote};
+use syn::{
+    Error, Expr, FnArg, ImplItem, ItemImpl, LitStr, Result, Token, Type, bracketed, parse_quote,
+};
 
 use crate::{Json, all, raw, separated};
+
+/// Each associated type of `Law`, and the rules that take it.
+const ASSOCIATED_TYPES: [(&str, &[&str]); 4] = [
+    ("Message", &["sent", "arrived", "arrived_from_outside", "exception"]),
+    ("Attribute", &["certified"]),
+    ("Obligation", &["obligation_due"]),
+    ("Goal", &["goal"]),
+];
 
 /// The attribute's arguments.
 #[derive(Default)]
@@ -25,9 +36,9 @@ impl Preamble {
         match meta.path.require_ident()?.to_string().as_str() {
             "name" => manifest.name = name(meta)?,
             "refines" => manifest.refines = Some(name(meta)?),
-            "protects" => manifest.protects.extend(strings(meta, str::parse)?),
+            "protects" => manifest.protects.extend(strings(meta, protected)?.concat()),
             "initial" => manifest.initial.extend(strings(meta, str::parse)?),
-            "private" => manifest.private.extend(list(meta)?.iter().map(LitStr::value)),
+            "private" => manifest.private.extend(strings(meta, private)?),
             "grants" => {
                 manifest.grants.append(&mut strings(meta, |p| serde_json::from_value(p.into()))?)
             }
@@ -70,10 +81,12 @@ impl Preamble {
 }
 
 pub(crate) fn expand(preamble: Preamble, mut law: ItemImpl) -> Result<TokenStream> {
-    for name in ["Message", "Attribute", "Obligation", "Goal"] {
+    for (name, rules) in ASSOCIATED_TYPES {
         if !law.items.iter().any(|item| matches!(item, ImplItem::Type(t) if t.ident == name)) {
             let name = format_ident!("{name}");
-            law.items.push(parse_quote!(type #name = ::lgi_sdk::Nothing;));
+            let taken = law.items.iter().find_map(|item| argument(item, rules)).cloned();
+            let taken = taken.unwrap_or_else(|| parse_quote!(::lgi_sdk::Nothing));
+            law.items.push(parse_quote!(type #name = #taken;));
         }
     }
     let manifest = preamble.into_json()?;
@@ -101,6 +114,29 @@ pub(crate) fn expand(preamble: Preamble, mut law: ItemImpl) -> Result<TokenStrea
             );
         };
     })
+}
+
+/// The type of the argument after the context, if `item` is one of these rules.
+fn argument<'a>(item: &'a ImplItem, rules: &[&str]) -> Option<&'a Type> {
+    let ImplItem::Fn(rule) = item else { return None };
+    let Some(FnArg::Typed(argument)) = rule.sig.inputs.iter().nth(1) else { return None };
+    rules.iter().any(|name| rule.sig.ident == name).then_some(&argument.ty)
+}
+
+/// A bare name also covers the terms that have it for their functor. To take `"budget"` for the
+/// atom alone would leave `budget(100)` open, and nothing would show it.
+fn protected(text: &str) -> std::result::Result<Vec<PatternBuf>, SyntaxError> {
+    let mut patterns = vec![text.parse()?];
+    if text.parse::<TermBuf>().is_ok_and(|term| term.as_term().as_text().is_some()) {
+        patterns.push(format!("{text}(_)").parse()?);
+    }
+    Ok(patterns)
+}
+
+fn private(text: &str) -> std::result::Result<String, &'static str> {
+    let name = text.strip_suffix("(_)").unwrap_or(text).parse::<TermBuf>().ok();
+    let name = name.as_ref().and_then(|name| name.as_term().as_text()).map(str::to_owned);
+    name.ok_or(r#"terms are private by their functor alone, such as "secret""#)
 }
 
 fn name(meta: &ParseNestedMeta<'_>) -> Result<String> {

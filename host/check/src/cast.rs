@@ -5,7 +5,7 @@ use std::fs;
 use std::path::Path;
 
 use lgi_abi::manifest::{Declaration, Kind};
-use lgi_engine::{AdmissionError, Bound, Chain, Module, identify};
+use lgi_engine::{AdmissionError, Bound, Chain, ChainError, Module, identify};
 use lgi_protocol::{Digest, LawSignature, SecretKey};
 
 use crate::FlawKind::{Failed, Unusable};
@@ -74,6 +74,10 @@ impl Cast<'_> {
         let sign = |(module, id): (&Module, _)| LawSignature::new(&signer, module.name(), id);
         let signatures: Vec<_> = modules.iter().zip(ids).map(sign).collect();
         runner.engine.admit(modules, &signatures).map_err(|error| match error {
+            AdmissionError::Chain(ChainError::Unbound { law: module, name, kind }) => {
+                let how = format!("`set LAW {name} = VALUE`, for a law that ends with {module}");
+                Failed.at(law.line, format!("{module} needs its setting `{name}` ({kind}): {how}"))
+            }
             AdmissionError::Chain(_) => Failed.at(law.line, error),
             _ => Unusable.at(law.line, error),
         })

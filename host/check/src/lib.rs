@@ -15,6 +15,15 @@ pub struct Runner {
     modules: Option<PathBuf>,
 }
 
+/// A scenario that passed.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Pass {
+    /// How many expectations held.
+    pub expectations: usize,
+    /// The first few faults that no actor was told of, each with the line that led to it.
+    pub warnings: Vec<(usize, String)>,
+}
+
 /// Why a scenario did not pass.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}: {message}")]
@@ -52,8 +61,8 @@ impl Runner {
         Ok(Self { engine: Engine::new(None)?, modules })
     }
 
-    /// Runs a scenario whose paths start from `folder`. Returns how many expectations held.
-    pub fn run(&self, text: &str, folder: &Path) -> Result<usize, Flaw> {
+    /// Runs a scenario whose paths start from `folder`.
+    pub fn run(&self, text: &str, folder: &Path) -> Result<Pass, Flaw> {
         let scenario = scenario::parse(text)?;
         let laws = cast::laws(&scenario, self, folder)?;
         run::run(&scenario, &self.engine, laws)

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use lgi_abi::{PatternBuf, TermBuf};
-use lgi_controller::{Controller, Report};
+use lgi_controller::{Controller, Note, Report};
 use lgi_engine::{Chain, Engine};
 use lgi_protocol::api::{Adoption, Code, Delivery, Outcome, Problem, Send};
 use lgi_protocol::{Certificate, Claims, Digest, Token};
@@ -12,36 +12,54 @@ use lgi_store::Memory;
 
 use crate::cast::{actor_key, authority_key};
 use crate::scenario::{self, Action, Expectation, Mail, Scenario, Step};
-use crate::{Flaw, FlawKind};
+use crate::{Flaw, FlawKind, Pass};
 
 /// 2026-01-01T00:00:00Z.
 const START: u64 = 1_767_225_600_000;
 /// How many events one line may set off. Laws can answer each other for ever.
 const EVENTS: usize = 100_000;
-/// How many of the latest reports a flaw shows.
+/// How many reports a flaw or a pass shows.
 const NOTES: usize = 8;
 
 pub(crate) fn run(
     scenario: &Scenario<'_>,
     engine: &Engine,
     laws: BTreeMap<&str, Chain>,
-) -> Result<usize, Flaw> {
+) -> Result<Pass, Flaw> {
     let mut stage =
         Stage::new(engine, laws).map_err(|problem| FlawKind::Unusable.at(1, problem))?;
+    let mut pass = Pass::default();
     let mut steps = scenario.steps.as_slice();
     while let Some((line, step)) = steps.split_off_first() {
         let mut expectations = steps.iter().take_while(|(_, next)| matches!(next, Step::Expect(_)));
         let refusal_expected =
             expectations.any(|(_, e)| matches!(e, Step::Expect(Expectation::Refused { .. })));
         stage.play(*line, step, refusal_expected).map_err(|Wrong(message)| {
-            let latest = stage.reports.iter().skip(stage.reports.len().saturating_sub(NOTES));
-            Flaw {
-                notes: latest.map(Report::to_string).collect(),
-                ..FlawKind::Failed.at(*line, message)
-            }
+            let mut notes: Vec<_> = stage.reports.iter().map(Report::to_string).collect();
+            notes.dedup();
+            let notes = notes.split_off(notes.len().saturating_sub(NOTES));
+            Flaw { notes, ..FlawKind::Failed.at(*line, message) }
         })?;
+        pass.expectations += usize::from(matches!(step, Step::Expect(_)));
+        for warning in stage.reports.iter().filter(|r| is_unseen_fault(r)).map(Report::to_string) {
+            if pass.warnings.len() < NOTES && pass.warnings.iter().all(|(_, w)| *w != warning) {
+                pass.warnings.push((*line, warning));
+            }
+        }
     }
-    Ok(scenario.steps.iter().filter(|(_, step)| matches!(step, Step::Expect(_))).count())
+    Ok(pass)
+}
+
+/// A story may fault on purpose, so this fails nothing. But no expectation can show it.
+fn is_unseen_fault(report: &Report) -> bool {
+    let (outcome, answered) = match &report.note {
+        Note::Failed(outcome) => {
+            (outcome, matches!(report.event, "adopted" | "certified" | "sent"))
+        }
+        Note::Overruled(outcome) => (outcome, false),
+        Note::Returned(..) | Note::Log(..) => return false,
+    };
+    !answered && matches!(outcome, Outcome::Fault(_) | Outcome::Blocked(_))
 }
 
 struct Stage<'a> {
@@ -86,7 +104,7 @@ impl<'a> Stage<'a> {
             }
             Step::Act(agent, action) => {
                 self.reports.clear();
-                self.answer = self.act(line, agent, action);
+                self.answer = self.act(line, agent, action).map_err(|p| with_names(p, action));
                 // A refused send is an everyday thing, which a story may pass over. The rest is not.
                 let everyday = matches!(
                     (action, &self.answer),
@@ -94,7 +112,7 @@ impl<'a> Stage<'a> {
                 );
                 if !everyday && !refusal_expected {
                     return Err(Wrong(format!(
-                        "{}, and no `expect refused` follows",
+                        "no `expect refused` follows, but {}",
                         self.answered()
                     )));
                 }
@@ -201,6 +219,17 @@ fn open(store: &Memory, engine: &Engine, now: u64) -> Result<Controller, Problem
         Controller::open(Box::new(store.clone()), engine.clone(), Digest([0; 32]))?;
     controller.advance(now);
     Ok(controller)
+}
+
+/// Puts the scenario's name for an authority in the place of its throwaway key.
+fn with_names(problem: Problem, action: &Action<'_>) -> Problem {
+    let (Action::Adopt { certificate: Some(certificate), .. } | Action::Present(certificate)) =
+        action
+    else {
+        return problem;
+    };
+    let key = authority_key(certificate.authority).public().to_string();
+    problem.error.because(problem.message.replace(&key, certificate.authority))
 }
 
 fn issue(certificate: &scenario::Certificate<'_>, agent: &str, line: usize) -> Certificate {

@@ -18,7 +18,7 @@ ann -> bob: send-budget(4)
 ";
 
 fn run(lines: &str) -> Result<usize, Flaw> {
-    RUNNER.run(&format!("{START}{lines}"), Path::new(""))
+    RUNNER.run(&format!("{START}{lines}"), Path::new("")).map(|pass| pass.expectations)
 }
 
 /// The last of `lines` fails.
@@ -65,7 +65,7 @@ fn a_false_expectation_says_what_happened_instead() {
 fn a_failed_adoption_must_be_expected() {
     check_false(
         "bob adopts b",
-        "it was turned away: the name bob is taken, and no `expect refused` follows",
+        "no `expect refused` follows, but it was turned away: the name bob is taken",
     );
     assert_eq!(run("bob adopts b\nexpect bob has budget(4)\nexpect refused"), Ok(2));
 }
@@ -132,12 +132,46 @@ fn paths_start_at_the_scenario_and_waiting_passes_through_every_moment() {
         RUNNER
             .run(&format!("law t = \"my law.wasm\"\nann adopts t given [1]\n{end}"), folder.path())
     };
-    assert_eq!(run("wait 1h\nrestart\nwait 30m 59s\nexpect ann has ticks(90)"), Ok(1));
+    assert_eq!(
+        run("wait 1h\nrestart\nwait 30m 59s\nexpect ann has ticks(90)").unwrap().expectations,
+        1
+    );
     assert_eq!(run("expect ann owes nothing").unwrap_err().message, "instead, ann owes t");
     assert!(
         run("ann -> ann: m")
             .unwrap_err()
             .message
-            .starts_with("it met a fault in tick: it panicked at")
+            .contains("it met a fault in tick: it panicked at")
     );
+}
+
+#[test]
+fn po_refunds_a_message_too_large_to_quote() {
+    let lines = format!(
+        "law po = gl po\n\
+         cy adopts po with admin: name(cy), dept(x), role(budget-officer)\n\
+         cy -> cy: assign-budget(9)\n\
+         expect cy receives assign-budget(9)\n\
+         cy -> nobody: purchase-order(specs: {}, payment: 9)\n\
+         expect cy receives returned(purchase-order)\n\
+         expect cy has budget(9)",
+        "x".repeat(262_100)
+    );
+    assert_eq!(run(&lines), Ok(3));
+}
+
+#[test]
+fn a_pass_warns_of_a_fault_that_no_actor_saw() {
+    let lines = "cy adopts b with bank: funds(18446744073709551615)\nann -> cy: send-budget(1)\nexpect ann has budget(6)";
+    let pass = RUNNER.run(&format!("{START}{lines}"), Path::new("")).unwrap();
+    let warning = "arrived at cy: fault in budget: the counter budget(_) overflowed";
+    assert_eq!(pass.warnings, [(6, warning.to_owned())]);
+}
+
+#[test]
+fn a_misspelt_message_or_authority_is_named() {
+    let flaw = run("ann -> bob: send-budgte(1)\nexpect ann has budget(5)").unwrap_err();
+    assert!(flaw.notes[0].ends_with("no rule acts on this message; the law knows send-budget"));
+    let flaw = run("ann presents bnak: funds(1)").unwrap_err();
+    assert!(flaw.message.ends_with("its issuer bnak is no authority of this law"), "{flaw}");
 }

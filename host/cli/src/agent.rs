@@ -141,7 +141,7 @@ impl Adopt {
         let controller = client.health()?.controller;
 
         let is_new = !file.exists();
-        let token = Some(actor.token_to_adopt(&agent)?);
+        let token = Some(actor.token_to_adopt(&agent, controller)?);
         let mut adoption =
             Adoption { name: agent, law, token, certificates, args, ..Adoption::default() };
         if let Some(key) = &key {

@@ -12,7 +12,7 @@ use lgi_server::{Folder, Options, Server};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::output::{Output, Status, short};
+use crate::output::{Output, Status, join, short};
 use crate::{cert, files};
 
 /// Each law, by the bundled modules of its chain.
@@ -150,13 +150,10 @@ impl<'a> Demo<'a> {
             if !shown.contains(&level.id) {
                 shown.push(level.id);
                 let name = format!("{}{}", "  ".repeat(depth), level.name);
-                let protects = files::module(&level.name)?.manifest().protects.clone();
+                let protects = join(&files::module(&level.name)?.manifest().protects, ", ");
                 let lead = if protects.is_empty() { "" } else { "protects " };
-                self.out.say(format!(
-                    "  {}  {name:<18} {lead}{}",
-                    short(level.id),
-                    crate::output::join(protects, ", ")
-                ))?;
+                let (id, protects) = (short(level.id), protects.replace("(_)", ""));
+                self.out.say(format!("  {id}  {name:<18} {lead}{protects}"))?;
             }
         }
         Ok(())
@@ -220,12 +217,13 @@ impl<'a> Demo<'a> {
     fn exchange(&self, from: &'static str, to: &'static str, message: &str) -> Result<Step> {
         let send = Send { to: to.to_owned(), message: message.parse()?, idempotency_key: None };
         let outcome = self.actor(from)?.send(from, &send)?;
-        loop {
+        for _ in 0..1000 {
             let sender = self.operator.agent(from)?;
             if sender.in_flight == 0 {
                 return Ok(Step { from, to, message: send.message, outcome, state: sender.state });
             }
         }
+        Err(anyhow!("{from}'s {message} has not arrived"))
     }
 
     fn receive(&self, agent: &str) -> Result<()> {

@@ -1,6 +1,7 @@
 //! Reads what users name on the command line. Every error names the file.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -50,13 +51,27 @@ pub(crate) fn term(text: &str, what: &str) -> Result<TermBuf> {
     })
 }
 
-/// Writes a result. It replaces an earlier one, but never a private key, which nothing brings back.
-pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
-    let is_key = path.is_file() && secret_key(path).is_ok();
-    ensure!(!is_key, "{} holds a private key; choose another file", path.display());
-    fs::write(path, bytes).with_context(|| path.display().to_string())
+pub(crate) fn write_module(path: &Path, module: &Module) -> Result<()> {
+    write(path, module.bytes(), |old| old.starts_with(b"\0asm"))
 }
 
-pub(crate) fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
-    write(path, format!("{}\n", serde_json::to_string_pretty(value)?).as_bytes())
+pub(crate) fn write_json<T: Serialize + DeserializeOwned>(path: &Path, value: &T) -> Result<()> {
+    let text = format!("{}\n", serde_json::to_string_pretty(value)?);
+    write(path, text.as_bytes(), |_| json::<T>(path, "").is_ok())
+}
+
+/// Replaces only a file of the same kind. Nothing brings back a key, a token or a store.
+fn write(path: &Path, bytes: &[u8], is_same_kind: impl Fn(&[u8]) -> bool) -> Result<()> {
+    let write = || {
+        let mut start = Vec::new();
+        if path.is_file() {
+            File::open(path)?.take(8).read_to_end(&mut start)?;
+        }
+        ensure!(
+            start.is_empty() || is_same_kind(&start),
+            "it holds something else; choose another file"
+        );
+        Ok(fs::write(path, bytes)?)
+    };
+    write().with_context(|| path.display().to_string())
 }

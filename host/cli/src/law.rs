@@ -187,7 +187,7 @@ fn build(folder: &Path) -> Result<Module> {
 }
 
 fn save(out: Output, module: &Module, path: &Path) -> Result<Status> {
-    files::write(path, module.bytes())?;
+    files::write_module(path, module)?;
     let unbound =
         module.settings().filter(|(setting, value)| setting.kind.is_required() && value.is_none());
     let unbound: Vec<_> = unbound.map(|(setting, _)| &setting.name).collect();

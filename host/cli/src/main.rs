@@ -12,8 +12,10 @@ mod remote;
 mod serve;
 mod test;
 
+use std::env;
 use std::process::ExitCode;
 
+use anyhow::anyhow;
 use clap::{Parser, Subcommand};
 
 use output::{Output, Status};
@@ -61,7 +63,14 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let Cli { json, command } = Cli::parse();
+    let Cli { json, command } = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(usage) if usage.use_stderr() && env::args_os().any(|argument| argument == "--json") => {
+            let message = usage.to_string().trim_start_matches("error: ").trim_end().to_owned();
+            return ExitCode::from(Output { json: true }.error(&anyhow!(message)) as u8);
+        }
+        Err(usage) => usage.exit(),
+    };
     let out = Output { json };
     let result = match command {
         Command::Demo => demo::run(out),

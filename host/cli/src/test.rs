@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
-use lgi_check::{Flaw, FlawKind, Runner};
+use lgi_check::{Flaw, FlawKind, Pass, Runner};
 use lgi_protocol::text::printable;
 use serde::Serialize;
 use serde_json::json;
 
 use crate::files;
-use crate::output::{Output, Status, plural};
+use crate::output::{Output, Status, join, plural};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -39,7 +39,7 @@ pub(crate) struct Test {
 #[derive(Serialize)]
 #[serde(tag = "result", rename_all = "kebab-case")]
 enum Verdict {
-    Passed { expectations: usize },
+    Passed { expectations: usize, warnings: Vec<String> },
     Failed(Place),
     Unusable(Place),
 }
@@ -122,7 +122,10 @@ fn judge(runner: &Runner, path: &Path) -> Verdict {
         }
     };
     match runner.run(&text, path.parent().unwrap_or(path)) {
-        Ok(expectations) => Verdict::Passed { expectations },
+        Ok(Pass { expectations, warnings }) => {
+            let warnings = warnings.iter().map(|(line, what)| format!("line {line}: {what}"));
+            Verdict::Passed { expectations, warnings: warnings.collect() }
+        }
         Err(Flaw { kind, line, column, message, notes }) => {
             let source = text.lines().nth(line - 1).unwrap_or_default().replace('\t', " ");
             let place = Place { line: Some(line), column, source, message, notes };
@@ -134,8 +137,10 @@ fn judge(runner: &Runner, path: &Path) -> Verdict {
 fn describe(Run { file, verdict }: &Run) -> String {
     let file = printable(file);
     let (word, Place { line, column, source, message, notes }) = match verdict {
-        Verdict::Passed { expectations } => {
-            return format!("ok     {file} ({})", plural(*expectations, "expectation"));
+        Verdict::Passed { expectations, warnings } => {
+            let warnings =
+                join(warnings.iter().map(|what| format!("\n         warning: {what}")), "");
+            return format!("ok     {file} ({}){warnings}", plural(*expectations, "expectation"));
         }
         Verdict::Failed(place) => ("FAILED", place),
         Verdict::Unusable(place) => ("ERROR ", place),

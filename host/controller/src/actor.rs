@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use crate::rows::{AgentRow, Key, Table, Timer, Window};
 use crate::ruling::{Home, agent_key};
-use crate::{Controller, Result};
+use crate::{Controller, Note, Result};
 
 impl Controller {
     /// Checks that `token` opens the agent. It does not say whether there is one of that name.
@@ -34,7 +34,10 @@ impl Controller {
             let message = format!("an adoption takes at most {CERTIFICATES} certificates");
             return Err(Code::TooLarge.because(message));
         }
-        if (key.is_some() || proof.is_some()) && !adoption.is_proven(self.id) {
+        if key.is_some() != proof.is_some() || (key.is_some() && adoption.token.is_none()) {
+            return Err(Code::BadRequest.because("`key` needs `proof` and `token` with it"));
+        }
+        if key.is_some() && !adoption.is_proven(self.id) {
             let message =
                 "`proof` is not `key`'s signature over this controller, name, law and token";
             return Err(Code::BadCertificate.because(message));
@@ -53,6 +56,11 @@ impl Controller {
         }
 
         let chain = self.chain(law.id)?;
+        // It would not become the alias, but the name would be gone for good.
+        if chain.reserves(name, *key) {
+            let message = format!("{} keeps the name {name} for the holder of one key", law.name);
+            return Err(Code::Conflict.because(message));
+        }
         let state = chain.initial_state().map_err(|error| Code::TooLarge.because(error))?;
         let mut home = Home { name, key: *key, chain, state };
         let verified = self.verify(&home, certificates)?;
@@ -71,7 +79,7 @@ impl Controller {
             adoption: request,
             queue: Window::default(),
             mail: Window::default(),
-            in_flight: 0,
+            in_flight: Default::default(),
             returned: 0,
         };
         self.ledger.put(agent_key(name), &row);
@@ -147,7 +155,7 @@ impl Controller {
                 format!("{name} has {MAILBOX} unread deliveries; receive and acknowledge them");
             return Err(Code::Busy.because(full));
         }
-        if row.in_flight >= OUTBOX {
+        if row.total_in_flight() >= OUTBOX {
             let full = format!("{name} has {OUTBOX} messages in flight; try again later");
             return Err(Code::Busy.because(full));
         }
@@ -157,14 +165,17 @@ impl Controller {
     /// To an actor, a message or a certificate that no rule takes is refused like any other.
     /// It has all the room it needs, having been told beforehand if it must wait.
     fn rule_for_actor(&mut self, home: &mut Home<'_>, event: Event<'_>) -> Result<Ruled> {
+        let name = event.name();
         let vocabulary: Option<(_, Vocabulary)> = match event {
             Event::Sent { .. } => Some(("message", |manifest| &manifest.messages)),
             Event::Certified(_) => Some(("certificate", |manifest| &manifest.attributes)),
             _ => None,
         };
-        Ok(match (self.rule(home, event, u64::MAX)?.ruling, vocabulary) {
+        Ok(match (self.rule(home, event, [u64::MAX; _])?.ruling, vocabulary) {
             (Ok(ruling), Some((what, shape))) if ruling.is_empty() => {
-                Err(no_rule(&home.chain, what, shape))
+                let failure = no_rule(&home.chain, what, shape);
+                self.report(home.name, name, Note::Failed(home.chain.explain(&failure)));
+                Err(failure)
             }
             (ruling, _) => ruling,
         })

@@ -5,7 +5,7 @@ use std::mem;
 use std::ops::Bound;
 
 use lgi_abi::limits::{MAILBOX, OUTBOX};
-use lgi_abi::{Cause, Event, Label, Op, Recipient, Sender};
+use lgi_abi::{Cause, Event, Label, LawRef, Op, Recipient, Sender};
 use lgi_engine::{Chain, FailureKind};
 use lgi_protocol::api;
 
@@ -19,10 +19,10 @@ type Return = (Cause, String);
 
 impl Controller {
     pub(crate) fn post(&mut self, to: &str, envelope: Envelope) -> Result<()> {
+        self.update(&envelope.from, |row| row.count_in_flight(envelope.level, 1))?;
         if self.find_agent(to)?.is_none() {
             return self.give_back(to, envelope, (Cause::NoSuchAgent, "no such agent".to_owned()));
         }
-        self.update(&envelope.from, |row| row.in_flight += 1)?;
         let number = self.update(to, |row| row.queue.enter())?;
         self.ledger.put(queue_key(to, number), &envelope);
         self.ready.add(to);
@@ -42,9 +42,9 @@ impl Controller {
         let returned = self.offer(&name, &row, &envelope)?;
         self.ledger.delete(key);
         self.update(&name, |row| row.queue.left += 1)?;
-        self.update(&envelope.from, |row| row.in_flight -= 1)?;
-        if let Some(why) = returned {
-            self.give_back(&name, envelope, why)?;
+        match returned {
+            Some(why) => self.give_back(&name, envelope, why)?,
+            None => self.update(&envelope.from, |row| row.count_in_flight(envelope.level, -1))?,
         }
         Ok(true)
     }
@@ -71,7 +71,7 @@ impl Controller {
         let origin = origin(&from, &theirs, &ours);
 
         let mut home = self.visit(name, row)?;
-        let room = OUTBOX.saturating_sub(row.in_flight);
+        let room = row.room(OUTBOX);
         let ruling = self.rule(&mut home, Event::Arrived { from, message }, room)?.ruling;
         self.carry_out(home, &ruling, Some(&origin))?;
         Ok(match ruling {
@@ -108,12 +108,18 @@ fn obstacle(
     receiver: &Chain,
 ) -> Option<Return> {
     let wrong_law =
-        |why| Some((Cause::WrongLaw, format!("it is under {}, {why}", receiver.name())));
+        |why: &str| Some((Cause::WrongLaw, format!("it is under {}, {why}", receiver.name())));
     let (theirs, ours) = (sender.lineage(), receiver.lineage());
     if to.key.is_some() && to.key != row.key {
         Some((Cause::NoSuchAgent, "the agent of that name has another key".to_owned()))
     } else if !ours.conforms(to.law) {
-        wrong_law("which does not conform to the law that the sender requires")
+        let required = match to.law {
+            LawRef::Signed(signer) => Some(signer.name),
+            LawRef::Id(id) => {
+                (0..).zip(&theirs.ids).find(|l| *l.1 == id).map(|l| sender.name_at(l.0))
+            }
+        };
+        wrong_law(&format!("and the sender requires {}", required.unwrap_or("another law")))
     } else if theirs.shares(&ours.ids, 0) {
         None
     } else if !(to.abroad && sender.portals(envelope.level).any(|portal| portal == to.law)) {
@@ -131,6 +137,7 @@ fn origin(from: &Sender<'_>, theirs: &Chain, ours: &Chain) -> Origin {
     let shared = from.labels.iter().filter(|label| from.law.shares(&ids, label.level));
     let named = |label: &Label<'_>| api::Label {
         law: ours.name_at(label.level).to_owned(),
+        level: label.level,
         term: label.term.into(),
     };
     Origin { from: from.address.to_owned(), law: theirs.id(), labels: shared.map(named).collect() }

@@ -70,7 +70,9 @@ impl Controller {
                 let message = format!("{wanted} may mean {}; give an id", ids.join(" or "));
                 Err(Code::BadRequest.because(message))
             }
-            None => Err(Code::NotFound.because(format!("no law {wanted:?} is loaded"))),
+            None => Err(Code::NotFound.because(format!(
+                "no law {wanted:?} is loaded; give a name, or {SHORT_ID} or more digits of an id"
+            ))),
         }
     }
 

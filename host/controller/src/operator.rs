@@ -20,14 +20,15 @@ impl Controller {
             private: Vec::new(),
             obligations: Vec::new(),
             unread: row.mail.len(),
-            in_flight: row.in_flight,
+            in_flight: row.total_in_flight(),
         };
         let home = self.visit(name, &row)?;
         for entry in home.state.entries().flat_map(|(entry, n)| iter::repeat_n(entry, n as usize)) {
-            let (law, term) = (home.chain.name_at(entry.level()).to_owned(), entry.term().into());
+            let level = entry.level();
+            let (law, term) = (home.chain.name_at(level).to_owned(), entry.term().into());
             match entry.due() {
                 Some(due) => agent.obligations.push(Obligation { law, term, due }),
-                None if entry.is_private() => agent.private.push(Label { law, term }),
+                None if entry.is_private() => agent.private.push(Label { law, level, term }),
                 None => agent.state.push(term),
             }
         }

@@ -1,5 +1,6 @@
 //! The store's format: each table, its keys and its values. Values are postcard.
 
+use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::{Cause, LawId, Level, PublicKey, TermBuf};
 use lgi_protocol::{Digest, LawSignature};
 use serde::{Deserialize, Serialize};
@@ -108,9 +109,27 @@ pub(crate) struct AgentRow {
     pub(crate) adoption: Digest,
     pub(crate) queue: Window,
     pub(crate) mail: Window,
-    pub(crate) in_flight: u64,
+    /// For each level, its messages that have neither arrived nor had their exception answered.
+    pub(crate) in_flight: [u64; CHAIN_DEPTH],
     /// How many of its messages have come back, which numbers their exceptions.
     pub(crate) returned: u64,
+}
+
+impl AgentRow {
+    pub(crate) fn total_in_flight(&self) -> u64 {
+        self.in_flight.iter().sum()
+    }
+
+    /// How many more messages each level can have in flight within `limit`.
+    pub(crate) fn room(&self, limit: u64) -> [u64; CHAIN_DEPTH] {
+        self.in_flight.map(|count| limit.saturating_sub(count))
+    }
+
+    pub(crate) fn count_in_flight(&mut self, level: Level, change: i64) {
+        if let Some(count) = self.in_flight.get_mut(usize::from(level)) {
+            *count = count.saturating_add_signed(change);
+        }
+    }
 }
 
 /// Rows that are numbered from 1 and leave in order.

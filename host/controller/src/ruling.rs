@@ -1,5 +1,6 @@
 //! Putting an event to an agent's law, and carrying out the ruling.
 
+use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::state::{Entry, State};
 use lgi_abi::{Event, LawId, Op, PublicKey};
 use lgi_engine::{Chain, Judgement, Occasion, Ruling};
@@ -39,7 +40,7 @@ impl Controller {
         &mut self,
         home: &mut Home<'_>,
         event: Event<'_>,
-        room: u64,
+        room: [u64; CHAIN_DEPTH],
     ) -> Result<Judgement> {
         let (agent, what) = (home.name, event.name());
         let occasion = Occasion { now: self.now, home: agent, key: home.key, event, room };

@@ -1,17 +1,14 @@
 //! What happens at a time and on nobody's request: due obligations and exceptions.
 
-use lgi_abi::limits::RETRY_MS;
+use lgi_abi::limits::{OUTBOX_RESERVE, RETRY_MS};
 use lgi_abi::state::{Entry, Viewer};
 use lgi_abi::{Event, Level, Op, Term};
-use lgi_engine::{Failure, FailureKind, Judgement};
+use lgi_engine::{Failure, FailureKind, Judgement, Ruling};
 use lgi_protocol::api::{Outcome, Stuck};
 
 use crate::actor::answer_key;
 use crate::rows::{Key, Table, Timer};
-use crate::{Controller, Result};
-
-/// The room in the outbox for these events, which nobody can be told to try again later.
-const ALWAYS_ADMITTED: u64 = u64::MAX;
+use crate::{Controller, Note, Result};
 
 impl Controller {
     /// Sets a timer. `which` tells it from the agent's others of its kind.
@@ -74,7 +71,7 @@ impl Controller {
         let (level, obligation) = (entry.level(), entry.term());
         home.state.remove(entry);
         let event = Event::ObligationDue { level, obligation };
-        let judgement = self.rule(&mut home, event, ALWAYS_ADMITTED)?;
+        let judgement = self.rule(&mut home, event, row.room(OUTBOX_RESERVE))?;
         if let Some(fault) = unanswered(&judgement, level) {
             // It stays an obligation, so that the law can still repeal it.
             let again = Op::ImposeObligation(obligation, RETRY_MS);
@@ -84,6 +81,9 @@ impl Controller {
             let entry = entry.postponed(retry_at);
             let timer = timer_key(retry_at, name, &entry, &Timer::Obligation(Vec::new()));
             self.show_stuck(&timer, "obligation-due", obligation, home.chain.explain(fault))?;
+        } else if judgement.ruling.as_ref().is_ok_and(Ruling::is_empty) {
+            let ignored = FailureKind::Refused.at(level, format!("no rule acts on {obligation}"));
+            self.report(name, "obligation-due", Note::Failed(home.chain.explain(&ignored)));
         }
         self.carry_out(home, &judgement.ruling, None)
     }
@@ -95,13 +95,16 @@ impl Controller {
         let Some(failed @ Op::Forward(_, message)) = lgi_abi::decode(&mut failed.as_slice()) else {
             return Err(self.ledger.damaged());
         };
-        let row = self.agent_row(name)?;
+        let mut row = self.agent_row(name)?;
+        row.count_in_flight(level, -1);
         let mut home = self.visit(name, &row)?;
         let event = Event::Exception { level, failed, cause, reason };
-        let judgement = self.rule(&mut home, event, ALWAYS_ADMITTED)?;
+        let judgement = self.rule(&mut home, event, row.room(OUTBOX_RESERVE))?;
         if let Some(fault) = unanswered(&judgement, level) {
             let timer = self.set_timer(self.now.saturating_add(RETRY_MS), name, which, timer);
             self.show_stuck(&timer, "exception", message, home.chain.explain(fault))?;
+        } else {
+            self.update(name, |row| row.count_in_flight(level, -1))?;
         }
         self.carry_out(home, &judgement.ruling, None)
     }

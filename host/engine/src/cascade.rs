@@ -8,7 +8,7 @@ use lgi_abi::{Level, Op, Proposed, Situation, Term, Turn};
 
 use crate::FailureKind::{Blocked, Fault, Refused};
 use crate::chain::Link;
-use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop};
+use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded};
 use crate::ruling::Step;
 use crate::{Chain, Failure, HostError, Judgement, Occasion, Ruling};
 
@@ -92,15 +92,13 @@ enum Interruption {
 type Flow<T> = Result<T, Interruption>;
 
 impl<S: Sandbox> Cascade<'_, S> {
-    fn attempt(&mut self, room: u64) -> Flow<Ruling> {
+    fn attempt(&mut self, mut room: [u64; CHAIN_DEPTH]) -> Flow<Ruling> {
         self.allowances = [Allowance::FULL; CHAIN_DEPTH];
         let root = self.chain.at(0).ok_or_else(|| Fault.at(0, "the chain is empty"))?;
         let ruling = Ruling(self.consult(root, None)?);
-        let mut forwards = 0;
         for (level, op) in ruling.operations() {
-            forwards += u64::from(matches!(op, Op::Forward(..)));
-            if forwards > room {
-                return Err(Fault.at(level, "the agent's outbox is full").into());
+            if let (Op::Forward(..), Some(room)) = (&op, room.get_mut(usize::from(level))) {
+                *room = room.checked_sub(1).ok_or_else(|| Fault.at(level, "its outbox is full"))?;
             }
             if let Some(power) = op.power() {
                 return Err(Fault.at(level, format!("this lgi cannot carry out {power}")).into());
@@ -192,6 +190,7 @@ impl<S: Sandbox> Cascade<'_, S> {
         self.host.take_cost();
         self.allowance(link).fuel = fuel;
         let panic = self.host.panic.take();
+        let output = output.and_then(|output| bounded(&output).map(|()| output));
         output.map_err(|stop| match (stop, panic) {
             (Stop::Host(error), _) => Interruption::Host(error),
             (_, Some(panic)) => Fault.at(link.level, format!("it panicked at {panic}")).into(),

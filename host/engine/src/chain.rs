@@ -114,9 +114,12 @@ fn allowed<'a>(
             return Err(format!("tried {power}, which {name} does not grant"));
         }
         for touched in op.touches().filter(|&touched| !proposer.is_private(touched)) {
-            if let Some(kept) = superior.protects.iter().find(|p| p.as_pattern().overlaps(touched))
-            {
-                return Err(format!("tried {op}, but {name} protects {kept}"));
+            // A look-up pays for every term that it passes. Were those not protected too, a
+            // subordinate could bury a term so deep that its superior ran out of fuel.
+            if let Some(kept) = superior.protects.iter().find(|p| p.as_pattern().passes(touched)) {
+                let exact = kept.as_pattern().overlaps(touched);
+                let more = if exact { "" } else { " and all that is the same up to its first `_`" };
+                return Err(format!("tried {op}, but {name} protects {kept}{more}"));
             }
         }
     }
@@ -196,6 +199,16 @@ impl Chain {
             setting.kind == Kind::Authority && value == Some(&Bound::Key(key))
         };
         self.0.iter().find(|link| link.module.settings().any(names_it)).map(|link| link.level)
+    }
+
+    /// Whether an alias has this address, and none has it with this key.
+    pub fn reserves(&self, address: &str, key: Option<PublicKey>) -> bool {
+        let settings = self.modules().flat_map(Module::settings);
+        let keys = settings.filter_map(|(_, value)| match value {
+            Some(Bound::Alias(named, owner)) if named == address => Some(Some(*owner) != key),
+            _ => None,
+        });
+        keys.reduce(|a, b| a && b).unwrap_or(false)
     }
 
     /// The laws to which the levels from the root down to `level` have portals.

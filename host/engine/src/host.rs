@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use lgi_abi::limits::{FUEL, LOG_LINES, MEMORY_BYTES};
+use lgi_abi::limits::{FUEL, LOG_LINES, MEMORY_BYTES, RULING_BYTES};
 use lgi_abi::state::State;
 use lgi_abi::{Level, Op, Pattern};
 
@@ -111,6 +111,7 @@ impl Host {
 
     /// The import `assume`. It stops once it has done `fuel`'s worth of work.
     pub fn assume(&mut self, mut operations: &[u8], fuel: u64) -> Result<(), Stop> {
+        bounded(operations)?;
         while !operations.is_empty() {
             let (level, op) = match lgi_abi::decode(&mut operations).ok_or_else(Stop::malformed)? {
                 Op::Keep(index) => {
@@ -155,6 +156,17 @@ impl Host {
     pub fn take_cost(&mut self) -> u64 {
         mem::take(&mut self.cost) + self.state.take_work()
     }
+}
+
+/// Checks the size of encoded operations before they are decoded, which can take far more memory
+/// than they do. It leaves room for the labels and `Keep`s that the exact limit does not count.
+pub(crate) fn bounded(operations: &[u8]) -> Result<(), Stop> {
+    if operations.len() > 2 * RULING_BYTES {
+        return Err(Stop::Fault(format!(
+            "it passed the limit of {RULING_BYTES} bytes in one ruling"
+        )));
+    }
+    Ok(())
 }
 
 fn link(chain: &Chain, level: Level) -> Result<&Link, Stop> {

@@ -23,7 +23,12 @@ pub(crate) struct Code {
     digest: Digest,
     linked: InstancePre<Slot>,
     memory: Box<[u8]>,
+    /// The fuel for a new instance, which a call pays if it leaves the old one unusable.
+    renewal: u64,
 }
+
+/// What that costs on top of the module's own start-up.
+const INSTANCE_COST: u64 = 200_000;
 
 impl Code {
     pub(crate) fn new(
@@ -37,9 +42,12 @@ impl Code {
             Err(error) => return Ok(Err(unlinkable(error))),
         };
         Ok(match start(&linked) {
-            Ok((store, instance)) => Instance::new(store, instance)
-                .map_err(unlinkable)
-                .map(|i| Self { digest, linked, memory: i.exports.memory.data(&i.store).into() }),
+            Ok((store, instance)) => Instance::new(store, instance).map_err(unlinkable).map(
+                |Instance { store, exports, .. }| {
+                    let renewal = INSTANCE_COST + FUEL - store.get_fuel().unwrap_or_default();
+                    Self { digest, linked, memory: exports.memory.data(&store).into(), renewal }
+                },
+            ),
             Err(Stop::Fault(reason)) => Err(ModuleError::Start(reason)),
             Err(Stop::Host(error)) => return Err(error),
         })
@@ -66,6 +74,7 @@ impl Sandbox for Instances {
         mem::swap(host, &mut instance.store.data_mut().host);
         if output.is_err() || instance.reset(&code.memory).is_none() {
             entry.remove();
+            *call.fuel = call.fuel.saturating_sub(code.renewal);
         }
         output.map_err(blame)
     }

@@ -16,7 +16,7 @@ mod settings;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use lgi_abi::limits::MEMORY_BYTES;
 use lgi_abi::state::State;
@@ -44,9 +44,11 @@ pub struct Engine(Arc<Shared>);
 struct Shared {
     wasmtime: wasmtime::Engine,
     cache: Cache,
-    /// Held during a compile, so that two who ask for the same code do not both make it.
-    code: Mutex<HashMap<Digest, Arc<Code>>>,
+    code: Mutex<HashMap<Digest, Arc<CodeSlot>>>,
 }
+
+/// Locked during a compile, so that those who want the same code wait for it, and nobody else does.
+type CodeSlot = Mutex<Option<Arc<Code>>>;
 
 /// Why a chain was not admitted.
 #[derive(Debug, thiserror::Error)]
@@ -97,8 +99,9 @@ impl Engine {
     }
 
     fn code(&self, module: &Module) -> Result<Arc<Code>, AdmissionError> {
-        let mut known = self.0.code.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(code) = known.get(&module.code_digest()) {
+        let slot = lock(&self.0.code).entry(module.code_digest()).or_default().clone();
+        let mut slot = lock(&slot);
+        if let Some(code) = &*slot {
             return Ok(code.clone());
         }
         let unusable = |error| AdmissionError::Module(module.name().to_owned(), error);
@@ -106,9 +109,12 @@ impl Engine {
         let compiled = self.0.cache.compile(&self.0.wasmtime, &wasm);
         let compiled = compiled.map_err(|e| unusable(ModuleError::Unlinkable(format!("{e:#}"))))?;
         let code = Arc::new(Code::new(module.code_digest(), &compiled)?.map_err(unusable)?);
-        known.insert(module.code_digest(), code.clone());
-        Ok(code)
+        Ok(slot.insert(code).clone())
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Rules on one event at a time. It keeps one instance of each module, and resets it after every

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use lgi_abi::limits::{MEMORY_BYTES, REASON_BYTES};
+use lgi_abi::limits::{CHAIN_DEPTH, MEMORY_BYTES, REASON_BYTES};
 use lgi_abi::{Event, Level, Op, PublicKey};
 
 /// An event, and what the law is told of where it happens.
@@ -16,9 +16,9 @@ pub struct Occasion<'a> {
     pub key: Option<PublicKey>,
     /// What happened.
     pub event: Event<'a>,
-    /// How many messages the ruling may forward. It is checked here, and not afterwards, so that a
+    /// How many messages each level may forward. It is checked here, and not afterwards, so that a
     /// subordinate cannot sink a firm ruling by adding messages to it.
-    pub room: u64,
+    pub room: [u64; CHAIN_DEPTH],
 }
 
 /// The result of putting an event to a law.

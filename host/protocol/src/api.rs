@@ -190,11 +190,13 @@ pub struct Delivery {
     pub message: TermBuf,
 }
 
-/// A term that a law attached to a message.
+/// A term that one level attached to a message, or keeps to itself.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Label {
-    /// The name of that law.
+    /// The name of that law. Its author chose it, and another level may have the same.
     pub law: String,
+    /// Its place in the chain, from 0 for the root.
+    pub level: u8,
     /// The term.
     pub term: TermBuf,
 }
@@ -224,7 +226,7 @@ pub struct Agent {
     pub obligations: Vec<Obligation>,
     /// Deliveries that are not yet acknowledged.
     pub unread: u64,
-    /// Its messages that have neither arrived nor failed.
+    /// Its messages that have neither arrived nor come back.
     pub in_flight: u64,
 }
 

@@ -151,10 +151,24 @@ impl<'a> Pattern<'a> {
 
     /// Whether some term matches both patterns.
     pub fn overlaps(self, other: Pattern<'_>) -> bool {
+        self.agrees(other, false)
+    }
+
+    /// Whether a look-up of this pattern may pass a term that matches `other`: one that is the same
+    /// up to this pattern's first wildcard.
+    pub fn passes(self, other: Pattern<'_>) -> bool {
+        self.agrees(other, true)
+    }
+
+    fn agrees(self, other: Pattern<'_>, only_to_wildcard: bool) -> bool {
         let (mut ours, mut theirs) = (self.as_bytes(), other.as_bytes());
         while let (Some(&a), Some(&b)) = (ours.first(), theirs.first()) {
             let agree = if a == cbor::WILDCARD || b == cbor::WILDCARD {
-                cbor::term(&mut ours).and(cbor::term(&mut theirs)).is_some()
+                let skipped = cbor::term(&mut ours).map(Pattern::from_bytes);
+                if only_to_wildcard && skipped.is_some_and(|p| p.around_wildcard().1.is_some()) {
+                    return true;
+                }
+                skipped.and(cbor::term(&mut theirs)).is_some()
             } else {
                 cbor::token(&mut ours).is_some_and(|token| cbor::token(&mut theirs) == Some(token))
             };

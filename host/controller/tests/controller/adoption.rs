@@ -57,7 +57,6 @@ fn a_key_must_be_proved_for_this_very_adoption() {
     let mut elsewhere = honest.clone();
     elsewhere.prove(&key("ann"), Digest([9; 32]));
     for stolen in [
-        Adoption { proof: None, ..honest.clone() },
         Adoption { key: Some(key("chief").public()), ..honest.clone() },
         Adoption { name: "eve".into(), ..honest.clone() },
         Adoption { token: Some(token("eve")), ..honest.clone() },
@@ -65,6 +64,8 @@ fn a_key_must_be_proved_for_this_very_adoption() {
     ] {
         assert_eq!(world.try_adopt(&stolen).unwrap_err().error, Code::BadCertificate);
     }
+    let unproven = Adoption { proof: None, ..honest.clone() };
+    assert_eq!(world.try_adopt(&unproven).unwrap_err().error, Code::BadRequest);
     assert!(world.try_adopt(&honest).unwrap().is_ok());
 }
 

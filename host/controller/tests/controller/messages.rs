@@ -1,6 +1,6 @@
 //! Forwarding, exceptions, portals and full queues.
 
-use lgi_abi::limits::{MAILBOX, OUTBOX};
+use lgi_abi::limits::{MAILBOX, OUTBOX, OUTBOX_RESERVE};
 use lgi_abi::manifest::Kind;
 use lgi_protocol::api::{Code, Outcome};
 use lgi_test_support::{Draft, puppet};
@@ -52,9 +52,14 @@ fn a_message_with_no_effect_raises_an_exception_that_says_why() {
 
 #[test]
 fn an_alias_is_not_whoever_took_the_name() {
-    let alias = |owner| format!("bob:{}", key(owner).public());
-    let law = obedient("law").setting("real", Kind::Alias, Some(&alias("bob")));
-    let mut world = World::with(law.setting("other", Kind::Alias, Some(&alias("another bob"))));
+    let alias = |name, owner| format!("{name}:{}", key(owner).public());
+    let law = obedient("law").setting("real", Kind::Alias, Some(&alias("bob", "bob")));
+    let mut world =
+        World::with(law.setting("other", Kind::Alias, Some(&alias("cy", "the real cy"))));
+    let refusal = world.try_adopt(&world.adoption("cy", "law", &[])).unwrap_err();
+    assert_eq!(refusal.message, "law keeps the name cy for the holder of one key");
+    let elsewhere = world.load([obedient("elsewhere")]);
+    world.adopt("cy", elsewhere);
     world.send("ann", &format!("forward-to-alias(real, {HI}), forward-to-alias(other, {HI})"));
     assert_eq!(world.mail("bob"), ["hi"]);
     assert_eq!(world.mail("ann"), [format!("[NoSuchAgent, {HI}]")]);
@@ -197,4 +202,46 @@ fn mail_is_offered_until_it_is_acknowledged() {
     assert_eq!(world.controller.acknowledge("ann", 4).unwrap_err().error, Code::BadRequest);
     [2, 1].into_iter().for_each(|through| world.controller.acknowledge("ann", through).unwrap());
     assert_eq!(numbers(&mut world, 0), [3]);
+}
+
+#[test]
+fn a_subordinate_cannot_vouch_in_its_superior_s_place() {
+    let root = puppet("root", "sent: [delegate], arrived: [report-sender]");
+    let mut world = World::new();
+    let law = world.load([root, obedient("sub").refines("root")]);
+    world.adopt("ann", law);
+    world.send("ann", "label(approved), forward(ann, m)");
+    assert_eq!(world.mail("ann"), ["[ann, true, null]"]);
+}
+
+#[test]
+fn a_subordinate_cannot_fill_its_superior_s_outbox() {
+    let root = puppet("root", "sent: [delegate], arrived: [forward(cy, receipt), insist]");
+    let mut world = World::new();
+    let law = world.load([root, obedient("sub").refines("root")]);
+    ["ann", "bob", "stalled"].into_iter().for_each(|name| world.adopt(name, law));
+    (0..MAILBOX / 1000).for_each(|_| world.send("stalled", "repeat(1000, deliver(old))"));
+    (0..OUTBOX / 1000).for_each(|_| world.send("bob", "repeat(1000, forward(stalled, []))"));
+
+    world.submit("ann", "forward(bob, [forward(stalled, one-more)])", None).unwrap();
+    while world.controller.step().unwrap() {}
+    let reports = world.controller.commit().unwrap().reports;
+    assert_eq!(
+        reports.iter().map(ToString::to_string).collect::<Vec<_>>(),
+        [
+            "arrived at bob stood, though fault in sub: its outbox is full",
+            "bob's message to cy came back: no such agent"
+        ]
+    );
+}
+
+#[test]
+fn exceptions_that_breed_more_exceptions_are_bounded_and_shown() {
+    let script = "sent: [obey], exception: [repeat(1000, forward(nobody, x))]";
+    let mut world = World::with(puppet("law", script));
+    world.submit("ann", "forward(nobody, x)", None).unwrap();
+    (0..50).for_each(|_| assert!(world.controller.step().unwrap()));
+    let in_flight = world.controller.agent("ann").unwrap().in_flight;
+    assert!((OUTBOX..=OUTBOX_RESERVE).contains(&in_flight), "{in_flight}");
+    assert!(world.controller.stuck().unwrap()[0].fault.to_string().ends_with("its outbox is full"));
 }

@@ -77,15 +77,14 @@ fn a_veto_holds_beside_a_firm_delegation() {
 
 #[test]
 fn messages_beyond_the_room_fail_a_ruling_unless_it_stands_without_them() {
-    let rule =
-        |root| {
-            let mut agent =
-                Agent::under([puppet("root", root), puppet("sub", "sent: [forward(x, b)]")]);
-            show(&agent.judge(Occasion {
-                room: 1,
-                ..occasion(Event::Sent { to: "x", message: Term::NULL })
-            }))
-        };
+    let rule = |root| {
+        let mut agent =
+            Agent::under([puppet("root", root), puppet("sub", "sent: [forward(x, b)]")]);
+        show(&agent.judge(Occasion {
+            room: [1, 0, 0, 0, 0, 0, 0, 0],
+            ..occasion(Event::Sent { to: "x", message: Term::NULL })
+        }))
+    };
     assert_fails(&rule("sent: [forward(x, a), delegate]"), Fault, 1, "outbox is full");
     assert_eq!(rule("sent: [forward(x, a), insist]"), "0 forward(x, a)");
 }

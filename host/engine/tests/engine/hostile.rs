@@ -301,3 +301,11 @@ fn it_cannot_shadow_a_superior_s_settings() {
     ]);
     assert_eq!(agent.send("[forward-to-alias(boss, hi)]"), "2 forward(real, hi); 0 deliver(1)");
 }
+
+#[test]
+fn it_cannot_bury_a_protected_term_under_others() {
+    let root = open("root").protects("debt(1, _, open)");
+    let mut agent = Agent::under([root, obedient()]);
+    assert_fails(&agent.send("[add(debt(1, x, junk))]"), Blocked, 1, "up to its first `_`");
+    assert_eq!(agent.send("[add(debt(2, x, open))]"), "1 add(debt(2, x, open))");
+}

@@ -72,7 +72,10 @@ fn a_counter_starts_at_zero_and_never_wraps() {
     check_fault("incr(n, 18446744073709551615), incr(n, 1)", "the counter n(_) overflowed");
     check_fault("decr(n, 9223372036854775809)", "the counter n(_) overflowed");
     check_fault("incr(name, 1)", "name(ann) holds no integer");
-    check_fault("require(name, 0)", "a `name` term in the control state has the wrong type");
+    check_fault(
+        "require(name, 0)",
+        "a `name` term in the control state is out of range or of the wrong type",
+    );
 }
 
 #[test]
@@ -119,4 +122,27 @@ fn what_a_law_says_is_kept_short() {
     let mut agent = Agent::under([puppet("law", "sent: [repeat(100, log(hello))]")]);
     let log = agent.judge(occasion(Event::Sent { to: "bob", message: Term::NULL })).log;
     assert_eq!(log, vec![(0, "hello".to_owned()); LOG_LINES]);
+}
+
+#[test]
+fn a_call_that_needs_a_new_instance_pays_for_it() {
+    let rule = |times| {
+        let grows = handmade("sub", "", "(drop (memory.grow (i32.const 1)))");
+        let root = puppet("root", &format!("sent: [repeat({times}, delegate)]"));
+        Agent::under([root, grows]).send("m")
+    };
+    assert_eq!(rule(90), "");
+    assert_fails(&rule(110), Fault, 1, "out of fuel");
+}
+
+#[test]
+fn a_huge_ruling_is_refused_before_it_is_decoded() {
+    let grow = "(drop (memory.grow (i32.const 100)))";
+    for rule in [
+        "(local.set $length (i32.const 3000000))",
+        "(call $assume (i32.const 0) (i32.const 3000000))",
+    ] {
+        let ruling = Agent::under([handmade("law", "", &format!("{grow} {rule}"))]).send("m");
+        assert_fails(&ruling, Fault, 0, "limit of 1048576 bytes");
+    }
 }

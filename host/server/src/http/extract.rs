@@ -115,7 +115,14 @@ impl<T: DeserializeOwned> FromRequest<Api> for Body<T> {
                 }
                 _ => bad(&error.body_text()),
             })?;
-        let json = text::decode(&bytes).map_err(|error| bad(&error));
+        let json = text::decode(&bytes).map_err(|error| bad(&error)).and_then(|json| {
+            // Serde would take a list for the fields in order.
+            if json.trim_start().starts_with('{') {
+                Ok(json)
+            } else {
+                Err(bad(&"expected a JSON object"))
+            }
+        });
         Ok(Self(json.and_then(|json| serde_json::from_str(&json).map_err(|error| bad(&error)))))
     }
 }

@@ -1,5 +1,6 @@
 //! An actor receives. A delivery is offered again until it is acknowledged.
 
+use std::error::Error;
 use std::time::Duration;
 
 use axum::Json;
@@ -44,7 +45,11 @@ pub(super) async fn stream(
     params: Params,
 ) -> Answer<impl IntoResponse> {
     let (after, limit, _) = read(params)?;
-    let resumed = headers.get("last-event-id").and_then(|id| id.to_str().ok()?.parse().ok());
+    let resumed = headers.get("last-event-id").map(|id| {
+        let seq = id.to_str().ok().and_then(|id| id.parse().ok());
+        seq.ok_or_else(|| Code::BadRequest.because("`Last-Event-ID` is the `seq` of a delivery"))
+    });
+    let resumed = resumed.transpose()?;
     // The status goes out before the first event, so the token is checked now.
     actor.ask(|_, _| Ok(())).await?;
     let batches =
@@ -68,8 +73,10 @@ pub(super) async fn acknowledge(
 }
 
 fn read(params: Params) -> Result<(u64, usize, Duration), Problem> {
-    let Query(Wanted { after, wait, limit }) =
-        params.map_err(|e| Code::BadRequest.because(e.body_text()))?;
+    let Query(Wanted { after, wait, limit }) = params.map_err(|e| {
+        let cause = e.source().map_or(e.body_text(), ToString::to_string);
+        Code::BadRequest.because(format!("the query takes whole numbers: {cause}"))
+    })?;
     match limit.unwrap_or(BATCH) {
         limit @ 1..=BATCH if wait <= WAIT_SECONDS => Ok((after, limit, Duration::from_secs(wait))),
         _ => Err(Code::BadRequest.because(format!(

@@ -5,6 +5,8 @@ use lgi_sdk::prelude::*;
 
 /// At a buyer: its manager, which also names its team.
 const TEAM: Field<Address> = Field::new("team");
+/// At a former buyer: its last manager, who gets whatever money comes back late.
+const FORMER_TEAM: Field<Address> = Field::new("former-team");
 /// At a buyer: the same person's agent in their department.
 const DESK: Field<Address> = Field::new("desk");
 /// At the manager: who may be appointed, by official name.
@@ -25,14 +27,16 @@ enum Msg {
     RemoveBuyer,
     JoinedTeam,
     LeftTeam,
+    NoSuchDesk(Address),
     GrantBudget(u64),
     TransferBudget(u64),
     ReturnBudget(u64),
     OrderCopy { specs: Text, payment: u64 },
-    // These three are po's, which books them before this law hears of them.
+    // These four are po's, which books them before this law hears of them.
     AssignBudget(u64),
     PurchaseOrder { specs: Text, payment: u64 },
     Transfer { amount: u64, purpose: Purpose },
+    Refund { specs: Text, payment: u64 },
 }
 
 #[derive(Term, Clone, Copy)]
@@ -45,7 +49,7 @@ enum Purpose {
 
 struct BuyingTeam;
 
-#[law(name = "bt", refines = "po", protects = ["team(_)", "desk(_)", "approved(_)"])]
+#[law(name = "bt", refines = "po", protects = ["team(_)", "former-team(_)", "desk(_)", "approved(_)"])]
 impl Law for BuyingTeam {
     type Message = Msg;
 
@@ -67,11 +71,11 @@ impl Law for BuyingTeam {
             }
             Msg::GrantBudget(amount) => {
                 ensure!(is_manager(cx), "only the team's manager grants budgets");
-                pay(cx, amount, Purpose::Grant)?;
+                pay(cx, cx.peer(), amount, Purpose::Grant)?;
             }
             Msg::TransferBudget(amount) => {
                 let team = cx.get(TEAM).ok_or("only a buyer transfers a budget")?;
-                pay(cx, amount, Purpose::Share(team))?;
+                pay(cx, cx.peer(), amount, Purpose::Share(team))?;
             }
             Msg::PurchaseOrder { specs, payment } => {
                 let manager = cx.get(TEAM).ok_or("only a buyer orders")?;
@@ -95,15 +99,12 @@ impl Law for BuyingTeam {
                     cx.forward_to(desk.under(cx.root()), Msg::JoinedTeam)?;
                 }
                 let manager = cx.peer();
-                cx.set(TEAM, manager).tell(Msg::AppointBuyer(name))?;
+                cx.remove(FORMER_TEAM).set(TEAM, manager).tell(Msg::AppointBuyer(name))?;
             }
             Msg::RemoveBuyer => {
                 ensure!(team == Some(cx.peer()), "the sender is not this buyer's manager");
-                if let Some(desk) = cx.get(DESK) {
-                    cx.forward_to(desk.under(cx.root()), Msg::LeftTeam)?;
-                }
-                pay(cx, cx.get(BUDGET), Purpose::Return)?;
-                cx.remove(TEAM).remove(DESK).deliver()?;
+                leave(cx)?;
+                cx.deliver()?;
                 return cx.delegate_firmly();
             }
             Msg::Transfer { amount, purpose: Purpose::Grant } => {
@@ -118,7 +119,7 @@ impl Law for BuyingTeam {
                 cx.tell(Msg::ReturnBudget(amount))?;
                 return cx.delegate_firmly();
             }
-            Msg::OrderCopy { .. } => {
+            Msg::OrderCopy { .. } | Msg::NoSuchDesk(_) => {
                 cx.deliver()?;
                 return cx.delegate_firmly();
             }
@@ -128,6 +129,10 @@ impl Law for BuyingTeam {
     }
 
     fn arrived_from_outside(cx: &mut Context, message: Msg) -> Outcome {
+        if let Msg::Refund { .. } = message {
+            hand_back(cx)?;
+            return cx.delegate_firmly();
+        }
         ensure!(is_manager(cx), "only the team's manager takes this message");
         match message {
             Msg::ApproveBuyer { name, desk } => {
@@ -148,6 +153,15 @@ impl Law for BuyingTeam {
                 tell_returned(cx)?;
             }
             Msg::RequestBuyer(_) | Msg::RemoveBuyer => tell_returned(cx)?,
+            // The department would not know to lighten the buyer's load, so the appointment is off.
+            Msg::JoinedTeam if cx.get(DESK) == Some(cx.peer()) => {
+                let manager = cx.get(TEAM).ok_or("only a buyer has a desk")?;
+                cx.forward_to(manager, Msg::NoSuchDesk(cx.peer()))?;
+                leave(cx.remove(DESK))?;
+            }
+            Msg::PurchaseOrder { .. } | Msg::Transfer { purpose: Purpose::Share(_), .. } => {
+                hand_back(cx)?;
+            }
             _ => {}
         }
         cx.delegate()
@@ -169,7 +183,21 @@ fn is_manager(cx: &Context) -> bool {
     cx.has(ROLE.is("team-manager"))
 }
 
-/// Asks po to move money to the other agent. It checks the balance and makes both entries.
-fn pay(cx: &mut Context, amount: u64, purpose: Purpose) -> Outcome {
-    cx.forward_to(cx.peer(), Msg::Transfer { amount, purpose })
+fn leave(cx: &mut Context) -> Outcome {
+    let manager = cx.get(TEAM).ok_or("the agent is in no team")?;
+    if let Some(desk) = cx.get(DESK) {
+        cx.forward_to(desk.under(cx.root()), Msg::LeftTeam)?;
+    }
+    hand_back(cx.remove(TEAM).remove(DESK).set(FORMER_TEAM, manager))
+}
+
+/// Gives all that a former buyer holds to its last manager.
+fn hand_back(cx: &mut Context) -> Outcome {
+    let Some(manager) = cx.get(FORMER_TEAM) else { return cx.done() };
+    pay(cx, manager, cx.get(BUDGET), Purpose::Return)
+}
+
+/// Asks po to move money. It checks the balance and makes both entries.
+fn pay(cx: &mut Context, to: Address, amount: u64, purpose: Purpose) -> Outcome {
+    cx.forward_to(to, Msg::Transfer { amount, purpose })
 }

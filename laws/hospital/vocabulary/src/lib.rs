@@ -1,5 +1,6 @@
 //! The terms that more than one of the hospital's laws speaks of.
 
+use lgi_sdk::Encode;
 use lgi_sdk::prelude::*;
 
 /// The agent's official name. `gl` keeps it.
@@ -65,5 +66,11 @@ pub enum Notice {
 
 /// Tells the actor that the message of this exception had no effect.
 pub fn tell_returned(cx: &mut Context) -> Outcome {
-    cx.tell(Notice::Returned(cx.message()))
+    let message = cx.message();
+    let notice = Notice::Returned(message).to_term();
+    // Wrapped, a message at the limits would fault the ruling, and the refund in it.
+    match notice.check() {
+        Ok(()) => cx.tell(notice),
+        Err(_) => cx.tell(Notice::Returned(message.functor().to_term())),
+    }
 }
