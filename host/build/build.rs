@@ -62,6 +62,10 @@ fn inherit(manifest: &mut dyn TableLike, workspace: &Item, to_root: &str) -> Res
         };
         for (key, item) in table.iter_mut().filter(|(_, item)| item.get("workspace").is_some()) {
             let mut whole = shared.get(key.get()).and_then(Item::as_value).ok_or("no key")?.clone();
+            // A dependency that is only a version has nowhere to keep `optional` or `features`.
+            if section == "dependencies" && whole.is_str() {
+                whole = Value::from_iter([("version", whole)]);
+            }
             if let Some(dependency) = whole.as_inline_table_mut() {
                 if let Some(path) = dependency.get("path").and_then(Value::as_str) {
                     dependency.insert("path", format!("{to_root}{path}").into());

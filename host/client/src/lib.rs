@@ -5,8 +5,8 @@ use std::time::Duration;
 use lgi_abi::limits::WAIT_SECONDS;
 use lgi_abi::manifest::check_name;
 use lgi_protocol::api::{
-    Acknowledgement, Adopted, Adoption, Agent, Batch, Code, Delivery, Health, Law, Outcome,
-    Problem, Send, Sent, Stuck,
+    Acknowledgement, Adopted, Adoption, Agent, Code, Delivery, Health, Law, Outcome, Problem, Send,
+    Stuck,
 };
 use lgi_protocol::{Certificate, Digest, LawSignature, Token};
 use serde::Serialize;
@@ -115,11 +115,6 @@ impl Client {
     /// Sends a message. For the agent's actor.
     pub fn send(&self, agent: &str, send: &Send) -> Result<Outcome> {
         self.post(&format!("agents/{}/send", segment(agent)?), send)
-    }
-
-    /// Sends several, in order. For the agent's actor.
-    pub fn send_batch(&self, agent: &str, batch: &Batch) -> Result<Vec<Sent>> {
-        self.post(&format!("agents/{}/batch", segment(agent)?), batch)
     }
 
     /// The unacknowledged deliveries with numbers above `after`, waiting so many seconds for the

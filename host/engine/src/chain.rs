@@ -204,11 +204,12 @@ impl Chain {
     /// Whether an alias has this address, and none has it with this key.
     pub fn reserves(&self, address: &str, key: Option<PublicKey>) -> bool {
         let settings = self.modules().flat_map(Module::settings);
-        let keys = settings.filter_map(|(_, value)| match value {
-            Some(Bound::Alias(named, owner)) if named == address => Some(Some(*owner) != key),
+        let owners = settings.filter_map(|(_, value)| match value {
+            Some(Bound::Alias(named, owner)) if named == address => Some(*owner),
             _ => None,
         });
-        keys.reduce(|a, b| a && b).unwrap_or(false)
+        let mut owners = owners.peekable();
+        owners.peek().is_some() && owners.all(|owner| Some(owner) != key)
     }
 
     /// The laws to which the levels from the root down to `level` have portals.

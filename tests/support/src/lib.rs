@@ -47,9 +47,14 @@ pub fn handmade(name: &str, items: &str, rule: &str) -> Draft {
 
 /// A root that answers every call with these bytes.
 pub fn returning(name: &str, ruling: &[u8]) -> Draft {
-    let data: String = ruling.iter().map(|byte| format!("\\{byte:02x}")).collect();
     let rule = format!("(local.set $length (i32.const {}))", ruling.len());
-    handmade(name, &format!(r#"(data (i32.const 1024) "{data}")"#), &rule)
+    handmade(name, &data(1024, ruling), &rule)
+}
+
+/// A WAT segment that puts these bytes at an address.
+pub fn data(address: usize, bytes: &[u8]) -> String {
+    let escaped: String = bytes.iter().map(|byte| format!("\\{byte:02x}")).collect();
+    format!(r#"(data (i32.const {address}) "{escaped}")"#)
 }
 
 /// A root that is any module at all.

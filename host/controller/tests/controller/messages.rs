@@ -13,6 +13,10 @@ fn with_portal(draft: Draft, to: &str) -> Draft {
     draft.setting("portal", Kind::Portal, Some(&format!("{to}:{}", key("signer").public())))
 }
 
+fn fill_mailbox(world: &mut World, agent: &str) {
+    (0..MAILBOX / 1000).for_each(|_| world.send(agent, "repeat(1000, deliver(old))"));
+}
+
 #[test]
 fn messages_arrive_in_the_order_they_were_forwarded() {
     let mut world = World::with(obedient("law"));
@@ -141,7 +145,7 @@ fn a_message_over_the_limit_fails_before_commit_and_the_next_arrives() {
 #[test]
 fn a_full_mailbox_drops_nothing_and_holds_up_only_its_own_agent() {
     let mut world = World::with(obedient("law"));
-    (0..MAILBOX / 1000).for_each(|_| world.send("bob", "repeat(1000, deliver(old))"));
+    fill_mailbox(&mut world, "bob");
     assert_eq!(world.submit("bob", "add(x)", None).unwrap_err().error, Code::Busy);
 
     world.send(
@@ -162,7 +166,7 @@ fn a_full_mailbox_drops_nothing_and_holds_up_only_its_own_agent() {
 #[test]
 fn a_full_outbox_makes_an_actor_wait_and_an_arrival_fail() {
     let mut world = World::with(obedient("law"));
-    (0..MAILBOX / 1000).for_each(|_| world.send("bob", "repeat(1000, deliver(old))"));
+    fill_mailbox(&mut world, "bob");
     (0..OUTBOX / 1000).for_each(|_| world.send("ann", "repeat(1000, forward(bob, []))"));
     assert_eq!(world.submit("ann", "add(x)", None).unwrap_err().error, Code::Busy);
 
@@ -220,7 +224,7 @@ fn a_subordinate_cannot_fill_its_superior_s_outbox() {
     let mut world = World::new();
     let law = world.load([root, obedient("sub").refines("root")]);
     ["ann", "bob", "stalled"].into_iter().for_each(|name| world.adopt(name, law));
-    (0..MAILBOX / 1000).for_each(|_| world.send("stalled", "repeat(1000, deliver(old))"));
+    fill_mailbox(&mut world, "stalled");
     (0..OUTBOX / 1000).for_each(|_| world.send("bob", "repeat(1000, forward(stalled, []))"));
 
     world.submit("ann", "forward(bob, [forward(stalled, one-more)])", None).unwrap();

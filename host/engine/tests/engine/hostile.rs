@@ -4,7 +4,7 @@
 use lgi_abi::manifest::{Kind, Shape};
 use lgi_abi::{Event, Op, Power, Term};
 use lgi_engine::FailureKind::{Blocked, Fault, Refused};
-use lgi_test_support::{Draft, encode, handmade, puppet, returning};
+use lgi_test_support::{Draft, data, encode, handmade, puppet, returning};
 
 use crate::{Agent, admit, assert_fails};
 
@@ -62,12 +62,9 @@ fn it_cannot_change_a_protected_term_from_its_own_rewrite_or_by_assuming() {
         "root protects",
     );
 
-    let add: String = encode(&[Op::Add(lgi_test_support::term("budget(99)").as_term())])
-        .iter()
-        .map(|byte| format!("\\{byte:02x}"))
-        .collect();
-    let assume = format!("(call $assume (i32.const 512) (i32.const {}))", add.len() / 3);
-    let dreamer = handmade("dreamer", &format!(r#"(data (i32.const 512) "{add}")"#), &assume);
+    let add = encode(&[Op::Add(lgi_test_support::term("budget(99)").as_term())]);
+    let assume = format!("(call $assume (i32.const 512) (i32.const {}))", add.len());
+    let dreamer = handmade("dreamer", &data(512, &add), &assume);
     let mut agent = Agent::under([root(), dreamer]);
     assert_eq!(agent.send("m"), "");
     assert_eq!(agent.terms(), ["budget(10)"]);
@@ -180,17 +177,10 @@ fn it_cannot_use_up_a_superior_s_fuel_or_room() {
     assert_fails(&full.unwrap(), Fault, 1, "limit of 16777216 bytes");
     assert!(agent.send("[]").starts_with("0 add(xxx"));
 
-    // Three levels that each burn most of an allowance: about 15 of 20 million.
+    // One burn is most of an allowance, and the root then needs more than it leaves.
     let burn = "(loop (br_if 0 (i32.lt_u (local.tee $length (i32.add (local.get $length) (i32.const 1))) (i32.const 2000000))))";
-    let delegate = encode(&[Op::Delegate { goal: None, firm: false }]);
-    let data: String = delegate.iter().map(|byte| format!("\\{byte:02x}")).collect();
-    let items = format!(r#"(data (i32.const 1024) "{data}")"#);
     let greedy = |times| {
-        handmade(
-            "greedy",
-            &items,
-            &format!("{burn} (local.set $length (i32.const 0))").repeat(times),
-        )
+        handmade("greedy", "", &format!("{burn} (local.set $length (i32.const 0))").repeat(times))
     };
     let under = |times| {
         Agent::under([
