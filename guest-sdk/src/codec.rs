@@ -49,7 +49,8 @@ impl Decode for Nothing {
     }
 }
 
-/// Where an agent is. As a term it is text.
+/// Where an agent is: `NAME`, or `NAME@CONTROLLER` under a root with `controllers` bound. As a term
+/// it is text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address(pub Text);
 

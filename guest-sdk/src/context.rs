@@ -6,12 +6,13 @@ use std::time::Duration;
 use lgi_abi::term::Items;
 use lgi_abi::{Certificate, Event, Level, Pattern, PublicKey, Sender, Setting, Situation, Turn};
 
+use crate::powers::milliseconds;
 #[cfg(not(target_family = "wasm"))]
 use crate::testing::Host;
 #[cfg(target_family = "wasm")]
 use crate::wasm::Host;
 use crate::{
-    Address, Alias, Authority, Counter, Decode, Destination, Encode, Field, LawName, LawRef,
+    Address, Alias, Cause, Counter, Decode, Destination, Encode, Field, Issuer, LawName, LawRef,
     Lookup, Op, Outcome, Proposed, Term,
 };
 
@@ -40,13 +41,13 @@ impl Context {
         Address(self.situation.home)
     }
 
-    /// The other agent: the addressee of a message that is sent or has failed, or the sender of
-    /// one that arrives. For any other event it is [`home`](Self::home).
+    /// The other agent: the addressee of a message that is sent or has failed, the sender of
+    /// one that arrives, or a new agent's creator. For any other event it is [`home`](Self::home).
     pub fn peer(&self) -> Address {
         Address(match &self.situation.event {
             Event::Sent { to, .. } => to,
             Event::Arrived { from, .. } | Event::Created { creator: from, .. } => from.address,
-            Event::Exception { failed: Op::Forward(to, _), .. } => to.address,
+            Event::Exception { failed, .. } if let Some((to, _)) = failed.outgoing() => to,
             _ => self.situation.home,
         })
     }
@@ -58,11 +59,20 @@ impl Context {
 
     /// The message that is sent, arrives or has failed. For any other event it is `null`.
     pub fn message(&self) -> Term {
-        match self.situation.event {
-            Event::Sent { message, .. }
-            | Event::Arrived { message, .. }
-            | Event::Exception { failed: Op::Forward(_, message), .. } => message,
+        match &self.situation.event {
+            Event::Sent { message, .. } | Event::Arrived { message, .. } => *message,
+            Event::Exception { failed, .. } if let Some((_, message)) = failed.outgoing() => {
+                message
+            }
             _ => Term::NULL,
+        }
+    }
+
+    /// Why the operation had no effect, if the event is an exception.
+    pub fn cause(&self) -> Option<Cause> {
+        match self.situation.event {
+            Event::Exception { cause, .. } => Some(cause),
+            _ => None,
         }
     }
 
@@ -120,15 +130,14 @@ impl Context {
     /// The certificate that is presented.
     pub fn certificate(&self) -> Option<&Certificate<'static>> {
         match &self.situation.event {
-            Event::Certified(certificate) => Some(certificate),
+            Event::Certified(certificate) | Event::CertifiedOther(certificate) => Some(certificate),
             _ => None,
         }
     }
 
     /// Whether a certificate is presented, and `authority` signed it.
-    pub fn certified_by(&self, authority: Authority) -> bool {
-        let issuer = self.certificate().map(|certificate| Setting::Key(certificate.issuer));
-        issuer == Some(self.required(authority.0))
+    pub fn certified_by(&self, authority: impl Issuer) -> bool {
+        authority.issued(self)
     }
 
     /// Whether a certificate is presented that can never be presented again. Require it of any
@@ -193,8 +202,7 @@ impl Context {
 
     /// Has [`Law::obligation_due`](crate::Law::obligation_due) called after `delay`.
     pub fn impose(&mut self, obligation: impl Encode, delay: Duration) -> &mut Self {
-        let delay = delay.as_millis().try_into().unwrap_or(u64::MAX);
-        self.propose(Op::ImposeObligation(obligation.to_term(), delay))
+        self.propose(Op::ImposeObligation(obligation.to_term(), milliseconds(delay)))
     }
 
     /// Cancels every pending obligation of this law that matches.

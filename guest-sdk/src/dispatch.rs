@@ -32,6 +32,7 @@ fn choose<L: Law>(cx: &mut Context) -> Outcome {
     let here = cx.turn.level;
     match cx.situation.event {
         Event::Adopted { args, .. } => L::adopted(cx, args),
+        Event::Created { args, .. } => L::created(cx, args),
         Event::Sent { message, .. } => typed::<L, _>(cx, message, L::sent),
         Event::Arrived { ref from, message } if from.law.shares(&cx.situation.ids, here) => {
             typed::<L, _>(cx, message, L::arrived)
@@ -39,7 +40,11 @@ fn choose<L: Law>(cx: &mut Context) -> Outcome {
         Event::Arrived { message, .. } => typed::<L, _>(cx, message, L::arrived_from_outside),
         Event::Certified(ref certificate) if certificate.level <= here => {
             let attributes = certificate.attributes.clone();
-            certified::<L>(cx, attributes)
+            certified::<L>(cx, attributes, L::certified)
+        }
+        Event::CertifiedOther(ref certificate) if certificate.level <= here => {
+            let attributes = certificate.attributes.clone();
+            certified::<L>(cx, attributes, L::certified_other)
         }
         // What a subordinate started is its own business. It must not reach this law's rules,
         // where it could pass for a reason to refund or to sanction.
@@ -49,9 +54,10 @@ fn choose<L: Law>(cx: &mut Context) -> Outcome {
         Event::ObligationDue { level, obligation } if level == here => {
             typed::<L, _>(cx, obligation, L::obligation_due)
         }
-        Event::Exception { failed: Op::Forward(_, message), .. } => {
-            typed::<L, _>(cx, message, L::exception)
-        }
+        Event::Exception { failed: Op::Create { args, .. }, .. } => L::not_created(cx, args),
+        Event::Exception { .. } => typed::<L, _>(cx, cx.message(), L::exception),
+        Event::Disconnected => L::disconnected(cx),
+        Event::Reconnected => L::reconnected(cx),
         _ => L::otherwise(cx),
     }
 }
@@ -75,11 +81,15 @@ fn misfit(term: Term, forms: &[(&str, &str)]) -> Outcome {
     }
 }
 
-fn certified<L: Law>(cx: &mut Context, attributes: Vec<Term>) -> Outcome {
+fn certified<L: Law>(
+    cx: &mut Context,
+    attributes: Vec<Term>,
+    rule: fn(&mut Context, L::Attribute) -> Outcome,
+) -> Outcome {
     let mut all_fit = true;
     for attribute in attributes {
         match L::Attribute::decode(attribute) {
-            Some(attribute) => L::certified(cx, attribute)?,
+            Some(attribute) => rule(cx, attribute)?,
             None => all_fit = false,
         }
     }

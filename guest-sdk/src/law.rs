@@ -27,9 +27,21 @@ pub trait Law {
         Self::otherwise(cx)
     }
 
-    /// Called for each attribute of a certificate from an authority of this law or of a superior.
-    /// If any attribute does not fit, `otherwise` follows once.
+    /// The agent [`Context::peer`] creates this one. It refuses by default, since `adopted` is not
+    /// asked. The creator may be under any law that can reach this one: check
+    /// [`Context::sender_conforms`] before believing the arguments.
+    fn created(_cx: &mut Context, _args: Term) -> Outcome {
+        crate::refuse!("it has no rule for an agent that is created");
+    }
+
+    /// Called for each attribute of a certificate about the actor, from an authority of this law or
+    /// of a superior. If any attribute does not fit, `otherwise` follows once.
     fn certified(cx: &mut Context, _attribute: Self::Attribute) -> Outcome {
+        Self::otherwise(cx)
+    }
+
+    /// The same for a certificate about another key, such as one authority's about the next.
+    fn certified_other(cx: &mut Context, _attribute: Self::Attribute) -> Outcome {
         Self::otherwise(cx)
     }
 
@@ -49,9 +61,24 @@ pub trait Law {
         Self::otherwise(cx)
     }
 
-    /// A message that this law or a superior forwarded had no effect, and never will.
+    /// A message that this law or a superior forwarded or released had no effect, and never will.
     /// This is the place for a refund.
     fn exception(cx: &mut Context, _message: Self::Message) -> Outcome {
+        Self::otherwise(cx)
+    }
+
+    /// An agent that this law or a superior tried to create with these arguments does not exist.
+    fn not_created(cx: &mut Context, _args: Term) -> Outcome {
+        Self::otherwise(cx)
+    }
+
+    /// The actor has said that it is going, or has been silent for too long.
+    fn disconnected(cx: &mut Context) -> Outcome {
+        Self::otherwise(cx)
+    }
+
+    /// An agent that had no actor has one.
+    fn reconnected(cx: &mut Context) -> Outcome {
         Self::otherwise(cx)
     }
 

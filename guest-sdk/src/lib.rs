@@ -47,6 +47,7 @@ mod destination;
 mod dispatch;
 mod law;
 mod manifest;
+mod powers;
 mod settings;
 mod state;
 #[cfg(not(target_family = "wasm"))]
@@ -87,6 +88,7 @@ pub use lgi_sdk_macros::Term;
 /// An associated type that the `impl` leaves out is the type that its rules take, or else
 /// [`Nothing`].
 pub use lgi_sdk_macros::law;
+pub use powers::{AddedAuthority, Issuer};
 pub use settings::{Alias, Authority, Portal, Setting, Superior};
 pub use state::{Counter, Field, Lookup, Table};
 
@@ -102,8 +104,8 @@ pub mod prelude {
     pub use std::time::Duration;
 
     pub use crate::{
-        ANY, Address, Alias, Authority, Context, Counter, Destination, Field, Law, Outcome, Portal,
-        Proposed, Setting, Table, Term, Text, ensure, law, refuse,
+        ANY, AddedAuthority, Address, Alias, Authority, Cause, Context, Counter, Destination,
+        Field, Law, Outcome, Portal, Proposed, Setting, Table, Term, Text, ensure, law, refuse,
     };
 }
 

@@ -19,6 +19,7 @@ use lgi_abi::{
 };
 
 use crate::manifest::Exported;
+use crate::powers::milliseconds;
 use crate::{Context, Term, Text, dispatch};
 
 const LAW: LawId = LawId([0; 32]);
@@ -79,16 +80,34 @@ impl<L: Exported> Agent<L> {
         self.rule(Event::Adopted { args: term(args), certificates: Vec::new() })
     }
 
-    /// The actor presents a single-use certificate.
+    /// Another agent under the same law creates this one.
+    pub fn created(&mut self, by: Text, args: &str) -> Ruling {
+        self.rule(Event::Created { creator: sender(by), args: term(args) })
+    }
+
+    /// The actor presents a single-use certificate about itself.
     pub fn certified(&mut self, authority: &str, attributes: &[&str]) -> Ruling {
-        self.rule(Event::Certified(Certificate {
-            issuer: key(authority),
-            level: 0,
-            subject: key(self.home),
-            attributes: attributes.iter().map(|attribute| term(attribute)).collect(),
-            expires: u64::MAX,
-            single_use: true,
-        }))
+        self.rule(Event::Certified(self.certificate(authority, self.home, attributes)))
+    }
+
+    /// The actor presents one about somebody else, whom the law may then add as an authority.
+    pub fn certified_other(
+        &mut self,
+        authority: &str,
+        subject: &str,
+        attributes: &[&str],
+    ) -> Ruling {
+        self.rule(Event::CertifiedOther(self.certificate(authority, subject, attributes)))
+    }
+
+    /// The actor goes.
+    pub fn disconnected(&mut self) -> Ruling {
+        self.rule(Event::Disconnected)
+    }
+
+    /// The actor is back.
+    pub fn reconnected(&mut self) -> Ruling {
+        self.rule(Event::Reconnected)
     }
 
     /// The actor sends a message.
@@ -98,9 +117,7 @@ impl<L: Exported> Agent<L> {
 
     /// A message arrives from an agent under the same law.
     pub fn arrived(&mut self, from: Text, message: &str) -> Ruling {
-        let law = Lineage { ids: vec![LAW], signers: Vec::new() };
-        let from = Sender { address: from, key: Some(key(from)), law, labels: Vec::new() };
-        self.rule(Event::Arrived { from, message: term(message) })
+        self.rule(Event::Arrived { from: sender(from), message: term(message) })
     }
 
     /// A message that was forwarded finds nobody.
@@ -121,7 +138,7 @@ impl<L: Exported> Agent<L> {
 
     /// Lets time pass. Gives the ruling on each obligation that comes due, in order.
     pub fn wait(&mut self, time: Duration) -> Vec<Ruling> {
-        let until = self.host.now.saturating_add(time.as_millis().try_into().unwrap_or(u64::MAX));
+        let until = self.host.now.saturating_add(milliseconds(time));
         let mut rulings = Vec::new();
         while let Some((due, entry)) = self.next_obligation().filter(|&(due, _)| due <= until) {
             self.host.now = due;
@@ -130,6 +147,25 @@ impl<L: Exported> Agent<L> {
         }
         self.host.now = until;
         rulings
+    }
+
+    fn certificate(
+        &self,
+        authority: &str,
+        subject: &str,
+        attributes: &[&str],
+    ) -> Certificate<'static> {
+        let added_as = self.host.state.borrow().added_as(key(authority), self.host.now);
+        Certificate {
+            issuer: key(authority),
+            level: 0,
+            added_as: added_as.into_iter().map(|(level, name)| (level, &*name.leak())).collect(),
+            maker: None,
+            subject: key(subject),
+            attributes: attributes.iter().map(|attribute| term(attribute)).collect(),
+            expires: u64::MAX,
+            single_use: true,
+        }
     }
 
     fn next_obligation(&self) -> Option<(u64, Entry<'static>)> {
@@ -201,6 +237,11 @@ impl Host {
 
 fn operations(mut encoded: &[u8]) -> impl Iterator<Item = Op<'_>> {
     std::iter::from_fn(move || lgi_abi::decode(&mut encoded))
+}
+
+fn sender(address: Text) -> Sender<'static> {
+    let law = Lineage { ids: vec![LAW], signers: Vec::new() };
+    Sender { address, key: Some(key(address)), law, labels: Vec::new() }
 }
 
 fn recipient(address: Text) -> Recipient<'static> {

@@ -164,3 +164,39 @@ fn an_alias_that_nobody_declares_is_a_fault() {
 
     Agent::<Forgetful>::new("boss").sent("ann", "hi").unwrap();
 }
+
+#[test]
+fn a_law_without_a_rule_for_it_lets_no_agent_be_created() {
+    let refusal = Agent::<Library>::new("new").created("ann", "null").unwrap_err();
+    assert_eq!(refusal, "it has no rule for an agent that is created");
+}
+
+#[test]
+fn a_certificate_about_another_key_reaches_only_its_own_rule() {
+    const HEAD: Authority = Authority::new("head");
+    const BRANCH: AddedAuthority = AddedAuthority::new("branch");
+    struct Branches;
+
+    #[law(name = "branches", settings = [HEAD])]
+    impl Law for Branches {
+        fn certified(cx: &mut Context, _: Term) -> Outcome {
+            cx.tell((cx.certified_by(HEAD), cx.certified_by(BRANCH)))
+        }
+
+        fn certified_other(cx: &mut Context, _: Term) -> Outcome {
+            cx.trust_subject(BRANCH)
+        }
+
+        fn disconnected(cx: &mut Context) -> Outcome {
+            cx.set_password(Some("secret")).save_state().quit()
+        }
+    }
+
+    let mut ann = Agent::<Branches>::new("ann");
+    assert_eq!(ann.certified("leeds", &["staff"]).unwrap(), ["deliver([false, false])"]);
+    let ruling = ann.certified_other("head", "leeds", &["staff"]).unwrap();
+    assert!(ruling.len() == 1 && ruling[0].starts_with("add-authority(branch, "), "{ruling:?}");
+    assert_eq!(ann.certified("leeds", &["staff"]).unwrap(), ["deliver([false, true])"]);
+    assert_eq!(ann.disconnected().unwrap(), ["set-password", "save-state", "quit"]);
+    assert_eq!(ann.reconnected(), Ok(vec![]));
+}

@@ -4,6 +4,17 @@ use serde_json::json;
 
 use crate::{Desk, example};
 
+const BRANCHES: &str = r#"law b = notes/branches.wasm
+ann adopts b with head about leeds: branch and leeds: staff
+expect ann has staff
+ann presents leeds about york: branch
+expect refused: "only the head names branches"
+bob adopts b with leeds: staff
+expect refused: "its issuer leeds is no authority"
+bob adopts b with head about ann: staff
+expect refused
+"#;
+
 const LIBRARY: &str = "law library = notes/library.wasm
 desk adopts library
 ann adopts library
@@ -58,6 +69,13 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
     desk.write("notes/src/lib.rs", example("docs/writing-laws.md", "## Rules"));
     desk.write("library.scenario", LIBRARY);
     desk.check("lgi law build notes && lgi test library.scenario", 0, "(2 expectations)\n1 passed");
+    desk.write("notes/src/lib.rs", example("docs/writing-laws.md", "### Chains of authorities"));
+    desk.write("branches.scenario", BRANCHES);
+    desk.check(
+        "lgi law build notes && lgi test branches.scenario",
+        0,
+        "(4 expectations)\n1 passed",
+    );
 }
 
 #[test]

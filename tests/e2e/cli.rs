@@ -113,7 +113,7 @@ fn bad_input_gets_one_line_and_the_right_exit_code() {
         ("lgi law bind probation cap=1 cap=2 -o x.wasm", 2, "`cap` is given twice"),
         ("lgi law export gl -o a.key", 2, "a.key: it holds something else"),
         ("lgi law sign gl --key a.key -o a.key", 2, "a.key: it holds something else"),
-        ("lgi law list --url https://127.0.0.1:1", 2, "speaks only plain HTTP"),
+        ("lgi law list --url ftp://127.0.0.1:1", 2, "expected http:// or https://"),
         ("lgi key new a.key", 2, "a key never replaces a file"),
         ("lgi cert show a.key", 2, "a.key is not a certificate"),
         (

@@ -4,13 +4,19 @@
 
 mod author;
 mod cli;
+mod federation;
 mod http;
+mod life;
 mod operator;
+mod upkeep;
+mod vendor;
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -38,6 +44,8 @@ struct Ran {
 struct Serving {
     process: Child,
     url: String,
+    /// Where peers dial it.
+    links: String,
 }
 
 impl Desk {
@@ -71,7 +79,9 @@ impl Desk {
             .stdin(Stdio::null());
         // Keeps what is compiled for a new law from one run to the next.
         shell.env("CARGO_TARGET_DIR", concat!(env!("CARGO_TARGET_TMPDIR"), "/laws"));
-        ["LGI_URL", "LGI_DATA", "LGI_AGENTS"].iter().for_each(|name| _ = shell.env_remove(name));
+        ["LGI_URL", "LGI_DATA", "LGI_AGENTS", "LGI_CA_FILE"]
+            .iter()
+            .for_each(|name| _ = shell.env_remove(name));
         shell
     }
 
@@ -103,6 +113,20 @@ impl Desk {
         ran.text
     }
 
+    /// Repeats a command until it says something.
+    #[track_caller]
+    fn until(&self, line: &str, saying: &str) -> String {
+        let start = Instant::now();
+        loop {
+            let Ran { text, .. } = self.run(line);
+            if text.contains(saying) {
+                return text;
+            }
+            assert!(start.elapsed() < Duration::from_secs(60), "`{line}` still says:\n{text}");
+            thread::sleep(Duration::from_millis(50));
+        }
+    }
+
     fn serve(&self) -> Serving {
         self.serve_with("", "")
     }
@@ -111,10 +135,11 @@ impl Desk {
     fn serve_with(&self, before: &str, flags: &str) -> Serving {
         let mut serve =
             self.shell(&format!("{before}\nexec lgi serve --listen 127.0.0.1:0 --json {flags}"));
-        let log = File::create(self.path("serve.log")).unwrap();
+        let log = File::options().create(true).append(true).open(self.path("serve.log")).unwrap();
         let mut serving = Serving {
             process: serve.stdout(Stdio::piped()).stderr(log).spawn().unwrap(),
             url: String::new(),
+            links: String::new(),
         };
         let ready = BufReader::new(serving.process.stdout.as_mut().unwrap()).lines().next();
         let ready: Value = serde_json::from_str(&ready.unwrap().unwrap()).unwrap();
@@ -122,7 +147,17 @@ impl Desk {
             .as_str()
             .unwrap_or_else(|| unreachable!("{ready}"))
             .clone_into(&mut serving.url);
+        ready["links"].as_str().unwrap_or_default().clone_into(&mut serving.links);
         serving
+    }
+}
+
+impl Serving {
+    /// Sends SIGTERM, and gives the exit code.
+    fn stop(mut self) -> Option<i32> {
+        let kill = format!("kill -TERM {}", self.process.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        self.process.wait().unwrap().code()
     }
 }
 

@@ -12,7 +12,8 @@ use crate::{LawId, Level, Lineage, Op, PublicKey, Term};
 pub struct Situation<'a> {
     /// Milliseconds since 1970. It never runs backwards at one controller.
     pub now: u64,
-    /// The address of the agent at which the event happens.
+    /// The address of the agent at which the event happens. Under a root that names its
+    /// controllers' authority every address is `NAME@CONTROLLER`, and otherwise a bare name.
     pub home: &'a str,
     /// The key that its actor proved on adoption.
     pub key: Option<PublicKey>,
@@ -37,13 +38,14 @@ pub struct Turn<'a> {
 /// A regulated event.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Event<'a> {
-    /// An actor takes up the law. `Certified` follows for each certificate, and the agent exists
-    /// only if all of them succeed.
+    /// An actor takes up the law. An event follows for each certificate, and the agent exists only
+    /// if all of them succeed.
     Adopted {
         /// Whatever the actor supplied.
         #[serde(borrow)]
         args: Term<'a>,
-        /// The certificates that came with it.
+        /// The certificates about the actor that came with it, from the authorities that the law
+        /// starts with.
         certificates: Vec<Certificate<'a>>,
     },
     /// Another agent's `Create` made this one.
@@ -53,11 +55,13 @@ pub enum Event<'a> {
         /// What it passed.
         args: Term<'a>,
     },
-    /// The actor presents a certificate.
+    /// The actor presents a certificate about the key that it proved.
     Certified(Certificate<'a>),
+    /// The actor presents a certificate about another key. Anyone can, so it is an event apart.
+    CertifiedOther(Certificate<'a>),
     /// The actor sends a message.
     Sent {
-        /// The address it gave.
+        /// The addressee.
         to: &'a str,
         /// The message.
         message: Term<'a>,
@@ -80,7 +84,7 @@ pub enum Event<'a> {
     Exception {
         /// The level whose operation it was.
         level: Level,
-        /// The operation.
+        /// The forward, release or create. A create comes back without its password.
         failed: Op<'a>,
         /// The kind of failure.
         cause: Cause,
@@ -99,7 +103,7 @@ impl Event<'_> {
         match self {
             Self::Adopted { .. } => "adopted",
             Self::Created { .. } => "created",
-            Self::Certified(_) => "certified",
+            Self::Certified(_) | Self::CertifiedOther(_) => "certified",
             Self::Sent { .. } => "sent",
             Self::Arrived { .. } => "arrived",
             Self::ObligationDue { .. } => "obligation-due",
@@ -146,13 +150,17 @@ pub struct Label<'a> {
     pub term: Term<'a>,
 }
 
-/// A certificate whose signature, expiry and subject the controller has verified.
+/// A certificate whose signature and expiry the controller has verified.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Certificate<'a> {
     /// The authority that signed it.
     pub issuer: PublicKey,
-    /// The highest level that names the issuer as an authority.
+    /// The highest level that accepts it.
     pub level: Level,
+    /// Each level that has added the issuer as an authority at this agent, and under what name.
+    pub added_as: Vec<(Level, &'a str)>,
+    /// Whose ruling made it, if the issuer is a controller.
+    pub maker: Option<Maker<'a>>,
     /// The key that it speaks of.
     pub subject: PublicKey,
     /// What it says.
@@ -164,6 +172,15 @@ pub struct Certificate<'a> {
     pub single_use: bool,
 }
 
+/// The origin of a certificate that a controller signed for a law.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Maker<'a> {
+    /// The agent at which the ruling was made.
+    pub agent: &'a str,
+    /// The level of its chain whose operation it was.
+    pub law: LawId,
+}
+
 /// Why an operation had no effect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Cause {
@@ -171,12 +188,17 @@ pub enum Cause {
     NoSuchAgent,
     /// The receiver's law is not the one required, or no portal joins the two.
     WrongLaw,
-    /// The receiver's law refused.
+    /// The receiver's law refused, or the endpoint did.
     Refused,
     /// The receiver's law ruled nothing.
     Ignored,
     /// The receiver's law faulted, or one of its levels overstepped.
     Faulted,
-    /// The message was taken back before it left.
+    /// It never left, since the operator does not list its controller or endpoint; or the operator
+    /// has declared that it never arrived.
     Withdrawn,
+    /// The authority that one side's law names has not certified the other side's controller.
+    Uncertified,
+    /// The name for a new agent is in use.
+    NameTaken,
 }

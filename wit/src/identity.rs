@@ -108,7 +108,7 @@ impl Lineage<'_> {
 /// What `lgi law bind` wrote under a name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Setting<'a> {
-    /// An authority or a legislator.
+    /// An authority, a legislator or the controllers' authority.
     Key(PublicKey),
     /// One particular agent.
     Alias {

@@ -12,12 +12,14 @@ mod identity;
 pub mod limits;
 #[cfg(feature = "host")]
 pub mod manifest;
+#[cfg(feature = "host")]
+pub mod name;
 mod op;
 #[cfg(feature = "host")]
 pub mod state;
 pub mod term;
 
-pub use event::{Cause, Certificate, Event, Label, Sender, Situation, Turn};
+pub use event::{Cause, Certificate, Event, Label, Maker, Sender, Situation, Turn};
 pub use identity::{HexError, LawId, LawRef, Lineage, PublicKey, Setting, Signer};
 pub use op::{Op, Power, Proposed, Recipient};
 pub use term::{Pattern, Term, Value};

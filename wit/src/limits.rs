@@ -7,7 +7,7 @@ const MIB: usize = 1024 * KIB;
 pub const TERM_BYTES: usize = 256 * KIB;
 /// Lists and objects inside one another in a term.
 pub const TERM_DEPTH: usize = 64;
-/// Bytes in the name of an agent, a law or a setting.
+/// Bytes in a name.
 pub const NAME_BYTES: usize = 64;
 
 /// Bytes in a module's file.
@@ -20,6 +20,8 @@ pub const GLOBALS: usize = 64;
 pub const TABLE_ENTRIES: usize = 65_536;
 /// Modules in a chain.
 pub const CHAIN_DEPTH: usize = 8;
+/// Signatures on the levels of one chain.
+pub const SIGNATURES: usize = 64;
 
 /// Fuel for one level's part in one ruling. An instruction costs about one unit.
 pub const FUEL: u64 = 20_000_000;
@@ -31,6 +33,8 @@ pub const OPERATIONS: usize = 1024;
 pub const RULING_BYTES: usize = MIB;
 /// Bytes in the labels that one level adds to one ruling.
 pub const LABEL_BYTES: usize = 4 * KIB;
+/// Passwords that one level sets in one ruling. Each is hashed slowly.
+pub const PASSWORDS: usize = 4;
 /// Bytes of terms and obligations that one level holds at one agent.
 pub const STATE_BYTES: usize = 16 * MIB;
 /// Bytes kept of a refusal's reason, a panic's message or a log line.
@@ -44,7 +48,7 @@ pub const MAILBOX: u64 = 10_000;
 pub const OUTBOX: u64 = 10_000;
 /// The same in the ruling on an exception or a due obligation, which a full outbox must not fail.
 pub const OUTBOX_RESERVE: u64 = 2 * OUTBOX;
-/// Certificates presented with one adoption.
+/// Certificates presented with one adoption, and those that one controller holds.
 pub const CERTIFICATES: usize = 16;
 /// Bytes in an idempotency key.
 pub const IDEMPOTENCY_KEY_BYTES: usize = 128;
@@ -52,6 +56,15 @@ pub const IDEMPOTENCY_KEY_BYTES: usize = 128;
 pub const IDEMPOTENCY_MS: u64 = 24 * 60 * 60 * 1000;
 /// How long an exception or a due obligation that faulted waits for its next try.
 pub const RETRY_MS: u64 = 60_000;
+
+/// Messages to one agent at another controller that have left and are not yet settled.
+pub const RECEIVER_WINDOW: u64 = 1000;
+/// The same for all agents at one other controller.
+pub const LINK_WINDOW: u64 = 100_000;
+/// Bytes in one frame on a link.
+pub const FRAME_BYTES: usize = 4 * MIB;
+/// How long a peer may be silent before its link counts as down.
+pub const SILENCE_MS: u64 = 15_000;
 
 /// Bytes in a JSON request.
 pub const REQUEST_BYTES: usize = 4 * MIB;

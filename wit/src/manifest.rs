@@ -5,7 +5,6 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::limits::NAME_BYTES;
 use crate::{PatternBuf, Power, Term, TermBuf, Value};
 
 /// The custom section that holds the manifest, as JSON.
@@ -67,6 +66,9 @@ pub enum Kind {
     Portal,
     /// The key that must sign each law that refines this one directly.
     Legislator,
+    /// The key of the authority that must certify every controller of this hierarchy. Only a root
+    /// has one, and without it a law's messages do not leave their controller.
+    Controllers,
     /// The name of the law that this one refines, in place of the manifest's.
     Superior,
     /// A term of this shape.
@@ -189,21 +191,4 @@ impl fmt::Display for Shape {
             Self::OneOf(_) => f.write_str(&self.alternatives().join(" | ")),
         }
     }
-}
-
-/// A name that breaks the rule for names.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error(
-    "{0:?} is not a usable name: a name has 1 to {NAME_BYTES} ASCII letters, digits, `-`, `_` \
-     or `.`, and starts with a letter or a digit"
-)]
-pub struct BadName(String);
-
-/// Checks the name of an agent, a law or a setting. The rule keeps a name the same in a URL, a
-/// file name and a scenario.
-pub fn check_name(name: &str) -> Result<(), BadName> {
-    let usable = name.len() <= NAME_BYTES
-        && name.starts_with(|c: char| c.is_ascii_alphanumeric())
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
-    if usable { Ok(()) } else { Err(BadName(name.chars().take(2 * NAME_BYTES).collect())) }
 }

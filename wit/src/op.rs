@@ -51,16 +51,21 @@ pub enum Op<'a> {
     },
     /// Ends this agent once its messages are settled.
     Quit,
-    /// Sets what an actor needs to take this agent over. With `None`, none can.
+    /// Sets what an actor needs to take this agent over. With `None`, none can. The present token
+    /// ends when its actor is next disconnected.
     SetPassword(Option<&'a str>),
     /// Accepts certificates from one more authority at this agent.
     AddAuthority {
-        /// The name under which this level finds it among its settings.
+        /// The name by which the law knows its certificates. Several keys may share one.
         name: &'a str,
         /// Its key.
         key: PublicKey,
+        /// When that ends, in milliseconds since 1970. It replaces what this level said before of
+        /// the same name and key.
+        until: u64,
     },
-    /// Has the controller sign a certificate, which goes with what the ruling releases or delivers.
+    /// Has the controller sign a certificate, which goes with the next message that this level
+    /// releases or delivers in the ruling.
     CreateCertificate {
         /// The key that it speaks of, or `None` for this agent's.
         subject: Option<PublicKey>,
@@ -71,9 +76,11 @@ pub enum Op<'a> {
         /// The one address at which it is good once, if it carries value.
         only_for: Option<&'a str>,
     },
-    /// Keeps the control state past `Quit`, for one `GetState` by the same key and law.
+    /// Keeps the state as it will be when `Quit` completes, for one `GetState` by the same key and
+    /// law.
     SaveState,
-    /// Restores what `SaveState` kept.
+    /// On adoption, puts what `SaveState` kept in the place of the state. Does nothing if there is
+    /// no such state.
     GetState,
     /// Asks the next module down for a proposal. A call's other operations all come first.
     Delegate {
@@ -130,6 +137,17 @@ impl<'a> Op<'a> {
         touched.into_iter().flatten()
     }
 
+    /// Where this goes and what it carries, if it leaves the agent and can come back as an
+    /// exception.
+    pub fn outgoing(&self) -> Option<(&'a str, Term<'a>)> {
+        match *self {
+            Self::Forward(Recipient { address, .. }, message)
+            | Self::Release { endpoint: address, message }
+            | Self::Create { address, args: message, .. } => Some((address, message)),
+            _ => None,
+        }
+    }
+
     /// What every superior must grant before a subordinate may use this.
     pub fn power(&self) -> Option<Power> {
         Some(match self {
@@ -162,6 +180,15 @@ impl fmt::Display for Op<'_> {
             Self::Label(term) => write!(f, "label({term})"),
             Self::ImposeObligation(term, delay) => write!(f, "impose-obligation({term}, {delay})"),
             Self::RepealObligation(pattern) => write!(f, "repeal-obligation({pattern})"),
+            Self::Release { endpoint, message } => {
+                write!(f, "release({}, {message})", endpoint.escape_debug())
+            }
+            Self::Create { address, args, .. } => {
+                write!(f, "create({}, {args})", address.escape_debug())
+            }
+            Self::AddAuthority { name, key, .. } => {
+                write!(f, "add-authority({}, {key})", name.escape_debug())
+            }
             Self::Delegate { goal: Some(goal), .. } => write!(f, "delegate({goal})"),
             Self::Delegate { goal: None, .. } => f.write_str("delegate"),
             Self::Refuse(reason) => write!(f, "refuse({reason:?})"),

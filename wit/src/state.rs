@@ -1,4 +1,5 @@
-//! An agent's control state and pending obligations, and what the operations do to them.
+//! An agent's control state, pending obligations and added authorities, and what the operations do
+//! to them.
 //!
 //! It lives here so that the SDK's native test kit runs the same code as the engine.
 
@@ -9,13 +10,15 @@ use std::ops::Bound;
 
 use crate::limits::{CHAIN_DEPTH, STATE_BYTES};
 use crate::term::{Invalid, Writer};
-use crate::{Level, Op, Pattern, PatternBuf, Term, TermBuf, Value};
+use crate::{Level, Op, Pattern, PatternBuf, PublicKey, Term, TermBuf, Value};
 
 // A key is a space, a term and a trailer. The trailer of a term is the level that pays for it, and
-// that of an obligation is the time it is due. The private and obligation spaces are per level.
+// that of an obligation or an authority is a time. All spaces but the shared one are per level.
 const SHARED: u8 = 0;
+const AUTHORITIES: u8 = 0x20;
 const PRIVATE: u8 = 0x40;
 const OBLIGATIONS: u8 = 0x80;
+const LEVEL: u8 = 0x1f;
 
 /// What an entry costs beyond its key, so that many small terms cannot outgrow a few large ones.
 const OVERHEAD: usize = 32;
@@ -28,6 +31,10 @@ pub struct State {
     /// Each key that changed, and its count before.
     undo: Vec<(Vec<u8>, u32)>,
     work: Cell<u64>,
+    /// What `get-state` finds.
+    saved: Option<BTreeMap<Vec<u8>, u32>>,
+    /// Whether it has been used since the state was last settled.
+    taken: bool,
 }
 
 /// The level that looks at the state or changes it.
@@ -58,7 +65,7 @@ pub struct Entry<'a>(pub &'a [u8]);
 impl<'a> Entry<'a> {
     /// The term, or the obligation's.
     pub fn term(self) -> Term<'a> {
-        let trailer = if self.space() & OBLIGATIONS == 0 { 1 } else { 8 };
+        let trailer = if self.space() & (OBLIGATIONS | AUTHORITIES) == 0 { 1 } else { 8 };
         Term::from_bytes(self.0.get(1..self.0.len().saturating_sub(trailer)).unwrap_or_default())
     }
 
@@ -66,7 +73,7 @@ impl<'a> Entry<'a> {
     pub fn level(self) -> Level {
         match self.space() {
             SHARED => self.0.last().copied().unwrap_or_default(),
-            space => space & !(PRIVATE | OBLIGATIONS),
+            space => space & LEVEL,
         }
     }
 
@@ -77,13 +84,23 @@ impl<'a> Entry<'a> {
 
     /// When it is due, if it is an obligation.
     pub fn due(self) -> Option<u64> {
-        let trailer = self.0.last_chunk().filter(|_| self.space() & OBLIGATIONS != 0)?;
-        Some(u64::from_be_bytes(*trailer))
+        self.time(OBLIGATIONS)
+    }
+
+    /// Its name, its key and when it ends, if it is an added authority.
+    pub fn authority(self) -> Option<(&'a str, PublicKey, u64)> {
+        let until = self.time(AUTHORITIES)?;
+        let (key, name) = self.term().split()?;
+        Some((name?.as_text()?, key.parse().ok()?, until))
     }
 
     /// The bytes of the same obligation, due at another time.
     pub fn postponed(self, due: u64) -> Vec<u8> {
-        obligation_key(self.level(), self.term(), due)
+        timed_key(self.space(), self.term(), due)
+    }
+
+    fn time(self, space: u8) -> Option<u64> {
+        self.0.last_chunk().filter(|_| self.space() & space != 0).copied().map(u64::from_be_bytes)
     }
 
     fn space(self) -> u8 {
@@ -91,8 +108,19 @@ impl<'a> Entry<'a> {
     }
 }
 
-fn obligation_key(level: Level, term: Term<'_>, due: u64) -> Vec<u8> {
-    [&[OBLIGATIONS | level], term.as_bytes(), &due.to_be_bytes()].concat()
+fn timed_key(space: u8, term: Term<'_>, time: u64) -> Vec<u8> {
+    [&[space], term.as_bytes(), &time.to_be_bytes()].concat()
+}
+
+/// The term `KEY(NAME)`, or without a name the pattern `KEY(_)`.
+fn authority_term(key: PublicKey, name: Option<&str>) -> Vec<u8> {
+    let mut term = Writer::default();
+    term.functor(&key.to_string());
+    match name {
+        Some(name) => term.text(name),
+        None => term.wildcard(),
+    }
+    term.0
 }
 
 /// An operation that cannot be carried out.
@@ -107,13 +135,18 @@ pub enum Error {
     Overflow(PatternBuf),
     #[error("its terms and obligations would pass the limit of {STATE_BYTES} bytes")]
     Full,
+    #[error("it tried get-state twice")]
+    TakenTwice,
     #[error(transparent)]
     Invalid(#[from] Invalid),
 }
 
 /// A point that a state can be taken back to.
 #[derive(Clone, Copy, Debug)]
-pub struct Mark(usize);
+pub struct Mark {
+    changes: usize,
+    taken: bool,
+}
 
 impl State {
     /// The terms that match, in the order of their encodings. The cost depends only on how many
@@ -127,7 +160,7 @@ impl State {
             .flat_map(|(entry, count)| (0..count).map(move |_| entry.term()))
     }
 
-    /// Carries out an operation on terms or obligations, and ignores any other.
+    /// Carries out an operation on the state, and ignores any other.
     /// After an error the state may be half changed: take it back to a [`Mark`].
     pub fn apply(&mut self, viewer: Viewer<'_>, op: &Op<'_>, now: u64) -> Result<(), Error> {
         match *op {
@@ -143,17 +176,45 @@ impl State {
             Op::Incr(counter, by) => self.count(viewer, counter, by.into()),
             Op::Decr(counter, by) => self.count(viewer, counter, -i128::from(by)),
             Op::ImposeObligation(term, delay) => {
-                self.insert(obligation_key(viewer.level, term, now.saturating_add(delay)))
+                self.insert(timed_key(OBLIGATIONS | viewer.level, term, now.saturating_add(delay)))
             }
             Op::RepealObligation(pattern) => {
-                let repealed = self.matching(OBLIGATIONS | viewer.level, pattern);
-                for key in repealed.map(|(entry, _)| entry.0.to_vec()).collect::<Vec<_>>() {
-                    self.change(key, |_| 0);
-                }
+                self.remove_all(OBLIGATIONS | viewer.level, pattern);
                 Ok(())
             }
+            Op::AddAuthority { name, key, until } => {
+                let (space, term) = (AUTHORITIES | viewer.level, authority_term(key, Some(name)));
+                let term = Term::from_bytes(&term);
+                term.check()?;
+                self.remove_all(space, term.into());
+                if until > now { self.insert(timed_key(space, term, until)) } else { Ok(()) }
+            }
+            Op::GetState => self.take_saved(viewer.level),
             _ => Ok(()),
         }
+    }
+
+    /// Each level that has added `key` as an authority until after `now`, and under what name.
+    pub fn added_as(&self, key: PublicKey, now: u64) -> Vec<(Level, String)> {
+        let pattern = authority_term(key, None);
+        let levels = (0..).take(CHAIN_DEPTH);
+        let added =
+            levels.flat_map(|l| self.matching(AUTHORITIES | l, Pattern::from_bytes(&pattern)));
+        let current = |(entry, _): (Entry<'_>, _)| {
+            let (name, _, until) = entry.authority()?;
+            (until > now).then(|| (entry.level(), name.to_owned()))
+        };
+        added.filter_map(current).collect()
+    }
+
+    /// Gives `get-state` something to find, until the state is next settled.
+    pub fn offer(&mut self, saved: Self) {
+        self.saved = Some(saved.counts);
+    }
+
+    /// Whether `get-state` has taken what was offered.
+    pub fn took_offer(&self) -> bool {
+        self.saved.is_some() && self.taken
     }
 
     /// Removes one copy of an entry.
@@ -173,12 +234,13 @@ impl State {
 
     /// The present point.
     pub fn mark(&self) -> Mark {
-        Mark(self.undo.len())
+        Mark { changes: self.undo.len(), taken: self.taken }
     }
 
     /// Undoes every change since `mark`.
     pub fn revert(&mut self, mark: Mark) {
-        while self.undo.len() > mark.0
+        self.taken = mark.taken;
+        while self.undo.len() > mark.changes
             && let Some((key, before)) = self.undo.pop()
         {
             self.set(key, |_| before);
@@ -188,6 +250,7 @@ impl State {
     /// Makes the changes final. Calls `changed` with each entry that they touched and the number
     /// of its copies now.
     pub fn settle(&mut self, mut changed: impl FnMut(Entry<'_>, u32)) {
+        (self.saved, self.taken) = (None, false);
         for (key, _) in self.undo.drain(..) {
             changed(Entry(&key), self.counts.get(&key).copied().unwrap_or_default());
         }
@@ -223,6 +286,30 @@ impl State {
         }
         self.change(key, |count| count + 1);
         Ok(())
+    }
+
+    /// A superior's private terms, obligations and authorities stay as they are.
+    fn take_saved(&mut self, level: Level) -> Result<(), Error> {
+        if std::mem::replace(&mut self.taken, true) {
+            return Err(Error::TakenTwice);
+        }
+        let Some(saved) = &self.saved else { return Ok(()) };
+        let emptied = self.counts.keys().map(|key| (key, &0));
+        let in_reach = |key: &[u8]| Entry(key).space() == SHARED || Entry(key).level() >= level;
+        let changes = emptied.chain(saved).filter(|(key, _)| in_reach(key));
+        for (key, count) in changes.map(|(key, &count)| (key.clone(), count)).collect::<Vec<_>>() {
+            // At the price of a look-up, a full state could not be restored within a level's fuel.
+            self.work.update(|work| work + (key.len() + OVERHEAD) as u64 / 8);
+            self.change(key, |_| count);
+        }
+        if self.bytes.iter().any(|&held| held > STATE_BYTES) { Err(Error::Full) } else { Ok(()) }
+    }
+
+    fn remove_all(&mut self, space: u8, pattern: Pattern<'_>) {
+        let keys = self.matching(space, pattern).map(|(entry, _)| entry.0.to_vec());
+        for key in keys.collect::<Vec<_>>() {
+            self.change(key, |_| 0);
+        }
     }
 
     fn remove_first(&mut self, viewer: Viewer<'_>, pattern: Pattern<'_>) -> Option<TermBuf> {

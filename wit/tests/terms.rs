@@ -4,7 +4,8 @@
 #![allow(clippy::unwrap_used, reason = "these are tests")]
 
 use lgi_abi::limits::{TERM_BYTES, TERM_DEPTH};
-use lgi_abi::manifest::{Shape, check_name};
+use lgi_abi::manifest::Shape;
+use lgi_abi::name::check_name;
 use lgi_abi::{Pattern, PatternBuf, Term, TermBuf};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};

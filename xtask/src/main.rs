@@ -1,28 +1,44 @@
 //! The project's chores: `cargo xtask --help`.
 
+mod canary;
 #[cfg(test)]
 mod layout;
 mod modules;
 
 use std::env;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use clap::Parser;
+use clap::{Args, Parser};
 use lgi_build::Toolchain;
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask", about = "The project's chores")]
 enum Chore {
-    /// Get the Wasm compiler, then run rustfmt, clippy and every test
+    /// Get the Wasm compiler, then run rustfmt, clippy, every test and the canary
     Test,
     /// Compile the bundled laws and the tests' law, and write them into the tree
     Laws,
+    /// Run controllers with a virtual clock, under crashes, failing stores and a bad network
+    #[command(disable_help_flag = true)]
+    Simulate(Passed),
+    /// Break the controller in several ways, and require the simulation to catch each
+    Canary,
+    /// Kill three `lgi serve` processes again and again while they move money
+    #[command(disable_help_flag = true)]
+    Chaos(Passed),
     /// Time a ruling on the production path and on a fresh pooled instance
     Bench,
     /// Find or install a Rust compiler for wasm32, and print its name
     Toolchain,
+}
+
+/// Arguments for the program in `tests/faults`, which has the help for them.
+#[derive(Args)]
+struct Passed {
+    #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
+    arguments: Vec<String>,
 }
 
 fn main() -> Result<()> {
@@ -31,6 +47,11 @@ fn main() -> Result<()> {
     match chore {
         Chore::Test => test(),
         Chore::Laws => modules::update(&Toolchain::find()?),
+        Chore::Simulate(passed) => faults(&["simulate"], &passed),
+        Chore::Canary => canary::run(),
+        Chore::Chaos(passed) => {
+            faults(&["chaos", "--lgi", &release("lgi")?.to_string_lossy()], &passed)
+        }
         Chore::Bench => cargo("bench --locked --package lgi-engine --bench ruling"),
         Chore::Toolchain => Ok(Toolchain::find()?.name().map(|name| println!("{name}"))?),
     }
@@ -41,6 +62,7 @@ fn test() -> Result<()> {
     cargo("fmt --all --check")?;
     cargo("clippy --locked --workspace --all-targets -- --deny warnings")?;
     cargo("test --locked --workspace")?;
+    canary::run()?;
     if let Some(rebuilt) = modules::compare(&rust)? {
         // The tests have just built it, beside this program.
         let mut scenarios = Command::new(env::current_exe()?.with_file_name("lgi"));
@@ -49,11 +71,29 @@ fn test() -> Result<()> {
     Ok(())
 }
 
+fn faults(command: &[&str], passed: &Passed) -> Result<()> {
+    cargo("build --locked --release --package lgi --package lgi-faults")?;
+    run(Command::new(release("faults")?).args(command).args(&passed.arguments))
+}
+
+fn release(program: &str) -> Result<PathBuf> {
+    Ok(target()?.join("release").join(program))
+}
+
+/// Cargo's target folder, wherever that has been put.
+fn target() -> Result<PathBuf> {
+    Ok(env::current_exe()?.ancestors().nth(2).context("xtask is in no target folder")?.to_owned())
+}
+
 fn root() -> &'static Path {
     Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
 }
 
 fn cargo(arguments: &str) -> Result<()> {
+    run(&mut cargo_command(arguments))
+}
+
+fn cargo_command(arguments: &str) -> Command {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
     // `cargo run` describes xtask in these. Build scripts that watch them would run again.
     for (name, _) in env::vars_os() {
@@ -64,7 +104,8 @@ fn cargo(arguments: &str) -> Result<()> {
             cargo.env_remove(name);
         }
     }
-    run(cargo.args(arguments.split(' ')))
+    cargo.args(arguments.split(' '));
+    cargo
 }
 
 fn run(command: &mut Command) -> Result<()> {

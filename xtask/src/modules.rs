@@ -16,9 +16,11 @@ const RECORD: &str = "laws/bundle/modules/SOURCES";
 const BUNDLE: &str = "laws/bundle/modules";
 
 /// Each module's name, its crate, and the folder it is committed in.
-const MODULES: [(&str, &str, &str); 10] = [
+const MODULES: [(&str, &str, &str); 12] = [
     ("budget", "laws/budget", BUNDLE),
     ("purchasing", "laws/purchasing", BUNDLE),
+    ("backward-recovery", "laws/recovery/backward", BUNDLE),
+    ("forward-recovery", "laws/recovery/forward", BUNDLE),
     ("gl", "laws/hospital/gl", BUNDLE),
     ("po", "laws/hospital/po", BUNDLE),
     ("bt", "laws/hospital/bt", BUNDLE),

@@ -2,7 +2,8 @@
 
 use std::fmt::Display;
 
-use lgi_abi::manifest::{MANIFEST_SECTION, Manifest, check_name};
+use lgi_abi::manifest::{MANIFEST_SECTION, Manifest};
+use lgi_abi::name::check_name;
 use lgi_abi::{PatternBuf, SyntaxError, TermBuf};
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
@@ -18,7 +19,7 @@ use crate::{Json, all, raw, separated};
 /// Each associated type of `Law`, and the rules that take it.
 const ASSOCIATED_TYPES: [(&str, &[&str]); 4] = [
     ("Message", &["sent", "arrived", "arrived_from_outside", "exception"]),
-    ("Attribute", &["certified"]),
+    ("Attribute", &["certified", "certified_other"]),
     ("Obligation", &["obligation_due"]),
     ("Goal", &["goal"]),
 ];
@@ -67,10 +68,11 @@ impl Preamble {
                 keys.flat_map(|(at, key)| [raw(key), quote!((#setting).declaration()[#at])]);
             all(parts.chain([raw("}")]))
         });
-        let legislator = raw(r#"{"name":"legislator","kind":"legislator"}"#);
+        let implied = ["legislator"].into_iter().chain(refines.is_none().then_some("controllers"));
+        let implied = implied.map(|kind| raw(&format!(r#"{{"name":"{kind}","kind":"{kind}"}}"#)));
         Ok(all([
             raw(known.strip_suffix('}').unwrap_or_default()),
-            separated(r#","settings":["#, settings.chain([legislator]), "]"),
+            separated(r#","settings":["#, settings.chain(implied), "]"),
             raw(r#","messages":"#),
             quote!(<<Self as ::lgi_sdk::Law>::Message as ::lgi_sdk::Decode>::SHAPE),
             raw(r#","attributes":"#),

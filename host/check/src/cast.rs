@@ -12,12 +12,9 @@ use crate::FlawKind::{Failed, Unusable};
 use crate::scenario::{Law, Scenario};
 use crate::{Flaw, Runner};
 
-pub(crate) fn actor_key(name: &str) -> SecretKey {
-    key("actor", name)
-}
-
-pub(crate) fn authority_key(name: &str) -> SecretKey {
-    key("authority", name)
+/// The key of an actor or an authority. One name may be both.
+pub(crate) fn key_of(name: &str) -> SecretKey {
+    key("name", name)
 }
 
 /// Signs every law, so that a portal can name a law without its id, and serves as every legislator.
@@ -120,9 +117,9 @@ impl Cast<'_> {
 
     fn stand_in(&self, setting: &Declaration, name: &str) -> String {
         match setting.kind {
-            Kind::Authority => authority_key(name).public().to_string(),
+            Kind::Authority | Kind::Controllers => key_of(name).public().to_string(),
             Kind::Legislator => signer_key().public().to_string(),
-            Kind::Alias => format!("{name}:{}", actor_key(name).public()),
+            Kind::Alias => format!("{name}:{}", key_of(name).public()),
             Kind::Portal => format!("{name}:{}", signer_key().public()),
             Kind::Superior | Kind::Value(_) => name.to_owned(),
         }

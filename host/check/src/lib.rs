@@ -2,6 +2,7 @@
 //! clock and throwaway keys.
 
 mod cast;
+mod expect;
 mod run;
 mod scenario;
 

@@ -1,17 +1,18 @@
 //! Plays a scenario's steps.
 
-use std::collections::BTreeMap;
-use std::fmt::Display;
+use std::collections::{BTreeMap, VecDeque};
+use std::slice;
 
-use lgi_abi::{PatternBuf, TermBuf};
 use lgi_controller::{Controller, Note, Report};
 use lgi_engine::{Chain, Engine};
-use lgi_protocol::api::{Adoption, Code, Delivery, Outcome, Problem, Send};
+use lgi_protocol::api::{
+    self, Adoption, Code, Delivery, EndpointListing, Outcome, Problem, Release, Send,
+};
 use lgi_protocol::{Certificate, Claims, Digest, Token};
 use lgi_store::Memory;
 
-use crate::cast::{actor_key, authority_key};
-use crate::scenario::{self, Action, Expectation, Mail, Scenario, Step};
+use crate::cast::key_of;
+use crate::scenario::{self, Action, Expectation, Scenario, Step};
 use crate::{Flaw, FlawKind, Pass};
 
 /// 2026-01-01T00:00:00Z.
@@ -57,25 +58,34 @@ fn is_unseen_fault(report: &Report) -> bool {
             (outcome, matches!(report.event, "adopted" | "certified" | "sent"))
         }
         Note::Overruled(outcome) => (outcome, false),
-        Note::Returned(..) | Note::Log(..) => return false,
+        Note::Returned(..) | Note::Log(..) | Note::Halted(_) => return false,
     };
     !answered && matches!(outcome, Outcome::Fault(_) | Outcome::Blocked(_))
 }
 
-struct Stage<'a> {
+pub(crate) struct Stage<'a> {
     engine: &'a Engine,
     laws: BTreeMap<&'a str, Chain>,
     store: Memory,
-    controller: Controller,
+    pub(crate) controller: Controller,
     now: u64,
     /// The answer to the last action.
-    answer: Result<Outcome, Problem>,
+    pub(crate) answer: Result<Outcome, Problem>,
     /// Since the last action or wait began.
     reports: Vec<Report>,
+    tokens: BTreeMap<String, Token>,
+    endpoints: BTreeMap<String, Endpoint>,
+}
+
+/// Stands in for a program under no law.
+#[derive(Default)]
+struct Endpoint {
+    refuses: bool,
+    taken: VecDeque<Delivery>,
 }
 
 /// What happened in place of what the scenario says.
-struct Wrong(String);
+pub(crate) struct Wrong(pub(crate) String);
 
 impl From<Problem> for Wrong {
     fn from(problem: Problem) -> Self {
@@ -86,17 +96,33 @@ impl From<Problem> for Wrong {
 impl<'a> Stage<'a> {
     fn new(engine: &'a Engine, laws: BTreeMap<&'a str, Chain>) -> Result<Self, Problem> {
         let store = Memory::default();
-        let mut controller = open(&store, engine, START)?;
+        let mut controller = open(&store, engine, START, 0)?;
         laws.values().try_for_each(|chain| controller.load(chain).map(drop))?;
         controller.commit()?;
         let answer = Ok(Outcome::Accepted);
-        Ok(Self { engine, laws, store, controller, now: START, answer, reports: Vec::new() })
+        Ok(Self {
+            engine,
+            laws,
+            store,
+            controller,
+            now: START,
+            answer,
+            reports: Vec::new(),
+            tokens: BTreeMap::new(),
+            endpoints: BTreeMap::new(),
+        })
     }
 
     fn play(&mut self, line: usize, step: &Step<'_>, refusal_expected: bool) -> Result<(), Wrong> {
         match step {
             Step::Expect(expectation) => return self.check(expectation),
-            Step::Restart => self.controller = open(&self.store, self.engine, self.now)?,
+            Step::Restart => self.controller = open(&self.store, self.engine, self.now, line)?,
+            &Step::Endpoint { name, refuses } => {
+                let listing = EndpointListing { name: name.to_owned(), url: String::new() };
+                self.controller.list_endpoint(&listing)?;
+                self.controller.commit()?;
+                self.endpoints.entry(listing.name).or_default().refuses = refuses;
+            }
             Step::Wait(time) => {
                 self.reports.clear();
                 let time = time.as_millis().try_into().unwrap_or(u64::MAX);
@@ -123,29 +149,71 @@ impl<'a> Stage<'a> {
     }
 
     fn act(&mut self, line: usize, agent: &str, action: &Action<'_>) -> Result<Outcome, Problem> {
-        let issue = |certificate| issue(certificate, agent, line);
+        // Each line has its own, so that adopting twice is no harmless repeat.
+        let fresh: Token = format!("{line:032}").parse().map_err(|e| Code::Other.because(e))?;
+        let token = self.tokens.get(agent).unwrap_or(&fresh);
         match action {
             Action::Send { to, message } => {
+                self.controller.attend(agent, token)?;
                 let (to, message) = ((*to).to_owned(), message.clone());
-                self.controller.send(agent, &Send { to, message, idempotency_key: None })
+                return self.controller.send(agent, &Send { to, message, idempotency_key: None });
             }
-            Action::Present(certificate) => self.controller.present(agent, &issue(certificate)),
-            Action::Adopt { law, args, certificate } => {
-                // Each line has its own, so that adopting twice is no harmless repeat.
-                let token: Token =
-                    format!("{line:032}").parse().map_err(|e| Code::Other.because(e))?;
+            Action::Present(certificate) => {
+                self.controller.attend(agent, token)?;
+                return self.controller.present(agent, &issue(certificate, agent, (line, 0)));
+            }
+            Action::Disconnect => self.controller.disconnect(agent, token)?,
+            Action::Reconnect { password: None } => self.controller.attend(agent, token)?,
+            Action::Reconnect { password: Some(password) } => {
+                self.controller.take_over(agent, password, &fresh)?;
+                self.tokens.insert(agent.to_owned(), fresh);
+            }
+            Action::Adopt { law, args, certificates } => {
+                let issue = |(index, certificate)| issue(certificate, agent, (line, index));
                 let mut adoption = Adoption {
                     name: agent.to_owned(),
                     law: self.laws.get(law).map(|chain| chain.id().to_string()).unwrap_or_default(),
-                    token: Some(token.clone()),
-                    certificates: certificate.iter().map(issue).collect(),
+                    token: Some(fresh.clone()),
+                    certificates: certificates.iter().enumerate().map(issue).collect(),
                     args: args.clone(),
                     ..Adoption::default()
                 };
-                adoption.prove(&actor_key(agent), self.controller.id());
-                Ok(self.controller.adopt(&adoption, &token)?.err().unwrap_or(Outcome::Accepted))
+                adoption.prove(&key_of(agent), self.controller.key());
+                if let Err(objection) = self.controller.adopt(&adoption, &fresh)? {
+                    return Ok(objection);
+                }
+                self.tokens.insert(agent.to_owned(), fresh);
             }
         }
+        Ok(Outcome::Accepted)
+    }
+
+    /// The oldest that an agent's actor or an endpoint has not yet looked at.
+    pub(crate) fn take_mail(&mut self, name: &str) -> Result<Option<Delivery>, Wrong> {
+        if let Some(endpoint) = self.endpoints.get_mut(name) {
+            return Ok(endpoint.taken.pop_front());
+        }
+        let delivery = self.controller.mail(name, 0, 1)?.pop();
+        if let Some(Delivery { seq, .. }) = delivery {
+            self.controller.acknowledge(name, seq)?;
+            self.settle(self.now)?;
+        }
+        Ok(delivery)
+    }
+
+    fn answer_releases(&mut self) -> Result<(), Problem> {
+        for api::Endpoint { name, unsettled, .. } in self.controller.endpoints()? {
+            let Some((endpoint, release)) = self.endpoints.get_mut(&name).zip(unsettled) else {
+                continue;
+            };
+            let Release { id, from, law, message, certificates } = release;
+            let refusal = endpoint.refuses.then_some("the scenario says so");
+            self.controller.answer_release(&name, id, refusal)?;
+            let (seq, at, labels) = (0, self.now, Vec::new());
+            let delivery = Delivery { seq, at, from, law, labels, message, certificates };
+            endpoint.taken.extend(refusal.is_none().then_some(delivery));
+        }
+        Ok(())
     }
 
     /// Runs until nothing is in flight, and nothing is due by `until`.
@@ -155,6 +223,7 @@ impl<'a> Stage<'a> {
             self.now = self.now.max(next.unwrap_or(until));
             self.controller.advance(self.now);
             self.controller.step()?;
+            self.answer_releases()?;
             self.reports.extend(self.controller.commit()?.reports);
             if next.is_none() {
                 return Ok(());
@@ -163,49 +232,7 @@ impl<'a> Stage<'a> {
         Err(Wrong(format!("the laws have not come to rest after {EVENTS} events")))
     }
 
-    fn check(&mut self, expectation: &Expectation<'_>) -> Result<(), Wrong> {
-        let (holds, instead) = match *expectation {
-            Expectation::Accepted => (self.answer == Ok(Outcome::Accepted), self.answered()),
-            Expectation::Refused { by, ref saying } => {
-                let objection = match &self.answer {
-                    Ok(outcome) => {
-                        outcome.objection().map(|why| (Some(why.law.as_str()), &why.reason))
-                    }
-                    Err(problem) => Some((None, &problem.message)),
-                };
-                let holds = objection.is_some_and(|(law, reason)| {
-                    (by.is_none() || by == law) && saying.iter().all(|words| reason.contains(words))
-                });
-                (holds, self.answered())
-            }
-            Expectation::Receives { agent, ref mail } => {
-                let delivery = self.controller.mail(agent, 0, 1)?.pop();
-                if let Some(Delivery { seq, .. }) = delivery {
-                    self.controller.acknowledge(agent, seq)?;
-                    self.settle(self.now)?;
-                }
-                let holds = match (mail, &delivery) {
-                    (Some(mail), Some(delivery)) => fits(mail, delivery),
-                    (mail, delivery) => mail.is_none() && delivery.is_none(),
-                };
-                (holds, format!("{agent} received {}", list(delivery.iter().map(describe))))
-            }
-            Expectation::Has { agent, ref pattern, wanted } => {
-                let view = self.controller.agent(agent)?;
-                let terms = || view.state.iter().chain(view.private.iter().map(|own| &own.term));
-                (any(pattern, terms()) == wanted, format!("{agent} has {}", list(terms())))
-            }
-            Expectation::Owes { agent, ref pattern } => {
-                let owed = self.controller.agent(agent)?.obligations;
-                let terms = || owed.iter().map(|obligation| &obligation.term);
-                let holds = pattern.as_ref().map_or(owed.is_empty(), |p| any(p, terms()));
-                (holds, format!("{agent} owes {}", list(terms())))
-            }
-        };
-        if holds { Ok(()) } else { Err(Wrong(format!("instead, {instead}"))) }
-    }
-
-    fn answered(&self) -> String {
+    pub(crate) fn answered(&self) -> String {
         match &self.answer {
             Ok(outcome @ Outcome::Fault(_)) => format!("it met a {outcome}"),
             Ok(outcome) => format!("it was {outcome}"),
@@ -214,57 +241,40 @@ impl<'a> Stage<'a> {
     }
 }
 
-fn open(store: &Memory, engine: &Engine, now: u64) -> Result<Controller, Problem> {
-    let mut controller =
-        Controller::open(Box::new(store.clone()), engine.clone(), Digest([0; 32]))?;
+fn open(store: &Memory, engine: &Engine, now: u64, line: usize) -> Result<Controller, Problem> {
+    let entropy = Digest::of([line.to_string().as_bytes()]);
+    let mut controller = Controller::open(Box::new(store.clone()), engine.clone(), entropy)?;
     controller.advance(now);
     Ok(controller)
 }
 
 /// Puts the scenario's name for an authority in the place of its throwaway key.
-fn with_names(problem: Problem, action: &Action<'_>) -> Problem {
-    let (Action::Adopt { certificate: Some(certificate), .. } | Action::Present(certificate)) =
-        action
-    else {
-        return problem;
+fn with_names(mut problem: Problem, action: &Action<'_>) -> Problem {
+    let certificates = match action {
+        Action::Adopt { certificates, .. } => certificates.as_slice(),
+        Action::Present(certificate) => slice::from_ref(certificate),
+        _ => &[],
     };
-    let key = authority_key(certificate.authority).public().to_string();
-    problem.error.because(problem.message.replace(&key, certificate.authority))
+    for scenario::Certificate { authority, .. } in certificates {
+        problem.message =
+            problem.message.replace(&key_of(authority).public().to_string(), authority);
+    }
+    problem
 }
 
-fn issue(certificate: &scenario::Certificate<'_>, agent: &str, line: usize) -> Certificate {
+/// `place` is its line, and which it is there.
+fn issue(
+    certificate: &scenario::Certificate<'_>,
+    agent: &str,
+    place: (usize, usize),
+) -> Certificate {
     let claims = Claims {
-        subject: actor_key(agent).public(),
+        subject: key_of(certificate.about.unwrap_or(agent)).public(),
         attributes: certificate.attributes.clone(),
         expires: u64::MAX,
         once_for: (!certificate.reusable).then(|| agent.to_owned()),
-        serial: Digest::of([line.to_string().as_bytes()]),
+        serial: Digest::of([format!("{place:?}").as_bytes()]),
+        maker: None,
     };
-    Certificate::issue(&authority_key(certificate.authority), claims)
-}
-
-fn fits(mail: &Mail<'_>, delivery: &Delivery) -> bool {
-    let labels = || delivery.labels.iter().map(|label| &label.term);
-    any(&mail.pattern, [&delivery.message])
-        && mail.from.is_none_or(|from| from == delivery.from)
-        && mail.label.as_ref().is_none_or(|pattern| any(pattern, labels()))
-}
-
-fn describe(Delivery { message, from, labels, .. }: &Delivery) -> String {
-    let labels = labels.iter().map(|label| format!(" labelled {}", label.term));
-    format!("{message} from {from}{}", labels.collect::<String>())
-}
-
-fn any<'t>(pattern: &PatternBuf, terms: impl IntoIterator<Item = &'t TermBuf>) -> bool {
-    terms.into_iter().any(|term| pattern.as_pattern().matches(term.as_term()))
-}
-
-fn list(items: impl Iterator<Item: Display>) -> String {
-    const SHOWN: usize = 20;
-    let mut items = items.map(|item| item.to_string());
-    match (items.by_ref().take(SHOWN).collect::<Vec<_>>().join(", "), items.count()) {
-        (shown, _) if shown.is_empty() => "nothing".to_owned(),
-        (shown, 0) => shown,
-        (shown, more) => format!("{shown} and {more} more"),
-    }
+    Certificate::issue(&key_of(certificate.authority), claims)
 }

@@ -83,7 +83,11 @@ fn a_mistake_is_named_with_its_line_and_column_before_anything_runs() {
     check_unusable("ann -> bob: a b", Some(15), "expected the end of the line");
     check_unusable("cy -> bob: hi", Some(1), "no line above says `cy adopts LAW`");
     check_unusable("expect cy has x", Some(8), "no line above says `cy adopts LAW`");
-    check_unusable("expect ann hass x", Some(12), "expected `receives`, `has`, `lacks` or `owes`");
+    check_unusable(
+        "expect ann hass x",
+        Some(12),
+        "expected `receives`, `has`, `lacks`, `owes`, `exists` or",
+    );
     check_unusable("exepct refused", Some(1), "expected `law`, `set`, `expect`");
     check_unusable("cy adopts c", Some(11), "no line above says `law c = MODULE...`");
     check_unusable("a/b adopts b", Some(1), "not a usable name");
@@ -174,4 +178,38 @@ fn a_misspelt_message_or_authority_is_named() {
     assert!(flaw.notes[0].ends_with("no rule acts on this message; the law knows send-budget"));
     let flaw = run("ann presents bnak: funds(1)").unwrap_err();
     assert!(flaw.message.ends_with("its issuer bnak is no authority of this law"), "{flaw}");
+}
+
+#[test]
+fn a_scenario_follows_agents_that_are_created_and_taken_over_and_their_releases() {
+    let folder = tempfile::tempdir().unwrap();
+    let script = "sent: [obey], created: [add(born)], reconnected: [incr(back, 1)]";
+    fs::write(folder.path().join("law.wasm"), puppet("law", script).file()).unwrap();
+    let start = r#"law l = law.wasm
+        endpoint acme
+        ann adopts l
+        expect till is absent
+        ann -> x: [create(till, sesame, null), certify(paid, null), release(acme, order)]
+        expect till exists
+        till -> x: []
+        expect refused: "the token does not open"
+        till reconnects with "sesame"
+        till disconnects
+        till -> x: [add(open)]
+        expect till has back(2)
+    "#;
+    let run = |last: &str| RUNNER.run(&format!("{start}{last}"), folder.path());
+    assert_eq!(run("expect acme receives order from ann certified paid").unwrap().expectations, 5);
+    for (line, message) in [
+        (
+            "expect acme receives order certified free",
+            "instead, acme received order from ann certified paid",
+        ),
+        ("expect till is absent", "instead, till exists"),
+        ("expect cy exists", r#"instead, there is no agent "cy""#),
+        ("acme adopts l", "acme is an endpoint"),
+        ("endpoint ann", "ann is an agent"),
+    ] {
+        assert_eq!(run(line).unwrap_err().message, message);
+    }
 }

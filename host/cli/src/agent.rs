@@ -1,18 +1,18 @@
-//! The commands on one agent: adopt, present, send, receive and state.
+//! The commands on one agent: adopt, present, send, receive, state and the like.
 
 use std::io::{self, Read};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use lgi_abi::limits::WAIT_SECONDS;
-use lgi_protocol::api::{Adoption, Agent, Delivery, Send, Stuck};
+use lgi_protocol::api::{Adopted, Adoption, Agent, Delivery, Outcome, Send, Stuck, Takeover};
 use lgi_protocol::text;
 use serde_json::json;
 
 use crate::output::{Output, Status, join, short, table};
-use crate::remote::{Actor, Remote};
+use crate::remote::{Actor, Remote, check_agent};
 use crate::{cert, files, law};
 
 #[derive(Subcommand)]
@@ -36,7 +36,7 @@ These two are the same:
     Send {
         /// The agent that sends
         from: String,
-        /// The agent to send to
+        /// The agent to send to: NAME, or NAME@CONTROLLER
         to: String,
         /// A term or JSON; `-` reads it from standard input
         #[arg(allow_negative_numbers = true)]
@@ -49,6 +49,21 @@ These two are the same:
     },
     /// Print an agent's mail, a line each, and acknowledge it
     Receive(Receive),
+    /// Leave an agent without an actor, until the next command that uses its token
+    Disconnect {
+        /// The agent
+        agent: String,
+        #[command(flatten)]
+        actor: Actor,
+    },
+    /// Become the actor of an agent that has none, with its password from standard input
+    #[command(after_help = "Example:\n  lgi takeover till < password.txt")]
+    Takeover {
+        /// The agent
+        agent: String,
+        #[command(flatten)]
+        actor: Actor,
+    },
     /// Print an agent's control state and obligations (operator)
     State {
         /// The agent
@@ -69,7 +84,7 @@ pub(crate) struct Adopt {
     /// The actor's key file; certificates and aliases need one, and it cannot be added later
     #[arg(long, value_name = "FILE")]
     key: Option<PathBuf>,
-    /// A certificate about that key; may be repeated
+    /// A certificate to present at once; may be repeated, an authority's before those it signed
     #[arg(long = "cert", value_name = "FILE", requires = "key")]
     certificates: Vec<PathBuf>,
     /// A term for the law's `adopted` rule
@@ -111,7 +126,23 @@ impl Command {
                 out.outcome(&actor.client(&from)?.send(&from, &send)?)
             }
             Self::Receive(receive) => receive.run(out),
+            Self::Disconnect { agent, actor } => {
+                actor.client(&agent)?.disconnect(&agent)?;
+                out.show(
+                    &json!({ "agent": agent, "connected": false }),
+                    format!("{agent} has no actor"),
+                )
+            }
+            Self::Takeover { agent, actor } => {
+                let input = standard_input()?;
+                let password = input.strip_suffix('\n').unwrap_or(&input).to_owned();
+                let taken = actor.become_actor(&agent, |client, _, token| {
+                    client.take_over(&agent, &Takeover { password, token: Some(token) }).map(Ok)
+                });
+                announce(out, taken?, &actor.token_file(&agent)?)
+            }
             Self::State { agent, remote } => {
+                check_agent(&agent)?;
                 let agent = remote.operator()?.agent(&agent)?;
                 out.show(&agent, describe(&agent))
             }
@@ -120,11 +151,7 @@ impl Command {
                 let line = |Stuck { agent, event, term, fault, retry_at }: &Stuck| {
                     format!("{agent}: {event} {term}: {fault}; next try {}", text::time(*retry_at))
                 };
-                let none = "Nothing is stuck.".to_owned();
-                out.show(
-                    &stuck,
-                    if stuck.is_empty() { none } else { join(stuck.iter().map(line), "\n") },
-                )
+                out.list(&stuck, line, "Nothing is stuck.")
             }
         }
     }
@@ -137,39 +164,27 @@ impl Adopt {
         let certificates =
             certificates.iter().map(|path| cert::read(path)).collect::<Result<_>>()?;
         let args = args.map(|args| files::term(&args, "--args")).transpose()?.unwrap_or_default();
-        let (client, file) = (actor.remote.newcomer()?, actor.token_file(&agent)?);
-        let controller = client.health()?.controller;
-
-        let is_new = !file.exists();
-        let token = Some(actor.token_to_adopt(&agent, controller)?);
-        let mut adoption =
-            Adoption { name: agent, law, token, certificates, args, ..Adoption::default() };
-        if let Some(key) = &key {
-            adoption.prove(key, controller);
-        }
-        let answer = client.adopt(&adoption);
-        if is_new && is_certain_failure(&answer) {
-            std::fs::remove_file(&file).with_context(|| file.display().to_string())?;
-        }
-        let adopted = match answer? {
-            Ok(adopted) => adopted,
-            Err(outcome) => return out.outcome(&outcome),
-        };
-        let (agent, id, file) = (adopted.agent, adopted.law, file.to_string_lossy());
-        let text = format!("{agent} is an agent under {}; its token is in {file}", short(id));
-        out.show(&json!({ "agent": agent, "law": id, "token_file": file }), text)
+        let adopted = actor.become_actor(&agent, |client, controller, token| {
+            let (name, token) = (agent.clone(), Some(token));
+            let mut adoption =
+                Adoption { name, law, token, certificates, args, ..Adoption::default() };
+            if let Some(key) = &key {
+                adoption.prove(key, controller);
+            }
+            client.adopt(&adoption)
+        });
+        announce(out, adopted?, &actor.token_file(&agent)?)
     }
 }
 
-/// After any other failure the agent may exist, and its token must be kept.
-fn is_certain_failure<T, E>(answer: &Result<Result<T, E>, lgi_client::Error>) -> bool {
-    match answer {
-        Ok(ruled) => ruled.is_err(),
-        Err(lgi_client::Error::Problem(problem)) => {
-            problem.error != lgi_protocol::api::Code::Unavailable
-        }
-        Err(_) => false,
-    }
+fn announce(out: Output, adopted: Result<Adopted, Outcome>, token: &Path) -> Result<Status> {
+    let Adopted { agent, law, .. } = match adopted {
+        Ok(adopted) => adopted,
+        Err(outcome) => return out.outcome(&outcome),
+    };
+    let file = token.to_string_lossy();
+    let text = format!("{agent} is an agent under {}; its token is in {file}", short(law));
+    out.show(&json!({ "agent": agent, "law": law, "token_file": file }), text)
 }
 
 impl Receive {
@@ -203,9 +218,10 @@ fn standard_input() -> Result<String> {
     text::decode(&bytes).context("standard input")
 }
 
-fn line(Delivery { from, message, labels, .. }: &Delivery) -> String {
+fn line(Delivery { from, message, labels, certificates, .. }: &Delivery) -> String {
+    let certified = if certificates.is_empty() { "" } else { "  [certified; see --json]" };
     let labels = labels.iter().map(|label| format!("  [{}: {}]", label.law, label.term));
-    format!("{from}: {message}{}", join(labels, ""))
+    format!("{from}: {message}{}{certified}", join(labels, ""))
 }
 
 fn describe(agent: &Agent) -> String {
@@ -215,12 +231,20 @@ fn describe(agent: &Agent) -> String {
         .map(|o| format!("{} to {} by {}", o.term, o.law, text::time(o.due)));
     let state = agent.state.iter().map(ToString::to_string);
     let private = agent.private.iter().map(|own| format!("{} (private to {})", own.term, own.law));
+    let trusted = agent.authorities.iter().map(|added| {
+        format!("{} as {}'s {} until {}", added.key, added.law, added.name, text::time(added.until))
+    });
+    let actor = if agent.connected { "connected" } else { "none: the agent is reflexive" };
+    let quitting = agent.quitting.then(|| "once its messages are settled".to_owned());
     table(&[
         ("agent", vec![agent.name.clone()]),
         ("law", vec![format!("{}  {}", short(agent.law.id), law::levels(&agent.law))]),
         ("key", agent.key.iter().map(ToString::to_string).collect()),
+        ("actor", vec![actor.to_owned()]),
         ("state", state.chain(private).collect()),
         ("owes", owed.collect()),
+        ("trusts", trusted.collect()),
+        ("quits", quitting.into_iter().collect()),
         ("mail", vec![format!("{} unread, {} in flight", agent.unread, agent.in_flight)]),
     ])
 }

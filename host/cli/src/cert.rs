@@ -3,20 +3,22 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use anyhow::Result;
-use clap::Subcommand;
-use lgi_abi::manifest::check_name;
-use lgi_protocol::{Certificate, Claims, Digest, text};
+use anyhow::{Context, Result, ensure};
+use clap::{Args, Subcommand};
+use lgi_abi::name::split_address;
+use lgi_protocol::{Certificate, Claims, Digest, LawId, TermBuf, Verifier, text};
+use serde::Deserialize;
 
 use crate::files;
 use crate::output::{Output, Status, join, table};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Sign attributes about an actor's key
+    /// Sign attributes about a key: an actor's, another authority's or a controller's
     #[command(after_help = "\
-Example:
-  lgi cert issue --authority admin.key --subject ann.key 'name(ann)' 'dept(lab)' -o ann.cert")]
+Examples:
+  lgi cert issue --authority admin.key --subject ann.key 'name(ann)' 'dept(lab)' -o ann.cert
+  lgi cert issue --authority ca.key --subject lgi-data/controller.pub 'controller(north)' -o north.cert")]
     Issue {
         /// What the certificate says: terms such as 'role(manager)'
         #[arg(required = true, value_name = "ATTRIBUTE")]
@@ -24,13 +26,14 @@ Example:
         /// The authority's key file
         #[arg(long, value_name = "FILE")]
         authority: PathBuf,
-        /// The actor's public key, or a file with it
+        /// The public key that it speaks of, or a file with it
         #[arg(long, value_name = "KEY")]
         subject: String,
         /// For how long it can be presented
         #[arg(long, value_name = "TIME", default_value = "90d", value_parser = humantime::parse_duration)]
         valid_for: Duration,
-        /// Make it good once, at this agent only; one that carries value needs this
+        /// Make it good once, at this agent only; one that carries value needs this. Under a law
+        /// that crosses links, give AGENT@CONTROLLER
         #[arg(long, value_name = "AGENT")]
         once_for: Option<String>,
         /// Where to write it
@@ -42,14 +45,45 @@ Example:
         /// A file from `lgi cert issue`
         file: PathBuf,
     },
+    Verify(Verify),
+}
+
+/// Check a certificate, or those that came with a released message, without a controller
+#[derive(Args)]
+#[command(after_help = "\
+It exits 0 and prints what is certified, or exits 1 with the reason. It remembers nothing: to take \
+an order once, keep its serial.
+
+Example:
+  lgi cert verify order.json --authority ca.pub --law 5797... --for acme")]
+pub(crate) struct Verify {
+    /// A certificate, the body of a release, or a delivery as JSON
+    file: PathBuf,
+    /// The public key, or a file with it, of the issuer or of the controllers' authority
+    #[arg(long, value_name = "KEY")]
+    authority: String,
+    /// The law that must have made the certificate, as `lgi law id` prints it
+    #[arg(long, value_name = "ID")]
+    law: Option<LawId>,
+    /// Your name as an endpoint or an agent, which a single-use certificate must give
+    #[arg(long = "for", value_name = "NAME")]
+    name: Option<String>,
+}
+
+/// The part of a release or a delivery that is checked.
+#[derive(Deserialize)]
+struct Certified {
+    message: TermBuf,
+    certificates: Vec<Certificate>,
 }
 
 impl Command {
     pub(crate) fn run(self, out: Output) -> Result<Status> {
         let certificate = match self {
+            Self::Verify(verify) => return verify.run(out),
             Self::Show { file } => read(&file)?,
             Self::Issue { attributes, authority, subject, valid_for, once_for, output } => {
-                once_for.as_deref().map(check_name).transpose()?;
+                once_for.as_deref().map(split_address).transpose()?;
                 let attribute =
                     |text: &String| files::term(text, &format!("the attribute {text:?}"));
                 let claims = Claims {
@@ -58,22 +92,58 @@ impl Command {
                     expires: from_now(valid_for)?,
                     once_for,
                     serial: Digest::random()?,
+                    maker: None,
                 };
                 let certificate = Certificate::issue(&files::secret_key(&authority)?, claims);
                 files::write_json(&output, &certificate)?;
                 certificate
             }
         };
-        let Claims { subject, attributes, expires, once_for, .. } = &certificate.claims;
-        let rows = [
-            ("says", vec![join(attributes, ", ")]),
-            ("about", vec![subject.to_string()]),
-            ("issuer", vec![certificate.issuer.to_string()]),
-            ("expires", vec![text::time(*expires).to_string()]),
-            ("once for", once_for.iter().cloned().collect()),
-        ];
-        out.show(&certificate, table(&rows))
+        let issuer = ("issuer", vec![certificate.issuer.to_string()]);
+        out.show(&certificate, table(&[describe(&certificate.claims), vec![issuer]].concat()))
     }
+}
+
+impl Verify {
+    fn run(self, out: Output) -> Result<Status> {
+        let Self { file, authority, law, name } = self;
+        let fields: serde_json::Map<_, _> = files::json(&file, "a JSON object")?;
+        let (message, chain) = if fields.contains_key("certificates") {
+            let Certified { message, certificates } =
+                files::json(&file, "a release or a delivery")?;
+            (Some(message), certificates)
+        } else {
+            (None, vec![read(&file)?])
+        };
+        for Certificate { claims, .. } in chain.iter().filter(|it| it.claims.maker.is_some()) {
+            ensure!(
+                law.is_some(),
+                "a law made this, and any law can say anything; name the one you trust with --law"
+            );
+            ensure!(
+                name.is_some() || claims.once_for.is_none(),
+                "this is for one receiver only; say who you are with --for"
+            );
+        }
+        let (authority, now) = (files::public_key(&authority)?, from_now(Duration::ZERO)?);
+        let verifier =
+            Verifier { authority, law, name: name.as_deref(), message: message.as_ref(), now };
+        let said = verifier.verify(&chain).with_context(|| file.display().to_string())?;
+        out.show(&said, join(said.iter().map(|claims| table(&describe(claims))), "\n\n"))
+    }
+}
+
+fn describe(claims: &Claims) -> Vec<(&'static str, Vec<String>)> {
+    let Claims { subject, attributes, expires, once_for, serial, maker } = claims;
+    vec![
+        ("says", vec![join(attributes, ", ")]),
+        ("about", vec![subject.to_string()]),
+        ("expires", vec![text::time(*expires).to_string()]),
+        ("once for", once_for.iter().cloned().collect()),
+        ("made at", maker.iter().map(|maker| maker.agent.clone()).collect()),
+        ("by law", maker.iter().map(|maker| maker.law.to_string()).collect()),
+        ("serial", vec![serial.to_string()]),
+    ]
 }
 
 pub(crate) fn read(path: &Path) -> Result<Certificate> {

@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{Args, Subcommand};
-use lgi_abi::manifest::{Kind, check_name};
+use lgi_abi::manifest::Kind;
+use lgi_abi::name::check_name;
 use lgi_build::Toolchain;
 use lgi_engine::{Bound, Module, identify};
 use lgi_protocol::LawSignature;
@@ -106,10 +107,10 @@ pub(crate) struct Modules {
 
 const BIND_HELP: &str = "\
 Values, where KEY is a public key or a file with one:
-  authority, legislator  KEY
-  alias                  AGENT:KEY
-  portal                 a law's id, or NAME:KEY for whatever KEY has signed under that name
-  anything else          a term
+  authority, legislator, controllers  KEY
+  alias          AGENT:KEY, or AGENT@CONTROLLER:KEY once the root's `controllers` is bound
+  portal         a law's id, or NAME:KEY for whatever KEY has signed under that name
+  anything else  a term
 
 Example:
   lgi law bind purchasing admin=admin.key chief=chief:chief.key -o ours.wasm";
@@ -150,12 +151,8 @@ impl Command {
             }
             Self::List { bundled: true, .. } => bundled(out),
             Self::List { remote, .. } => {
-                let laws = remote.operator()?.laws()?;
-                let none = "No law is loaded; `lgi law load` adds one.".to_owned();
-                out.show(
-                    &laws,
-                    if laws.is_empty() { none } else { join(laws.iter().map(line), "\n") },
-                )
+                let none = "No law is loaded; `lgi law load` adds one.";
+                out.list(&remote.operator()?.laws()?, line, none)
             }
             Self::Retire { law, remote } => {
                 let law = remote.operator()?.retire(&law)?;
@@ -210,7 +207,9 @@ fn bind(module: &Module, settings: &[String]) -> Result<Module> {
         let key = |key| files::public_key(key).with_context(|| format!("the setting `{name}`"));
         // The engine reads keys only as hex, and here they may be files.
         let value = match (&declared.kind, value.split_once(':')) {
-            (Kind::Authority | Kind::Legislator, _) => Bound::Key(key(value)?).to_string(),
+            (Kind::Authority | Kind::Legislator | Kind::Controllers, _) => {
+                Bound::Key(key(value)?).to_string()
+            }
             (Kind::Alias | Kind::Portal, Some((named, file))) => format!("{named}:{}", key(file)?),
             _ => value.to_owned(),
         };

@@ -1,13 +1,17 @@
 //! The `lgi` command.
 
 mod agent;
+mod backup;
 mod cert;
+mod controller;
 mod demo;
+mod endpoint;
 mod files;
 mod inspect;
 mod key;
 mod law;
 mod output;
+mod peer;
 mod remote;
 mod serve;
 mod test;
@@ -43,8 +47,8 @@ Exit codes:
 
 #[derive(Subcommand)]
 enum Command {
-    /// Show a hospital's laws at work on a throwaway controller
-    Demo,
+    /// Show laws at work on throwaway controllers
+    Demo(demo::Demo),
     /// Write, build, bind, sign and load laws
     #[command(subcommand)]
     Law(law::Command),
@@ -52,10 +56,21 @@ enum Command {
     Test(test::Test),
     /// Run a controller
     Serve(serve::Serve),
+    /// Show a controller's identity, or give it a certificate
+    #[command(subcommand)]
+    Controller(controller::Command),
+    /// List the other controllers that this one links to
+    #[command(subcommand)]
+    Peer(peer::Command),
+    /// List the programs under no law to which messages may be released
+    #[command(subcommand)]
+    Endpoint(endpoint::Command),
+    #[command(flatten)]
+    Backup(backup::Command),
     /// Make and show Ed25519 keys
     #[command(subcommand)]
     Key(key::Command),
-    /// Issue and show certificates
+    /// Issue, show and verify certificates
     #[command(subcommand)]
     Cert(cert::Command),
     #[command(flatten)]
@@ -73,10 +88,14 @@ fn main() -> ExitCode {
     };
     let out = Output { json };
     let result = match command {
-        Command::Demo => demo::run(out),
+        Command::Demo(command) => command.run(out),
         Command::Law(command) => command.run(out),
         Command::Test(command) => command.run(out),
         Command::Serve(command) => command.run(out),
+        Command::Controller(command) => command.run(out),
+        Command::Peer(command) => command.run(out),
+        Command::Endpoint(command) => command.run(out),
+        Command::Backup(command) => command.run(out),
         Command::Key(command) => command.run(out),
         Command::Cert(command) => command.run(out),
         Command::Agent(command) => command.run(out),

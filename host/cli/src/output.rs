@@ -5,9 +5,9 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 use lgi_engine::ChainError;
-use lgi_protocol::LawId;
 use lgi_protocol::api::{Code, Outcome, Problem};
 use lgi_protocol::text::printable;
+use lgi_protocol::{LawId, VerifyError};
 use serde::Serialize;
 
 /// The exit code.
@@ -32,6 +32,19 @@ impl Output {
         self.say(text)
     }
 
+    /// Prints a list: as JSON, or a line for each item, or else `none`.
+    pub(crate) fn list<T: Serialize>(
+        self,
+        items: &[T],
+        line: impl Fn(&T) -> String,
+        none: &str,
+    ) -> Result<Status> {
+        self.show(
+            &items,
+            if items.is_empty() { none.to_owned() } else { join(items.iter().map(line), "\n") },
+        )
+    }
+
     /// Prints text that a program has no use for.
     pub(crate) fn say(self, text: impl Display) -> Result<Status> {
         if !self.json {
@@ -49,10 +62,13 @@ impl Output {
         let code = match error.downcast_ref() {
             Some(lgi_client::Error::Problem(problem)) => problem.error,
             Some(_) => Code::Unavailable,
+            None if error.is::<VerifyError>() => Code::BadCertificate,
             None if error.is::<ChainError>() => Code::NoChain,
             None => Code::BadRequest,
         };
-        let message = format!("{error:#}");
+        let untrusted = matches!(error.downcast_ref(), Some(lgi_client::Error::Tls(..)));
+        let hint = if untrusted { "; --ca-file names the certificates to trust" } else { "" };
+        let message = format!("{error:#}{hint}");
         // With nowhere to print, the exit code is all that is left.
         let _ = if self.json {
             self.show(&Problem { error: code, message }, "").map(drop)

@@ -3,11 +3,12 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::Args;
-use lgi_abi::manifest::check_name;
-use lgi_client::Client;
-use lgi_protocol::{Digest, Token};
+use lgi_abi::name::split_address;
+use lgi_client::{Client, Roots};
+use lgi_protocol::api::{Adopted, Code, Outcome};
+use lgi_protocol::{PublicKey, Token};
 use lgi_server::{Folder, write_secret};
 
 use crate::files;
@@ -25,6 +26,9 @@ pub(crate) struct Remote {
     /// The file with the token to use, in place of the usual one
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
+    /// For an https address, the PEM certificates to trust in place of the system's
+    #[arg(long, env = "LGI_CA_FILE", value_name = "FILE")]
+    ca_file: Option<PathBuf>,
 }
 
 /// What an actor needs on top of that.
@@ -36,6 +40,8 @@ pub(crate) struct Actor {
     #[arg(long, env = "LGI_AGENTS", value_name = "FOLDER", default_value = "lgi-agents")]
     agents: PathBuf,
 }
+
+type Joined = Result<Result<Adopted, Outcome>, lgi_client::Error>;
 
 impl Remote {
     pub(crate) fn operator(&self) -> Result<Client> {
@@ -59,13 +65,20 @@ impl Remote {
             None => DEFAULT_ADDRESS.to_owned(),
         };
         let (scheme, address) = url.trim().split_once("://").unwrap_or(("http", url.trim()));
-        ensure!(
-            scheme == "http",
-            "{url}: lgi speaks only plain HTTP; tunnel to the controller's machine"
-        );
+        ensure!(matches!(scheme, "http" | "https"), "{url}: expected http:// or https://");
+        let roots = |path: &Path| {
+            let none = || anyhow!("{}: expected certificates in PEM", path.display());
+            Roots::from_pem(&files::text(path)?).ok_or_else(none)
+        };
+        let roots = self.ca_file.as_deref().map(roots).transpose()?.unwrap_or_default();
         let token = token(self.token_file.as_deref().unwrap_or(usual));
         let token = token.with_context(|| format!("cannot read {what} (or give --token-file)"))?;
-        Ok(Client::new(&format!("http://{address}"), token))
+        Ok(Client::trusting(&format!("{scheme}://{address}"), token, &roots))
+    }
+
+    /// The data folder, unless an address says that the controller is elsewhere.
+    pub(crate) fn local(&self) -> Option<Folder> {
+        self.url.is_none().then(|| self.folder())
     }
 
     fn folder(&self) -> Folder {
@@ -80,13 +93,33 @@ impl Actor {
     }
 
     pub(crate) fn token_file(&self, agent: &str) -> Result<PathBuf> {
-        check_name(agent)?;
+        check_agent(agent)?;
         Ok(self.agents.join(format!("{agent}.token")))
     }
 
-    /// The token for an agent that is to be adopted. It is on disk before the controller hears of
-    /// it, so an adoption whose answer is lost can be repeated, though not at another controller.
-    pub(crate) fn token_to_adopt(&self, agent: &str, controller: Digest) -> Result<Token> {
+    /// Has `ask` make this actor an agent's, with a token that is on disk before the controller hears
+    /// of it. So a request whose answer is lost can be repeated, though not at another controller.
+    pub(crate) fn become_actor(
+        &self,
+        agent: &str,
+        ask: impl FnOnce(&Client, PublicKey, Token) -> Joined,
+    ) -> Result<Result<Adopted, Outcome>> {
+        let (client, file) = (self.remote.newcomer()?, self.token_file(agent)?);
+        let (controller, is_new) = (client.health()?.controller, !file.exists());
+        let answer = ask(&client, controller, self.keep_token(agent, controller)?);
+        // After any other failure the request may have worked, and the token must be kept.
+        let certainly_failed = match &answer {
+            Ok(ruled) => ruled.is_err(),
+            Err(lgi_client::Error::Problem(problem)) => problem.error != Code::Unavailable,
+            Err(_) => false,
+        };
+        if is_new && certainly_failed {
+            fs::remove_file(&file).with_context(|| file.display().to_string())?;
+        }
+        Ok(answer?)
+    }
+
+    fn keep_token(&self, agent: &str, controller: PublicKey) -> Result<Token> {
         let (path, owner) =
             (self.token_file(agent)?, self.agents.join(format!(".{agent}.controller")));
         if !path.exists() {
@@ -105,6 +138,14 @@ impl Actor {
     }
 }
 
-fn token(path: &Path) -> Result<Token> {
+/// Checks the name of an agent at the controller that is asked.
+pub(crate) fn check_agent(text: &str) -> Result<()> {
+    if let (name, Some(_)) = split_address(text)? {
+        bail!("give the name alone, {name}; --data or --url says which controller");
+    }
+    Ok(())
+}
+
+pub(crate) fn token(path: &Path) -> Result<Token> {
     files::text(path)?.parse().map_err(|error| anyhow!("{}: {error}", path.display()))
 }

@@ -3,10 +3,11 @@
 use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
-use lgi_server::{Folder, Options, Server};
+use lgi_server::{Folder, Options, Pem, Server};
 use serde_json::json;
 use tracing::Level;
 
@@ -23,9 +24,21 @@ pub(crate) struct Serve {
     /// The folder for all of the controller's data
     #[arg(long, env = "LGI_DATA", value_name = "FOLDER", default_value = DEFAULT_DATA)]
     data: PathBuf,
-    /// Where to listen; port 0 takes any free one
+    /// Where the HTTP API listens; port 0 takes any free one
     #[arg(long, value_name = "IP:PORT", default_value = DEFAULT_ADDRESS)]
     listen: SocketAddr,
+    /// Serve HTTPS with this PEM certificate chain
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// Its private key, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Where peers dial this controller; without it, this one only dials them
+    #[arg(long, value_name = "IP:PORT")]
+    links: Option<SocketAddr>,
+    /// Disconnect an actor that has had no request or stream for this long
+    #[arg(long, value_name = "TIME", default_value = "5m", value_parser = humantime::parse_duration)]
+    idle: Duration,
     /// Replace the operator's token and the adoption token
     #[arg(long)]
     new_tokens: bool,
@@ -40,12 +53,19 @@ impl Serve {
         let log = tracing_subscriber::fmt().with_max_level(level).with_target(false);
         log.with_writer(io::stderr).log_internal_errors(false).init();
 
-        let Self { data, listen, new_tokens, .. } = self;
-        let server = Server::start(&Options { folder: Folder(data.clone()), listen, new_tokens })?;
-        let text =
-            format!("Listening on {}, with data and tokens in {}", server.url(), data.display());
-        out.show(&json!({ "url": server.url(), "data": data.to_string_lossy() }), text)?;
-        server.run()?;
+        let Self { data, listen, tls_cert, tls_key, links, idle, new_tokens, .. } = self;
+        ensure!(idle >= Duration::from_secs(1), "--idle is at least 1s");
+        let tls = tls_cert.zip(tls_key).map(|(certificate, key)| Pem { certificate, key });
+        let folder = Folder(data.clone());
+        let server = Server::start(&Options { folder, listen, tls, links, idle, new_tokens })?;
+
+        let (url, links) = (server.url(), server.links());
+        let peers = links.map(|links| format!(" and for peers on {links}")).unwrap_or_default();
+        let text = format!("Listening on {url}{peers}, with data and tokens in {}", data.display());
+        let json = json!({ "url": url, "links": links, "data": data.to_string_lossy() });
+        // It serves whether or not anyone reads that.
+        server.run(|| drop(out.show(&json, text)))?;
+        tracing::info!("stopped");
         Ok(Status::Fine)
     }
 }

@@ -1,17 +1,23 @@
 //! A blocking client for a controller's HTTP API.
 
+mod outside;
+mod transport;
+
 use std::time::Duration;
 
 use lgi_abi::limits::WAIT_SECONDS;
-use lgi_abi::manifest::check_name;
+use lgi_abi::name::check_name;
 use lgi_protocol::api::{
-    Acknowledgement, Adopted, Adoption, Agent, Code, Delivery, Health, Law, Outcome, Problem, Send,
-    Stuck,
+    Acknowledgement, Adopted, Adoption, Agent, Batch, Code, Delivery, Health, Law, Outcome,
+    Problem, Send, Sent, Stuck, Takeover,
 };
 use lgi_protocol::{Certificate, Digest, LawSignature, Token};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use ureq::http::{Request, StatusCode, header};
+use ureq::Body;
+use ureq::http::{Request, Response, StatusCode, header, request};
+
+pub use transport::{Roots, transport};
 
 /// Talks to one controller with one token. What the token opens decides which methods work.
 #[derive(Clone)]
@@ -30,6 +36,9 @@ pub enum Error {
     /// No answer came, so it may or may not have had its effect.
     #[error("no controller answers at {0} ({1}); `lgi serve` starts one")]
     Unreachable(String, ureq::Error),
+    /// Whatever is at the address was not believed, or does not speak TLS.
+    #[error("no TLS connection to {0} could be made ({1})")]
+    Tls(String, String),
     /// The answer is not one that a controller gives.
     #[error("the answer from {0} ({1}) is not a controller's")]
     Garbled(String, StatusCode),
@@ -40,17 +49,16 @@ type Result<T> = std::result::Result<T, Error>;
 impl Client {
     /// A client for the controller at `url`, such as `http://127.0.0.1:7474`.
     pub fn new(url: &str, token: Token) -> Self {
-        let config = ureq::Agent::config_builder()
-            .http_status_as_error(false)
-            // The token is for this controller and nobody on the way.
-            .proxy(None)
-            .max_redirects(0)
-            .timeout_connect(Some(Duration::from_secs(10)))
-            .timeout_global(Some(Duration::from_secs(WAIT_SECONDS + 30)));
-        Self { http: config.build().into(), url: url.trim_end_matches('/').to_owned(), token }
+        Self::trusting(url, token, &Roots::default())
     }
 
-    /// The controller's identity and version. Any token will do.
+    /// The same, believing only `roots` about an `https` address.
+    pub fn trusting(url: &str, token: Token, roots: &Roots) -> Self {
+        let http = transport(roots, Duration::from_secs(WAIT_SECONDS + 30));
+        Self { http, url: url.trim_end_matches('/').to_owned(), token }
+    }
+
+    /// The controller's key and version. Any token will do.
     pub fn health(&self) -> Result<Health> {
         self.get("health")
     }
@@ -107,6 +115,16 @@ impl Client {
         })
     }
 
+    /// Takes over an agent that has no actor. For the holder of the adoption token.
+    pub fn take_over(&self, agent: &str, takeover: &Takeover) -> Result<Adopted> {
+        self.post(&format!("agents/{}/takeover", segment(agent)?), takeover)
+    }
+
+    /// Leaves the agent without an actor until the next request. For the agent's actor.
+    pub fn disconnect(&self, agent: &str) -> Result<()> {
+        self.post(&format!("agents/{}/disconnect", segment(agent)?), &())
+    }
+
     /// Presents a certificate. For the agent's actor.
     pub fn present(&self, agent: &str, certificate: &Certificate) -> Result<Outcome> {
         self.post(&format!("agents/{}/certificates", segment(agent)?), certificate)
@@ -115,6 +133,11 @@ impl Client {
     /// Sends a message. For the agent's actor.
     pub fn send(&self, agent: &str, send: &Send) -> Result<Outcome> {
         self.post(&format!("agents/{}/send", segment(agent)?), send)
+    }
+
+    /// Sends messages in order, each by itself. For the agent's actor.
+    pub fn send_all(&self, agent: &str, batch: &Batch) -> Result<Vec<Sent>> {
+        self.post(&format!("agents/{}/batch", segment(agent)?), batch)
     }
 
     /// The unacknowledged deliveries with numbers above `after`, waiting so many seconds for the
@@ -137,26 +160,49 @@ impl Client {
     }
 
     fn request<T: DeserializeOwned>(&self, path: &str, body: Option<(&str, Vec<u8>)>) -> Result<T> {
-        let exchange = || -> std::result::Result<_, ureq::Error> {
-            let request = Request::builder()
-                .uri(format!("{}/v1/{path}", self.url))
-                .header(header::AUTHORIZATION, format!("Bearer {}", self.token.reveal()));
-            let mut response = match body {
-                None => self.http.run(request.body(())?),
-                Some((kind, bytes)) => self
-                    .http
-                    .run(request.method("POST").header(header::CONTENT_TYPE, kind).body(bytes)?),
-            }?;
-            Ok((response.status(), response.body_mut().with_config().read_to_vec()?))
+        let exchange = || match body {
+            None => self.http.run(self.start(path).body(())?),
+            Some((kind, bytes)) => self.http.run(
+                self.start(path).method("POST").header(header::CONTENT_TYPE, kind).body(bytes)?,
+            ),
         };
-        let (status, bytes) = exchange().map_err(|e| Error::Unreachable(self.url.clone(), e))?;
-        let json = if status == StatusCode::NO_CONTENT { b"null" } else { bytes.as_slice() };
-        let garbled = |_| Error::Garbled(self.url.clone(), status);
+        let response = exchange().map_err(|error| self.unreachable(error))?;
         // A law's objection is an answer too.
-        if status.is_success() || status == StatusCode::FORBIDDEN {
-            serde_json::from_slice(json).map_err(garbled)
+        if response.status().is_success() || response.status() == StatusCode::FORBIDDEN {
+            self.read(response)
         } else {
-            Err(Error::Problem(serde_json::from_slice(json).map_err(garbled)?))
+            Err(self.problem(response))
+        }
+    }
+
+    fn start(&self, path: &str) -> request::Builder {
+        let bearer = format!("Bearer {}", self.token.reveal());
+        Request::builder()
+            .uri(format!("{}/v1/{path}", self.url))
+            .header(header::AUTHORIZATION, bearer)
+    }
+
+    fn read<T: DeserializeOwned>(&self, mut response: Response<Body>) -> Result<T> {
+        let status = response.status();
+        let bytes =
+            response.body_mut().with_config().read_to_vec().map_err(|e| self.unreachable(e))?;
+        let json = if status == StatusCode::NO_CONTENT { b"null" } else { bytes.as_slice() };
+        serde_json::from_slice(json).map_err(|_| Error::Garbled(self.url.clone(), status))
+    }
+
+    fn problem(&self, response: Response<Body>) -> Error {
+        self.read(response).map_or_else(|error| error, Error::Problem)
+    }
+
+    fn unreachable(&self, error: ureq::Error) -> Error {
+        let tls = match &error {
+            ureq::Error::Io(io) => io.get_ref().and_then(|inner| inner.downcast_ref()),
+            ureq::Error::Rustls(tls) => Some(tls),
+            _ => None,
+        };
+        match tls {
+            Some(tls) => Error::Tls(self.url.clone(), rustls::Error::to_string(tls)),
+            None => Error::Unreachable(self.url.clone(), error),
         }
     }
 }

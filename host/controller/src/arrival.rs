@@ -1,138 +1,199 @@
-//! A forwarded message: it waits in its receiver's queue, then takes effect once or comes back.
-
-use std::collections::BTreeSet;
-use std::mem;
-use std::ops::Bound;
+//! A message reaches an agent here, or makes one.
 
 use lgi_abi::limits::{MAILBOX, OUTBOX};
-use lgi_abi::{Cause, Event, Label, LawRef, Op, Recipient, Sender};
-use lgi_engine::{Chain, FailureKind};
-use lgi_protocol::api;
+use lgi_abi::{Cause, Event, Label, LawRef, Lineage, Op, Recipient, Sender, Term};
+use lgi_engine::{Chain, Failure, FailureKind};
+use lgi_protocol::api::{self, Law};
 
-use crate::ledger::Ledger;
-use crate::rows::{AgentRow, Envelope, Key, Table, Timer};
+use crate::link::Letter;
+use crate::queue::Turn;
+use crate::rows::{Envelope, Source, Stage};
 use crate::ruling::Origin;
-use crate::{Controller, Note, Result};
+use crate::{Controller, Result};
 
-/// Why a message had no effect.
-type Return = (Cause, String);
+/// A letter, and what this controller knows of where it is from.
+struct Incoming<'a> {
+    letter: &'a Letter,
+    law: Lineage<'a>,
+    peer: Option<&'a str>,
+    /// The sender's chain, if the sender is here.
+    chain: Option<&'a Chain>,
+}
 
 impl Controller {
-    pub(crate) fn post(&mut self, to: &str, envelope: Envelope) -> Result<()> {
-        self.update(&envelope.from, |row| row.count_in_flight(envelope.level, 1))?;
-        if self.find_agent(to)?.is_none() {
-            return self.give_back(to, envelope, (Cause::NoSuchAgent, "no such agent".to_owned()));
-        }
-        let number = self.update(to, |row| row.queue.enter())?;
-        self.ledger.put(queue_key(to, number), &envelope);
-        self.ready.add(to);
-        Ok(())
-    }
-
-    /// Gives the next receiver its turn. Returns whether there was one.
-    pub(crate) fn arrive(&mut self) -> Result<bool> {
-        let Some(name) = self.ready.next() else { return Ok(false) };
-        let row = self.find_agent(&name)?;
-        let Some(row) = row.filter(|row| row.queue.len() > 0 && row.mail.len() < MAILBOX) else {
-            self.ready.remove(name);
-            return Ok(true);
-        };
-        let key = queue_key(&name, row.queue.left + 1);
-        let envelope: Envelope = self.ledger.expect(&key)?;
-        let returned = self.offer(&name, &row, &envelope)?;
-        self.ledger.delete(key);
-        self.update(&name, |row| row.queue.left += 1)?;
-        match returned {
-            Some(why) => self.give_back(&name, envelope, why)?,
-            None => self.update(&envelope.from, |row| row.count_in_flight(envelope.level, -1))?,
-        }
-        Ok(true)
-    }
-
-    fn offer(&mut self, name: &str, row: &AgentRow, envelope: &Envelope) -> Result<Option<Return>> {
-        let Some(Op::Forward(to, message)) = lgi_abi::decode(&mut envelope.forward.as_slice())
-        else {
-            return Err(self.ledger.damaged());
-        };
-        let (theirs, ours) = (self.chain(envelope.law)?, self.chain(row.law)?);
-        if let Some(why) = obstacle(envelope, &theirs, &to, row, &ours) {
-            return Ok(Some(why));
-        }
-        let labels = envelope
-            .labels
-            .iter()
-            .map(|(level, term)| Label { level: *level, term: term.as_term() });
-        let from = Sender {
-            address: &envelope.from,
-            key: envelope.key,
-            law: theirs.lineage(),
-            labels: labels.collect(),
-        };
-        let origin = origin(&from, &theirs, &ours);
-
-        let mut home = self.visit(name, row)?;
-        let room = row.room(OUTBOX);
-        let ruling = self.rule(&mut home, Event::Arrived { from, message }, room)?.ruling;
-        self.carry_out(home, &ruling, Some(&origin))?;
-        Ok(match ruling {
-            Ok(ruling) if !ruling.is_empty() => None,
-            Ok(_) => Some((Cause::Ignored, format!("no rule of {} acts on it", ours.name()))),
-            Err(failure) => {
-                let refused = failure.kind == FailureKind::Refused;
-                let cause = if refused { Cause::Refused } else { Cause::Faulted };
-                Some((cause, ours.explain(&failure).to_string()))
+    pub(crate) fn arrive(&mut self, name: &str, envelope: &Envelope) -> Result<Turn> {
+        let letter = &envelope.letter;
+        let chain;
+        let incoming = match &envelope.source {
+            Source::Here(law) => {
+                chain = self.chain(*law)?;
+                Incoming { letter, law: chain.lineage(), peer: None, chain: Some(&chain) }
             }
+            Source::Peer { peer, law, .. } => {
+                Incoming { letter, law: law.lineage(), peer: Some(peer), chain: None }
+            }
+        };
+        match letter.op() {
+            Some(Op::Forward(to, message)) => self.offer(name, &incoming, to, message),
+            Some(Op::Create { law, args, .. }) => self.create(name, &incoming, law, args),
+            _ => Err(self.ledger.damaged()),
+        }
+    }
+
+    fn offer(
+        &mut self,
+        name: &str,
+        incoming: &Incoming<'_>,
+        to: Recipient<'_>,
+        message: Term<'_>,
+    ) -> Result<Turn> {
+        let Some(row) = self.find_agent(name)?.filter(|row| row.stage == Stage::Active) else {
+            return Ok(Turn::returned(Cause::NoSuchAgent, "no such agent"));
+        };
+        if to.key.is_some() && to.key != row.key {
+            return Ok(Turn::returned(
+                Cause::NoSuchAgent,
+                "the agent of that name has another key",
+            ));
+        }
+        let ours = self.chain(row.law)?;
+        if let Some(returned) = self.obstacle(incoming, to.law, &ours)? {
+            return Ok(returned);
+        }
+        if row.mail.len() >= MAILBOX {
+            return Ok(Turn::Waits);
+        }
+        let address = self.sender_address(incoming, &ours)?;
+        let from = incoming.sender(&address);
+        let origin = origin(&from, &ours);
+
+        let mut home = self.visit(name, &row)?;
+        let ruling =
+            self.rule(&mut home, Event::Arrived { from, message }, row.room(OUTBOX))?.ruling;
+        self.carry_out(home, &ruling, origin.as_ref())?;
+        Ok(match ruling {
+            Ok(ruling) if !ruling.is_empty() => Turn::Settled(Ok(())),
+            Ok(_) => {
+                Turn::returned(Cause::Ignored, format!("no rule of {} acts on it", ours.name()))
+            }
+            Err(failure) => failed(&ours, &failure),
         })
     }
 
-    /// Has `exception` raised at the sender.
-    fn give_back(&mut self, to: &str, envelope: Envelope, (cause, reason): Return) -> Result<()> {
-        let Envelope { from, level, forward: failed, .. } = envelope;
-        let number = self.update(&from, |row| {
-            row.returned += 1;
-            row.returned
-        })?;
-        self.report(&from, "exception", Note::Returned(to.to_owned(), reason.clone()));
-        let exception = Timer::Exception { level, failed, cause, reason };
-        self.set_timer(self.now, &from, &number.to_be_bytes(), &exception);
-        Ok(())
+    fn create(
+        &mut self,
+        name: &str,
+        incoming: &Incoming<'_>,
+        law: Option<LawRef<'_>>,
+        args: Term<'_>,
+    ) -> Result<Turn> {
+        let law = law.or(incoming.law.ids.last().copied().map(LawRef::Id));
+        let law = law.ok_or_else(|| self.ledger.damaged())?;
+        let ours = match self.laws_named(law)?.as_slice() {
+            [only] => self.chain(only.id)?,
+            [] => return Ok(Turn::returned(Cause::WrongLaw, "its law is not in service there")),
+            _ => return Ok(Turn::returned(Cause::WrongLaw, "several laws there fit the portal")),
+        };
+        if let Some(returned) = self.obstacle(incoming, law, &ours)? {
+            return Ok(returned);
+        }
+        let reserved = ours.reserves(&self.address(&ours, name)?, None);
+        if reserved || self.find_agent(name)?.is_some() {
+            return Ok(Turn::returned(Cause::NameTaken, format!("the name {name} is taken")));
+        }
+        let mut home = match self.prepare(name, None, ours.clone())? {
+            Ok(home) => home,
+            Err(problem) => return Ok(Turn::returned(Cause::WrongLaw, problem.message)),
+        };
+        let address = self.sender_address(incoming, &ours)?;
+        let creator = incoming.sender(&address);
+        let origin = origin(&creator, &ours);
+        let ruling =
+            match self.rule(&mut home, Event::Created { creator, args }, [OUTBOX; _])?.ruling {
+                Ok(ruling) => ruling,
+                Err(failure) => return Ok(failed(&ours, &failure)),
+            };
+        self.enrol(&home, |row| row.password = incoming.letter.password)?;
+        self.carry_out(home, [&ruling], origin.as_ref())?;
+        Ok(Turn::Settled(Ok(())))
+    }
+
+    /// The laws in service that are this one, and not a refinement of it.
+    fn laws_named(&mut self, wanted: LawRef<'_>) -> Result<Vec<Law>> {
+        let fits = |law: &Law| match wanted {
+            LawRef::Id(id) => law.id == id,
+            LawRef::Signed(signer) => {
+                let signed = law.chain.last().is_some_and(|l| l.signers.contains(&signer.key));
+                signed && law.name == signer.name
+            }
+        };
+        Ok(self.laws()?.into_iter().filter(|law| !law.retired && fits(law)).collect())
+    }
+
+    /// What keeps a letter from the receiver's law, if anything.
+    fn obstacle(
+        &mut self,
+        incoming: &Incoming<'_>,
+        required: LawRef<'_>,
+        receiver: &Chain,
+    ) -> Result<Option<Turn>> {
+        if let Some(peer) = incoming.peer
+            && let Some(why) = self.distrust(peer, receiver)?
+        {
+            return Ok(Some(Turn::returned(Cause::Uncertified, why)));
+        }
+        let (theirs, ours) = (&incoming.law, receiver.lineage());
+        let why = if !ours.conforms(required) {
+            format!(
+                "and the sender requires {}",
+                incoming.name_of(required).unwrap_or("another law")
+            )
+        } else if theirs.shares(&ours.ids, 0) {
+            return Ok(None);
+        } else if !incoming.letter.through_portal {
+            "which has another root, and the message went through no portal".to_owned()
+        } else if !receiver.portals(receiver.last_level()).any(|portal| theirs.conforms(portal)) {
+            "which has no portal to the sender's law".to_owned()
+        } else {
+            return Ok(None);
+        };
+        Ok(Some(Turn::returned(Cause::WrongLaw, format!("it is under {}, {why}", receiver.name()))))
+    }
+
+    /// A peer speaks only for its own agents, whatever it says.
+    fn sender_address(&mut self, incoming: &Incoming<'_>, receiver: &Chain) -> Result<String> {
+        let name = &incoming.letter.from;
+        incoming
+            .peer
+            .map_or_else(|| self.address(receiver, name), |peer| Ok(format!("{name}@{peer}")))
     }
 }
 
-/// What keeps a message from the receiver's law, if anything.
-fn obstacle(
-    envelope: &Envelope,
-    sender: &Chain,
-    to: &Recipient<'_>,
-    row: &AgentRow,
-    receiver: &Chain,
-) -> Option<Return> {
-    let wrong_law =
-        |why: &str| Some((Cause::WrongLaw, format!("it is under {}, {why}", receiver.name())));
-    let (theirs, ours) = (sender.lineage(), receiver.lineage());
-    if to.key.is_some() && to.key != row.key {
-        Some((Cause::NoSuchAgent, "the agent of that name has another key".to_owned()))
-    } else if !ours.conforms(to.law) {
-        let required = match to.law {
+impl<'a> Incoming<'a> {
+    fn sender(&self, address: &'a str) -> Sender<'a> {
+        let labels = self.letter.labels.iter();
+        let labels = labels.map(|(level, term)| Label { level: *level, term: term.as_term() });
+        Sender { address, key: self.letter.key, law: self.law.clone(), labels: labels.collect() }
+    }
+
+    fn name_of(&self, law: LawRef<'a>) -> Option<&'a str> {
+        match law {
             LawRef::Signed(signer) => Some(signer.name),
             LawRef::Id(id) => {
-                (0..).zip(&theirs.ids).find(|l| *l.1 == id).map(|l| sender.name_at(l.0))
+                let (level, _) = (0..).zip(&self.law.ids).find(|&(_, theirs)| *theirs == id)?;
+                Some(self.chain?.name_at(level))
             }
-        };
-        wrong_law(&format!("and the sender requires {}", required.unwrap_or("another law")))
-    } else if theirs.shares(&ours.ids, 0) {
-        None
-    } else if !(to.abroad && sender.portals(envelope.level).any(|portal| portal == to.law)) {
-        wrong_law("which has another root, and the message went through no portal")
-    } else if !receiver.portals(receiver.last_level()).any(|portal| theirs.conforms(portal)) {
-        wrong_law("which has no portal to the sender's law")
-    } else {
-        None
+        }
     }
+}
+
+fn failed(chain: &Chain, failure: &Failure) -> Turn {
+    let cause = if failure.kind == FailureKind::Refused { Cause::Refused } else { Cause::Faulted };
+    Turn::returned(cause, chain.explain(failure))
 }
 
 /// A label from a level that the receiver does not share is a stranger's word, so it is left out.
-fn origin(from: &Sender<'_>, theirs: &Chain, ours: &Chain) -> Origin {
+fn origin(from: &Sender<'_>, ours: &Chain) -> Option<Origin> {
     let ids = ours.ids();
     let shared = from.labels.iter().filter(|label| from.law.shares(&ids, label.level));
     let named = |label: &Label<'_>| api::Label {
@@ -140,58 +201,6 @@ fn origin(from: &Sender<'_>, theirs: &Chain, ours: &Chain) -> Origin {
         level: label.level,
         term: label.term.into(),
     };
-    Origin { from: from.address.to_owned(), law: theirs.id(), labels: shared.map(named).collect() }
-}
-
-fn queue_key(name: &str, number: u64) -> Key {
-    Table::Queue.key().name(name).number(number)
-}
-
-/// The agents that may have an arrival to take. They get turns in a ring, so none starves.
-#[derive(Default)]
-pub(crate) struct Ready {
-    names: BTreeSet<String>,
-    last: String,
-    /// Those that left since the last commit. They are back if it fails.
-    removed: Vec<String>,
-}
-
-impl Ready {
-    pub(crate) fn load(ledger: &mut Ledger) -> Result<Self> {
-        let mut ready = Self::default();
-        let (mut from, end) = (Table::Queue.key(), Table::Queue.key().end());
-        while let Some(key) = ledger.first(&from, &end)? {
-            let name = key.rest().split(|&byte| byte == 0).next().unwrap_or_default();
-            let name = str::from_utf8(name).map_err(|_| ledger.damaged())?;
-            from = Table::Queue.key().name(name).end();
-            ready.add(name);
-        }
-        Ok(ready)
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.names.is_empty()
-    }
-
-    pub(crate) fn add(&mut self, name: &str) {
-        self.names.insert(name.to_owned());
-    }
-
-    pub(crate) fn settle(&mut self, committed: bool) {
-        let removed = mem::take(&mut self.removed);
-        if !committed {
-            self.names.extend(removed);
-        }
-    }
-
-    fn next(&mut self) -> Option<String> {
-        let after = (Bound::Excluded(self.last.as_str()), Bound::Unbounded);
-        self.last = self.names.range::<str, _>(after).next().or(self.names.first())?.clone();
-        Some(self.last.clone())
-    }
-
-    fn remove(&mut self, name: String) {
-        self.names.remove(&name);
-        self.removed.push(name);
-    }
+    let law = *from.law.ids.last()?;
+    Some(Origin { from: from.address.to_owned(), law, labels: shared.map(named).collect() })
 }

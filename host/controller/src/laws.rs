@@ -1,6 +1,7 @@
 //! The laws that a controller holds.
 
 use lgi_abi::LawId;
+use lgi_abi::limits::SIGNATURES;
 use lgi_engine::{Chain, Module};
 use lgi_protocol::api::{Code, Law};
 
@@ -19,6 +20,11 @@ impl Controller {
             if !signatures.contains(signature) {
                 signatures.push(signature.clone());
             }
+        }
+        if signatures.len() > SIGNATURES {
+            return Err(
+                Code::TooLarge.because(format!("a law has at most {SIGNATURES} signatures"))
+            );
         }
         for module in chain.modules() {
             self.ledger.put(Table::Module.key().bytes(&module.digest().0), &module.bytes());

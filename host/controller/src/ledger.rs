@@ -6,17 +6,18 @@ use std::mem;
 use std::ops::Bound;
 
 use lgi_protocol::api::{Code, Problem};
-use lgi_store::{Batch, Store};
+use lgi_store::{Batch, Snapshot, Store};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::Result;
 use crate::rows::Key;
+use crate::{Result, encoded};
 
 pub(crate) struct Ledger {
     store: Box<dyn Store>,
     pending: Batch,
-    /// A read that fails can leave an event half carried out, so the batch must not be committed.
+    /// A read that fails can leave an event half carried out, so the batch must be neither
+    /// committed nor read.
     spoiled: Option<Problem>,
 }
 
@@ -26,6 +27,7 @@ impl Ledger {
     }
 
     pub(crate) fn get<T: DeserializeOwned>(&mut self, key: &Key) -> Result<Option<T>> {
+        self.check()?;
         let value = match self.pending.get(&key.0) {
             Some(pending) => pending.clone(),
             None => self.store.get(&key.0).map_err(|error| self.spoil(error))?,
@@ -40,6 +42,7 @@ impl Ledger {
 
     /// Every row whose key starts with `prefix`.
     pub(crate) fn all<T: DeserializeOwned>(&mut self, prefix: &Key) -> Result<Vec<(Key, T)>> {
+        self.check()?;
         let end = prefix.end();
         let stored = self.store.scan(&prefix.0..&end.0, usize::MAX).map_err(|e| self.spoil(e))?;
         let mut rows: BTreeMap<_, _> = stored.into_iter().map(|(k, v)| (k, Some(v))).collect();
@@ -49,8 +52,15 @@ impl Ledger {
         present.map(|(key, value)| Ok((Key(key), self.decode(&value)?))).collect()
     }
 
+    /// Deletes every row whose key starts with `prefix`.
+    pub(crate) fn delete_all(&mut self, prefix: &Key) -> Result<()> {
+        self.all::<()>(prefix)?.into_iter().for_each(|(key, ())| self.delete(key));
+        Ok(())
+    }
+
     /// The first key from `start` up to `end`.
     pub(crate) fn first(&mut self, start: &Key, end: &Key) -> Result<Option<Key>> {
+        self.check()?;
         let mut from = start.0.clone();
         let stored = loop {
             match self.store.scan(&from..&end.0, 1).map_err(|error| self.spoil(error))?.pop() {
@@ -70,9 +80,7 @@ impl Ledger {
     }
 
     pub(crate) fn put(&mut self, key: Key, value: &impl Serialize) {
-        let mut encoded = Vec::with_capacity(128);
-        lgi_abi::encode(value, &mut encoded);
-        self.pending.insert(key.0, Some(encoded));
+        self.pending.insert(key.0, Some(encoded(value)));
     }
 
     pub(crate) fn delete(&mut self, key: Key) {
@@ -86,6 +94,10 @@ impl Ledger {
 
     pub(crate) fn parse_json<T: DeserializeOwned>(&mut self, json: &str) -> Result<T> {
         serde_json::from_str(json).map_err(|_| self.damaged())
+    }
+
+    pub(crate) fn snapshot(&mut self) -> Result<Snapshot> {
+        self.store.snapshot().map_err(|error| Code::Unavailable.because(error))
     }
 
     pub(crate) fn has_changes(&self) -> bool {
@@ -105,8 +117,12 @@ impl Ledger {
         self.spoil("the store is damaged: a row is missing or cannot be read")
     }
 
-    fn spoil(&mut self, cause: impl Display) -> Problem {
-        self.spoiled.insert(Code::Unavailable.because(cause)).clone()
+    pub(crate) fn spoil(&mut self, cause: impl Display) -> Problem {
+        self.spoiled.get_or_insert(Code::Unavailable.because(cause)).clone()
+    }
+
+    fn check(&self) -> Result<()> {
+        self.spoiled.clone().map_or(Ok(()), Err)
     }
 
     fn decode<T: DeserializeOwned>(&mut self, mut value: &[u8]) -> Result<T> {

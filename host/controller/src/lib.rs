@@ -1,34 +1,47 @@
-//! Agents, their state, obligations and mail.
+//! Agents, their state, obligations and mail, and one end of each link to another controller.
 //!
-//! A [`Controller`] is a state machine. Time comes in through [`Controller::advance`], requests
-//! through its other methods, and the events that follow from those happen one
+//! A [`Controller`] is a state machine. Time comes in through [`Controller::advance`], requests and
+//! frames through its other methods, and the events that follow from those happen one
 //! [`Controller::step`] at a time. Nothing is durable, and nobody may be told of it, until
 //! [`Controller::commit`] has returned. Its only I/O is through the [`Store`] it is given.
 
 mod actor;
+mod adoption;
 mod arrival;
+mod certificates;
+mod identity;
 mod laws;
 mod ledger;
+mod link;
 mod mailbox;
 mod operator;
+mod password;
+mod peers;
+mod presence;
+mod queue;
+mod quit;
+mod release;
 mod rows;
 mod ruling;
 mod timers;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::{fmt, mem};
 
 use lgi_abi::LawId;
 use lgi_abi::state::State;
 use lgi_engine::{Chain, Engine, Worker};
-use lgi_protocol::Digest;
 use lgi_protocol::api::{Code, Outcome, Problem};
 use lgi_protocol::text::printable;
-use lgi_store::Store;
+use lgi_protocol::{Digest, SecretKey};
+use lgi_store::{Snapshot, Store};
 
-use arrival::Ready;
+use identity::Serials;
 use ledger::Ledger;
-use rows::{FORMAT, Key, Meta, Table};
+use link::Session;
+pub use link::{Greeted, HEARTBEAT_MS};
+use queue::Ready;
+use rows::{FORMAT, Key, Table};
 
 /// How many agents' states stay in memory between commits.
 const CACHED_STATES: usize = 10_000;
@@ -37,8 +50,14 @@ type Result<T> = std::result::Result<T, Problem>;
 
 /// The agents of one store.
 pub struct Controller {
-    id: Digest,
+    secret: SecretKey,
+    serials: Serials,
     now: u64,
+    /// How long an actor may be silent.
+    idle: Option<u64>,
+    /// When each connected actor was last heard of, if that was since the start.
+    seen: HashMap<String, u64>,
+    sessions: BTreeMap<String, Session>,
     ledger: Ledger,
     engine: Engine,
     worker: Worker,
@@ -47,6 +66,8 @@ pub struct Controller {
     chains: HashMap<LawId, Chain>,
     states: HashMap<String, State>,
     ready: Ready,
+    /// The hashes of pedigrees whose signatures have been checked.
+    genuine: HashSet<Digest>,
     /// No timer has a smaller key.
     first_timer: Key,
 }
@@ -54,16 +75,27 @@ pub struct Controller {
 /// What a commit made known.
 #[derive(Clone, Debug, Default)]
 pub struct News {
-    /// The agents that have new mail.
-    pub mail: BTreeSet<String>,
+    /// Where there is something to fetch.
+    pub topics: BTreeSet<Topic>,
     /// What an operator or an author would want to hear of.
     pub reports: Vec<Report>,
+}
+
+/// Something that there can be more of.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Topic {
+    /// [`Controller::mail`] of this agent.
+    Mail(String),
+    /// [`Controller::poll_frame`] for this peer.
+    Link(String),
+    /// [`Controller::endpoints`] with a release to post.
+    Releases,
 }
 
 /// Something that happened in a ruling and is in no answer to an actor.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Report {
-    /// Where.
+    /// Where: an agent, or for a link the peer.
     pub agent: String,
     /// The name of the event.
     pub event: &'static str,
@@ -82,41 +114,47 @@ pub enum Note {
     Returned(String, String),
     /// The law of this name logged this line.
     Log(String, String),
+    /// The link has halted, for this reason.
+    Halted(String),
 }
 
 impl Controller {
-    /// Opens a store and admits its laws. A store that is new takes `id_if_new` for its identity.
-    pub fn open(store: Box<dyn Store>, engine: Engine, id_if_new: Digest) -> Result<Self> {
+    /// Opens a store and admits its laws. `entropy` must be secret and never used again: it makes
+    /// the key of a new controller, and tells this run from any other on a copy of the store.
+    pub fn open(store: Box<dyn Store>, engine: Engine, entropy: Digest) -> Result<Self> {
         let mut ledger = Ledger::new(store);
         let format = ledger.get(&Table::Format.key())?.unwrap_or(FORMAT);
         if format != FORMAT {
             let versions = format!("the store has format {format}, and this lgi reads {FORMAT}");
             return Err(Code::Unavailable.because(format!("{versions}; upgrade lgi")));
         }
-        let Meta { id, now } = ledger.get(&Table::Meta.key())?.unwrap_or_else(|| {
+        let mut serials = Serials::new(entropy);
+        let seed = ledger.get(&Table::Secret.key())?.unwrap_or_else(|| {
+            let seed = serials.digest();
             ledger.put(Table::Format.key(), &FORMAT);
-            Meta { id: id_if_new, now: 0 }
+            ledger.put(Table::Secret.key(), &seed);
+            seed
         });
         let mut controller = Self {
-            id,
-            now,
-            ready: Ready::load(&mut ledger)?,
+            secret: SecretKey::from_seed(seed),
+            serials,
+            now: ledger.get(&Table::Clock.key())?.unwrap_or(0),
+            idle: None,
+            seen: HashMap::new(),
+            sessions: BTreeMap::new(),
             ledger,
             engine,
             worker: Worker::default(),
             news: News::default(),
             chains: HashMap::new(),
             states: HashMap::new(),
+            ready: Ready::default(),
+            genuine: HashSet::new(),
             first_timer: Table::Timer.key(),
         };
         controller.laws()?;
         controller.commit()?;
         Ok(controller)
-    }
-
-    /// What an actor's proof of key must name.
-    pub fn id(&self) -> Digest {
-        self.id
     }
 
     /// Sets the time, in milliseconds since 1970. An earlier time than the last is ignored, so laws
@@ -126,11 +164,11 @@ impl Controller {
         self.now
     }
 
-    /// Rules on one event that has come due and on one arrival, so that neither kind can starve the
-    /// other. Returns whether there was any.
+    /// Rules on one event that has come due and moves one message on, so that neither kind can
+    /// starve the other. Returns whether there was any.
     pub fn step(&mut self) -> Result<bool> {
-        let (fired, arrived) = (self.fire_timer(), self.arrive());
-        Ok(fired? | arrived?)
+        let (fired, moved) = (self.fire_timer(), self.take_turn());
+        Ok(fired? | moved?)
     }
 
     /// When [`step`](Self::step) may next have something to do. It can be early, but never late.
@@ -142,12 +180,13 @@ impl Controller {
     /// whatever the store holds, which is all of that or none of it.
     pub fn commit(&mut self) -> Result<News> {
         if self.ledger.has_changes() {
-            self.ledger.put(Table::Meta.key(), &Meta { id: self.id, now: self.now });
+            self.ledger.put(Table::Clock.key(), &self.now);
         }
         let (committed, news) = (self.ledger.commit(), mem::take(&mut self.news));
-        self.ready.settle(committed.is_ok());
         if committed.is_err() {
             self.chains.clear();
+            self.ready.forget();
+            self.sessions.values_mut().for_each(Session::rewind);
             self.first_timer = Table::Timer.key();
         }
         if committed.is_err() || self.states.len() > CACHED_STATES {
@@ -156,9 +195,24 @@ impl Controller {
         committed.map(|()| news)
     }
 
+    /// Every row as of the last commit, for a backup.
+    pub fn snapshot(&mut self) -> Result<Snapshot> {
+        self.ledger.snapshot()
+    }
+
     fn report(&mut self, agent: &str, event: &'static str, note: Note) {
         self.news.reports.push(Report { agent: agent.to_owned(), event, note });
     }
+}
+
+fn digest(value: &impl serde::Serialize) -> Digest {
+    Digest::of([encoded(value).as_slice()])
+}
+
+fn encoded(value: &impl serde::Serialize) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(128);
+    lgi_abi::encode(value, &mut bytes);
+    bytes
 }
 
 impl fmt::Display for Report {
@@ -170,6 +224,7 @@ impl fmt::Display for Report {
             Note::Returned(to, why) => {
                 write!(f, "{agent}'s message to {} came back: {}", printable(to), printable(why))
             }
+            Note::Halted(why) => write!(f, "the link to {agent} has halted: {why}"),
             Note::Log(law, line) => write!(f, "{event} at {agent}: {law} logs {}", printable(line)),
         }
     }

@@ -3,18 +3,18 @@
 use lgi_abi::limits::REQUEST_BYTES;
 use lgi_protocol::api::{Code, Delivery};
 
-use crate::rows::{Key, Table};
-use crate::{Controller, Result};
+use crate::rows::{Key, Place, Table};
+use crate::{Controller, Result, Topic, encoded};
 
 impl Controller {
     /// Up to `limit` unacknowledged deliveries with numbers above `after`, oldest first. There are
     /// fewer if they are large.
     pub fn mail(&mut self, name: &str, after: u64, limit: usize) -> Result<Vec<Delivery>> {
-        let window = self.agent_row(name)?.mail;
+        let window = self.any_row(name)?.mail;
         let (mut deliveries, mut bytes) = (Vec::new(), 0);
         for previous in (after.max(window.left)..window.entered).take(limit) {
             let delivery: Delivery = self.ledger.expect(&key(name, previous + 1))?;
-            bytes += delivery.message.as_term().as_bytes().len();
+            bytes += encoded(&delivery).len();
             deliveries.push(delivery);
             if bytes > REQUEST_BYTES {
                 break;
@@ -25,7 +25,7 @@ impl Controller {
 
     /// Drops the deliveries with numbers up to `through`. Doing so twice is harmless.
     pub fn acknowledge(&mut self, name: &str, through: u64) -> Result<()> {
-        let window = self.agent_row(name)?.mail;
+        let window = self.any_row(name)?.mail;
         if through > window.entered {
             let message =
                 format!("`through` is {through}, and the last delivery is {}", window.entered);
@@ -35,14 +35,14 @@ impl Controller {
             (window.left + 1..=through).for_each(|seq| self.ledger.delete(key(name, seq)));
             self.update(name, |row| row.mail.left = through)?;
             // Arrivals may have been waiting for the room.
-            self.ready.add(name);
+            self.ready.add(Place::Here(name.to_owned()));
         }
         Ok(())
     }
 
     pub(crate) fn deliver(&mut self, name: &str, delivery: &Delivery) {
         self.ledger.put(key(name, delivery.seq), delivery);
-        self.news.mail.insert(name.to_owned());
+        self.news.topics.insert(Topic::Mail(name.to_owned()));
     }
 }
 

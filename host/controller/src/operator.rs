@@ -3,31 +3,42 @@
 use std::iter;
 
 use lgi_protocol::Digest;
-use lgi_protocol::api::{Agent, Label, Obligation, Stuck};
+use lgi_protocol::api::{AddedAuthority, Agent, Label, Obligation, Stuck};
 
-use crate::rows::Table;
+use crate::rows::{Stage, Table};
 use crate::{Controller, Result};
 
 impl Controller {
     /// An agent's whole state, private terms included.
     pub fn agent(&mut self, name: &str) -> Result<Agent> {
         let row = self.agent_row(name)?;
+        let home = self.visit(name, &row)?;
         let mut agent = Agent {
-            name: name.to_owned(),
+            name: home.address.clone(),
             law: self.law(row.law)?,
             key: row.key,
             state: Vec::new(),
             private: Vec::new(),
             obligations: Vec::new(),
+            authorities: Vec::new(),
+            connected: row.actor.is_some(),
+            quitting: row.stage == Stage::Quitting,
             unread: row.mail.len(),
             in_flight: row.total_in_flight(),
         };
-        let home = self.visit(name, &row)?;
         for entry in home.state.entries().flat_map(|(entry, n)| iter::repeat_n(entry, n as usize)) {
             let level = entry.level();
             let (law, term) = (home.chain.name_at(level).to_owned(), entry.term().into());
             match entry.due() {
                 Some(due) => agent.obligations.push(Obligation { law, term, due }),
+                None if let Some((name, key, until)) = entry.authority() => {
+                    agent.authorities.push(AddedAuthority {
+                        law,
+                        name: name.to_owned(),
+                        key,
+                        until,
+                    });
+                }
                 None if entry.is_private() => agent.private.push(Label { law, level, term }),
                 None => agent.state.push(term),
             }

@@ -1,11 +1,15 @@
 //! The store's format: each table, its keys and its values. Values are postcard.
 
 use lgi_abi::limits::CHAIN_DEPTH;
-use lgi_abi::{Cause, LawId, Level, PublicKey, TermBuf};
-use lgi_protocol::{Digest, LawSignature};
+use lgi_abi::{Cause, LawId, Level, PublicKey};
+use lgi_engine::Pedigree;
+use lgi_protocol::{Certificate, Digest, LawSignature};
 use serde::{Deserialize, Serialize};
 
-/// The version of everything in this file.
+use crate::link::{Letter, Mark, Rift};
+use crate::password::Password;
+
+/// The version of everything in this file, and of the types that it stores.
 pub(crate) const FORMAT: u32 = 1;
 
 /// The first byte of a key.
@@ -13,8 +17,8 @@ pub(crate) const FORMAT: u32 = 1;
 pub(crate) enum Table {
     /// [`FORMAT`].
     Format = 0,
-    /// [`Meta`].
-    Meta = 1,
+    /// The time of the last commit.
+    Clock = 1,
     /// The hashes of the operator's token and of the adoption token.
     Credentials = 2,
     /// Hash → the module's file.
@@ -25,7 +29,7 @@ pub(crate) enum Table {
     Agent = 5,
     /// Name, hash of an entry of the state → the entry and the number of its copies.
     State = 6,
-    /// Receiver, number → [`Envelope`].
+    /// [`Place`], number → [`Envelope`].
     Queue = 7,
     /// Name, number → the delivery.
     Mail = 8,
@@ -33,10 +37,32 @@ pub(crate) enum Table {
     Timer = 9,
     /// As the timer that faulted → what the operator is shown, as JSON.
     Stuck = 10,
-    /// Name, idempotency key → the hash of the send, and its outcome as JSON.
+    /// Name, life, idempotency key → the hash of the send, and its outcome as JSON.
     Answer = 11,
     /// Hash of a single-use certificate → nothing.
     Spent = 12,
+    /// [`Place`] → that, and its [`Line`] unless that is empty.
+    Line = 13,
+    /// Key, law, time, life → the entries of a saved state.
+    Saved = 14,
+    /// The seed of the controller's key.
+    Secret = 15,
+    /// The controller's name, once it has one.
+    Name = 16,
+    /// The certificates about the controller.
+    Certificates = 17,
+    /// Name → [`PeerRow`].
+    Peer = 18,
+    /// Peer → [`LinkRow`].
+    Link = 19,
+    /// Peer, number → the item, until the peer acknowledges it.
+    Outbox = 20,
+    /// Peer, number → the receiver's name and the [`Envelope`], until the peer's verdict.
+    Unsettled = 21,
+    /// Name → that, and its URL.
+    Endpoint = 22,
+    /// Endpoint → the release that it has not answered, and its [`Envelope`].
+    Releasing = 23,
 }
 
 /// A key, or the start of many.
@@ -76,7 +102,7 @@ impl Key {
         self.0.get(1..).unwrap_or_default()
     }
 
-    /// The first key after all that start with this one, which ends with a table or a name.
+    /// The first key after all that start with this one, which ends with a table or a NUL.
     pub(crate) fn end(&self) -> Self {
         let mut end = self.clone();
         if let Some(last) = end.0.last_mut() {
@@ -84,12 +110,6 @@ impl Key {
         }
         end
     }
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Meta {
-    pub(crate) id: Digest,
-    pub(crate) now: u64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -103,16 +123,40 @@ pub(crate) struct LawRow {
 pub(crate) struct AgentRow {
     pub(crate) law: LawId,
     pub(crate) key: Option<PublicKey>,
+    /// Tells it from every other agent that has had the name.
+    pub(crate) life: u64,
+    pub(crate) stage: Stage,
+    /// Whether its state is to be saved when it ends.
+    pub(crate) saves: bool,
     /// The hash of its token.
-    pub(crate) token: Digest,
+    pub(crate) token: Option<Digest>,
+    pub(crate) password: Option<Password>,
+    pub(crate) actor: Option<Presence>,
     /// The hash of the request that made it, to tell a repeat of that from a rival.
-    pub(crate) adoption: Digest,
-    pub(crate) queue: Window,
+    pub(crate) adoption: Option<Digest>,
     pub(crate) mail: Window,
     /// For each level, its messages that have neither arrived nor had their exception answered.
     pub(crate) in_flight: [u64; CHAIN_DEPTH],
     /// How many of its messages have come back, which numbers their exceptions.
     pub(crate) returned: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Stage {
+    Active,
+    /// It waits for its messages to be settled.
+    Quitting,
+    /// Only its mail is left.
+    Gone,
+}
+
+/// An actor that is connected.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Presence {
+    /// When its [`Timer::Idle`] is due.
+    pub(crate) check_at: Option<u64>,
+    /// Whether its token ends with this connection.
+    pub(crate) last: bool,
 }
 
 impl AgentRow {
@@ -151,17 +195,83 @@ impl Window {
     }
 }
 
-/// A forwarded message, with what the controller stamped on it.
+/// Where a queue leads.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Place {
+    Here(String),
+    Abroad { peer: String, name: String },
+    Endpoint(String),
+}
+
+impl Place {
+    pub(crate) fn key(&self, table: Table) -> Key {
+        match self {
+            Self::Here(name) => table.key().bytes(b"h").name(name),
+            Self::Abroad { peer, name } => Self::all_at(peer, table).name(name),
+            Self::Endpoint(name) => table.key().bytes(b"e").name(name),
+        }
+    }
+
+    /// The start of the key of every place at a peer.
+    pub(crate) fn all_at(peer: &str, table: Table) -> Key {
+        table.key().bytes(b"a").name(peer)
+    }
+}
+
+/// The messages to one place.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Line {
+    pub(crate) queue: Window,
+    /// Those that have left the queue and this controller, and are not yet settled.
+    pub(crate) out: u64,
+}
+
+/// A message, and whom to tell what became of it.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Envelope {
-    pub(crate) from: String,
-    pub(crate) key: Option<PublicKey>,
-    pub(crate) law: LawId,
-    /// The level whose operation it was.
-    pub(crate) level: Level,
-    /// That operation, as the ABI encodes it.
-    pub(crate) forward: Vec<u8>,
-    pub(crate) labels: Vec<(Level, TermBuf)>,
+    pub(crate) letter: Letter,
+    pub(crate) source: Source,
+    /// For a release.
+    pub(crate) certificates: Vec<Certificate>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Source {
+    /// An agent here, under this law.
+    Here(LawId),
+    /// An item on a link.
+    Peer { peer: String, epoch: u64, number: u64, law: Pedigree },
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PeerRow {
+    pub(crate) name: String,
+    pub(crate) key: PublicKey,
+    pub(crate) address: Option<String>,
+    /// A peer that is removed keeps its rows, so that its link can go on if it is listed again.
+    pub(crate) listed: bool,
+    /// Each authority that has certified its name and key, and until when.
+    pub(crate) vouchers: Vec<(PublicKey, u64)>,
+}
+
+/// One end of a link.
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct LinkRow {
+    /// A reset begins another, in which the numbers start again.
+    pub(crate) epoch: u64,
+    /// The least that the next may be, if the peer is to join it.
+    pub(crate) next_epoch: u64,
+    pub(crate) halt: Option<Rift>,
+    /// The last item that was numbered here.
+    pub(crate) sent: Mark,
+    /// The last of those that the peer is known to have stored.
+    pub(crate) acknowledged: Mark,
+    /// The last of the peer's that is stored here.
+    pub(crate) received: Mark,
+    /// Letters from here that have had no verdict.
+    pub(crate) unsettled: u64,
+    /// Letters from the peer whose verdict it has not acknowledged.
+    pub(crate) owed: u64,
 }
 
 /// Something that is to happen at an agent at a time.
@@ -171,6 +281,10 @@ pub(crate) enum Timer {
     Obligation(Vec<u8>),
     /// Its law hears that an operation had no effect.
     Exception { level: Level, failed: Vec<u8>, cause: Cause, reason: String },
-    /// The answer under this idempotency key is forgotten.
-    Forget(String),
+    /// The answer in this row is forgotten.
+    Forget(Vec<u8>),
+    /// Its actor is disconnected, unless it has been heard of lately.
+    Idle,
+    /// The last of the agent with this life is forgotten.
+    Bury(u64),
 }

@@ -2,12 +2,14 @@
 
 use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::state::{Entry, State};
-use lgi_abi::{Event, LawId, Op, PublicKey};
+use lgi_abi::{Event, LawId, Level, Op, PublicKey, TermBuf};
 use lgi_engine::{Chain, Judgement, Occasion, Ruling};
-use lgi_protocol::api::{Code, Delivery, Label};
+use lgi_protocol::Certificate;
+use lgi_protocol::api::{Code, Delivery, Label, Problem};
 
-use crate::rows::{AgentRow, Envelope, Key, Table};
-use crate::{Controller, Note, Result};
+use crate::link::Letter;
+use crate::rows::{AgentRow, Envelope, Key, Place, Source, Stage, Table};
+use crate::{Controller, Note, Result, encoded};
 
 /// An agent with an event in hand.
 ///
@@ -15,9 +17,12 @@ use crate::{Controller, Note, Result};
 /// that call leaves no trace of the event, and the state is read again from the ledger.
 pub(crate) struct Home<'a> {
     pub(crate) name: &'a str,
+    /// As its law sees it.
+    pub(crate) address: String,
     pub(crate) key: Option<PublicKey>,
     pub(crate) chain: Chain,
     pub(crate) state: State,
+    pub(crate) quitting: bool,
 }
 
 /// Whom a ruling's deliveries are from.
@@ -31,8 +36,9 @@ impl Controller {
     /// Takes up an agent for an event.
     pub(crate) fn visit<'a>(&mut self, name: &'a str, row: &AgentRow) -> Result<Home<'a>> {
         let chain = self.chain(row.law)?;
-        let state = self.states.remove(name).map_or_else(|| self.read_state(name), Ok)?;
-        Ok(Home { name, key: row.key, chain, state })
+        let (address, state) = (self.address(&chain, name)?, self.take_state(name)?);
+        let quitting = row.stage == Stage::Quitting;
+        Ok(Home { name, address, key: row.key, chain, state, quitting })
     }
 
     /// Asks the law. A ruling changes the state in `home`, and nothing else yet.
@@ -43,7 +49,7 @@ impl Controller {
         room: [u64; CHAIN_DEPTH],
     ) -> Result<Judgement> {
         let (agent, what) = (home.name, event.name());
-        let occasion = Occasion { now: self.now, home: agent, key: home.key, event, room };
+        let occasion = Occasion { now: self.now, home: &home.address, key: home.key, event, room };
         let judgement = self.worker.rule(&home.chain, &mut home.state, occasion);
         let mut judgement = judgement.map_err(|error| Code::Unavailable.because(error))?;
         for (level, line) in judgement.log.drain(..) {
@@ -58,7 +64,7 @@ impl Controller {
         Ok(judgement)
     }
 
-    /// Ends a visit: writes down the state, and sends and delivers as the rulings say.
+    /// Ends a visit: writes down the state, and does the rest of what the rulings say.
     pub(crate) fn carry_out<'r>(
         &mut self,
         mut home: Home<'_>,
@@ -67,19 +73,27 @@ impl Controller {
     ) -> Result<()> {
         home.state.settle(|entry, count| self.write_entry(home.name, entry, count));
         for ruling in rulings {
-            self.send_and_deliver(&home, ruling, origin)?;
+            self.act(&mut home, ruling, origin)?;
         }
         self.states.insert(home.name.to_owned(), home.state);
-        Ok(())
+        if home.quitting { self.finish_quitting(home.name) } else { Ok(()) }
     }
 
-    pub(crate) fn find_agent(&mut self, name: &str) -> Result<Option<AgentRow>> {
+    /// The row of an agent, or of what is left of one.
+    pub(crate) fn find_row(&mut self, name: &str) -> Result<Option<AgentRow>> {
         self.ledger.get(&agent_key(name))
     }
 
+    pub(crate) fn any_row(&mut self, name: &str) -> Result<AgentRow> {
+        self.find_row(name)?.ok_or_else(|| missing(name))
+    }
+
+    pub(crate) fn find_agent(&mut self, name: &str) -> Result<Option<AgentRow>> {
+        Ok(self.find_row(name)?.filter(|row| row.stage != Stage::Gone))
+    }
+
     pub(crate) fn agent_row(&mut self, name: &str) -> Result<AgentRow> {
-        let missing = || Code::NotFound.because(format!("there is no agent {name:?}"));
-        self.find_agent(name)?.ok_or_else(missing)
+        self.find_agent(name)?.ok_or_else(|| missing(name))
     }
 
     /// Changes the row of an agent that exists.
@@ -95,17 +109,15 @@ impl Controller {
         Ok(result)
     }
 
-    fn read_state(&mut self, name: &str) -> Result<State> {
-        let mut state = State::default();
-        for (_, (entry, count)) in
-            self.ledger.all::<(Vec<u8>, _)>(&Table::State.key().name(name))?
-        {
-            state.restore(Entry(&entry), count);
+    pub(crate) fn take_state(&mut self, name: &str) -> Result<State> {
+        if let Some(state) = self.states.remove(name) {
+            return Ok(state);
         }
-        Ok(state)
+        let rows = self.ledger.all(&Table::State.key().name(name))?;
+        Ok(restored(rows.into_iter().map(|(_, entry)| entry)))
     }
 
-    fn write_entry(&mut self, name: &str, entry: Entry<'_>, count: u32) {
+    pub(crate) fn write_entry(&mut self, name: &str, entry: Entry<'_>, count: u32) {
         let key = Table::State.key().name(name).hash(entry.0);
         match count {
             0 => self.ledger.delete(key),
@@ -114,43 +126,103 @@ impl Controller {
         self.track_obligation(name, entry, count > 0);
     }
 
-    fn send_and_deliver(
-        &mut self,
-        home: &Home<'_>,
-        ruling: &Ruling,
-        origin: Option<&Origin>,
-    ) -> Result<()> {
+    /// Carries out the operations that reach beyond the state.
+    fn act(&mut self, home: &mut Home<'_>, ruling: &Ruling, origin: Option<&Origin>) -> Result<()> {
         let labels = ruling.operations().filter_map(|(level, op)| match op {
             Op::Label(term) => Some((level, term.into())),
             _ => None,
         });
         let mut labels: Vec<_> = labels.collect();
         labels.sort_by_key(|&(level, _)| level);
-        let (name, law) = (home.name, home.chain.id());
+        let mut made = Vec::new();
         for (level, op) in ruling.operations() {
             match op {
-                Op::Forward(to, _) => {
-                    let mut forward = Vec::new();
-                    lgi_abi::encode(&op, &mut forward);
-                    let (from, key, labels) = (name.to_owned(), home.key, labels.clone());
-                    self.post(to.address, Envelope { from, key, law, level, forward, labels })?;
+                Op::Forward(..) | Op::Create { .. } => {
+                    self.dispatch(home, level, op, labels.clone(), Vec::new())?;
+                }
+                Op::Release { .. } => {
+                    let certificates = self.enclose(home, level, &mut made)?;
+                    self.dispatch(home, level, op, Vec::new(), certificates)?;
                 }
                 Op::Deliver(message) => {
                     let (from, law, labels) = match origin {
                         Some(origin) => (origin.from.clone(), origin.law, origin.labels.clone()),
-                        None => (name.to_owned(), law, Vec::new()),
+                        None => (home.address.clone(), home.chain.id(), Vec::new()),
                     };
-                    let seq = self.update(name, |row| row.mail.enter())?;
+                    let certificates = self.enclose(home, level, &mut made)?;
+                    let seq = self.update(home.name, |row| row.mail.enter())?;
                     let (at, message) = (self.now, message.into());
-                    self.deliver(name, &Delivery { seq, at, from, law, labels, message });
+                    let delivery = Delivery { seq, at, from, law, labels, message, certificates };
+                    self.deliver(home.name, &delivery);
+                }
+                Op::CreateCertificate { .. } => {
+                    made.extend(self.issue(home, level, &op).map(|issued| (level, issued)));
+                }
+                Op::SetPassword(password) => self.set_password(home.name, password)?,
+                Op::SaveState => self.update(home.name, |row| row.saves = true)?,
+                Op::Quit => {
+                    home.quitting = true;
+                    // Arrivals that waited for room in its mailbox must now go back.
+                    self.ready.add(Place::Here(home.name.to_owned()));
+                    self.update(home.name, |row| row.stage = Stage::Quitting)?;
                 }
                 _ => {}
             }
         }
         Ok(())
     }
+
+    /// Takes the certificates that a level has made, and puts the controller's own before them.
+    fn enclose(
+        &mut self,
+        home: &Home<'_>,
+        level: Level,
+        made: &mut Vec<(Level, Certificate)>,
+    ) -> Result<Vec<Certificate>> {
+        let taken = made.extract_if(.., |(maker, _)| *maker == level);
+        let taken: Vec<_> = taken.map(|(_, certificate)| certificate).collect();
+        let own = if taken.is_empty() { None } else { self.certificate_for(&home.chain)? };
+        Ok(own.into_iter().chain(taken).collect())
+    }
+
+    /// Stamps an operation that leaves the agent, and posts it.
+    fn dispatch(
+        &mut self,
+        home: &Home<'_>,
+        level: Level,
+        mut op: Op<'_>,
+        labels: Vec<(Level, TermBuf)>,
+        certificates: Vec<Certificate>,
+    ) -> Result<()> {
+        let (law, password) = match &mut op {
+            Op::Forward(to, _) => (to.abroad.then_some(to.law), None),
+            Op::Create { law, password, .. } => (*law, password.take()),
+            _ => (None, None),
+        };
+        let letter = Letter {
+            from: home.name.to_owned(),
+            key: home.key,
+            level,
+            op: encoded(&op),
+            labels,
+            through_portal: law.is_some_and(|law| home.chain.portals(level).any(|p| p == law)),
+            password: self.hash(password)?,
+        };
+        self.post(&op, Envelope { letter, source: Source::Here(home.chain.id()), certificates })
+    }
 }
 
 pub(crate) fn agent_key(name: &str) -> Key {
     Table::Agent.key().name(name)
+}
+
+/// A state from its stored entries.
+pub(crate) fn restored(entries: impl IntoIterator<Item = (Vec<u8>, u32)>) -> State {
+    let mut state = State::default();
+    entries.into_iter().for_each(|(entry, count)| state.restore(Entry(&entry), count));
+    state
+}
+
+fn missing(name: &str) -> Problem {
+    Code::NotFound.because(format!("there is no agent {name:?}"))
 }

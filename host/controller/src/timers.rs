@@ -1,4 +1,4 @@
-//! What happens at a time and on nobody's request: due obligations and exceptions.
+//! What happens at a time and on nobody's request: due obligations, exceptions, and forgetting.
 
 use lgi_abi::limits::{OUTBOX_RESERVE, RETRY_MS};
 use lgi_abi::state::{Entry, Viewer};
@@ -6,7 +6,6 @@ use lgi_abi::{Event, Level, Op, Term};
 use lgi_engine::{Failure, FailureKind, Judgement, Ruling};
 use lgi_protocol::api::{Outcome, Stuck};
 
-use crate::actor::answer_key;
 use crate::rows::{Key, Table, Timer};
 use crate::{Controller, Note, Result};
 
@@ -21,6 +20,10 @@ impl Controller {
         key
     }
 
+    pub(crate) fn cancel_timer(&mut self, due: u64, name: &str, which: &[u8], timer: &Timer) {
+        self.clear_timer(timer_key(due, name, which, timer));
+    }
+
     /// Keeps a timer for each obligation in a state, for as long as it is there.
     pub(crate) fn track_obligation(&mut self, name: &str, entry: Entry<'_>, pending: bool) {
         let Some(due) = entry.due() else { return };
@@ -28,7 +31,7 @@ impl Controller {
         if pending {
             self.set_timer(due, name, entry.0, &timer);
         } else {
-            self.clear_timer(timer_key(due, name, entry.0, &timer));
+            self.cancel_timer(due, name, entry.0, &timer);
         }
     }
 
@@ -53,8 +56,16 @@ impl Controller {
         let (_, name, which) = parts(&key).ok_or_else(|| self.ledger.damaged())?;
         match self.ledger.expect(&key)? {
             Timer::Obligation(entry) => self.obligation_due(name, Entry(&entry))?,
-            Timer::Forget(idempotency_key) => {
-                self.ledger.delete(answer_key(name, &idempotency_key));
+            Timer::Forget(answer) => {
+                self.ledger.delete(Key(answer));
+                self.ledger.delete(key);
+            }
+            Timer::Idle => {
+                self.check_idle(name)?;
+                self.ledger.delete(key);
+            }
+            Timer::Bury(life) => {
+                self.bury(name, life)?;
                 self.ledger.delete(key);
             }
             exception @ Timer::Exception { .. } => {
@@ -92,9 +103,9 @@ impl Controller {
         let &Timer::Exception { level, ref failed, cause, ref reason } = timer else {
             return Ok(());
         };
-        let Some(failed @ Op::Forward(_, message)) = lgi_abi::decode(&mut failed.as_slice()) else {
-            return Err(self.ledger.damaged());
-        };
+        let failed: Option<Op<'_>> = lgi_abi::decode(&mut failed.as_slice());
+        let failed = failed.and_then(|failed| Some((failed.outgoing()?, failed)));
+        let ((_, message), failed) = failed.ok_or_else(|| self.ledger.damaged())?;
         let mut row = self.agent_row(name)?;
         row.count_in_flight(level, -1);
         let mut home = self.visit(name, &row)?;
@@ -146,6 +157,8 @@ fn timer_key(due: u64, name: &str, which: &[u8], timer: &Timer) -> Key {
         Timer::Obligation(_) => key.bytes(b"a").hash(which),
         Timer::Exception { .. } => key.bytes(b"b").bytes(which),
         Timer::Forget(_) => key.bytes(b"c").bytes(which),
+        Timer::Idle => key.bytes(b"d"),
+        Timer::Bury(_) => key.bytes(b"e").bytes(which),
     }
 }
 

@@ -2,12 +2,13 @@
 
 use std::mem;
 
-use lgi_abi::limits::{CHAIN_DEPTH, FUEL, LABEL_BYTES, OPERATIONS, RULING_BYTES};
+use lgi_abi::limits::{CHAIN_DEPTH, FUEL, LABEL_BYTES, OPERATIONS, PASSWORDS, RULING_BYTES};
 use lgi_abi::state::State;
-use lgi_abi::{Level, Op, Proposed, Situation, Term, Turn};
+use lgi_abi::{Event, Level, Op, Proposed, Situation, Term, Turn};
 
 use crate::FailureKind::{Blocked, Fault, Refused};
 use crate::chain::Link;
+use crate::feasible::Means;
 use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded};
 use crate::ruling::Step;
 use crate::{Chain, Failure, HostError, Judgement, Occasion, Ruling};
@@ -22,6 +23,8 @@ pub fn rule(
 ) -> Result<Judgement, HostError> {
     let Occasion { now, home, key, event, room } = occasion;
     let all_firm = event.is_firm();
+    let means =
+        Means { room, keyed: key.is_some(), adopting: matches!(event, Event::Adopted { .. }) };
     let mut input = Vec::with_capacity(512);
     lgi_abi::encode(&Situation { now, home, key, ids: chain.ids(), event }, &mut input);
     let situation = input.len();
@@ -42,7 +45,7 @@ pub fn rule(
     };
     let mut overruled = Vec::new();
     let ruling = loop {
-        let interruption = match cascade.attempt(room) {
+        let interruption = match cascade.attempt(means) {
             Ok(ruling) => break Ok(Ok(ruling)),
             Err(interruption) => interruption,
         };
@@ -82,6 +85,7 @@ struct Allowance {
     operations: usize,
     bytes: usize,
     label_bytes: usize,
+    passwords: usize,
 }
 
 enum Interruption {
@@ -92,18 +96,11 @@ enum Interruption {
 type Flow<T> = Result<T, Interruption>;
 
 impl<S: Sandbox> Cascade<'_, S> {
-    fn attempt(&mut self, mut room: [u64; CHAIN_DEPTH]) -> Flow<Ruling> {
+    fn attempt(&mut self, means: Means) -> Flow<Ruling> {
         self.allowances = [Allowance::FULL; CHAIN_DEPTH];
         let root = self.chain.at(0).ok_or_else(|| Fault.at(0, "the chain is empty"))?;
         let ruling = Ruling(self.consult(root, None)?);
-        for (level, op) in ruling.operations() {
-            if let (Op::Forward(..), Some(room)) = (&op, room.get_mut(usize::from(level))) {
-                *room = room.checked_sub(1).ok_or_else(|| Fault.at(level, "its outbox is full"))?;
-            }
-            if let Some(power) = op.power() {
-                return Err(Fault.at(level, format!("this lgi cannot carry out {power}")).into());
-            }
-        }
+        means.suffice_for(&ruling)?;
         Ok(ruling)
     }
 
@@ -245,14 +242,22 @@ impl<S: Sandbox> Cascade<'_, S> {
 }
 
 impl Allowance {
-    const FULL: Self =
-        Self { fuel: FUEL, operations: OPERATIONS, bytes: RULING_BYTES, label_bytes: LABEL_BYTES };
+    const FULL: Self = Self {
+        fuel: FUEL,
+        operations: OPERATIONS,
+        bytes: RULING_BYTES,
+        label_bytes: LABEL_BYTES,
+        passwords: PASSWORDS,
+    };
 
     fn count(&mut self, op: &Op<'_>, bytes: usize) -> Result<(), String> {
         let take = |left: &mut usize, amount, limit: usize, what| {
             let over = || format!("it passed the limit of {limit} {what} in one ruling");
             left.checked_sub(amount).map(|rest| *left = rest).ok_or_else(over)
         };
+        if let Op::SetPassword(Some(_)) | Op::Create { password: Some(_), .. } = op {
+            take(&mut self.passwords, 1, PASSWORDS, "passwords")?;
+        }
         match op {
             // Its proposer has paid for it.
             Op::Keep(_) => return Ok(()),

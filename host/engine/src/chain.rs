@@ -5,12 +5,12 @@ use std::sync::Arc;
 use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::manifest::{Declaration, Kind};
 use lgi_abi::state::{self, State, Viewer};
-use lgi_abi::{LawId, LawRef, Level, Lineage, Op, PublicKey, Signer};
+use lgi_abi::{LawId, LawRef, Level, Lineage, Op, PublicKey};
+use lgi_protocol::LawSignature;
 use lgi_protocol::api::{self, Objection, Outcome};
-use lgi_protocol::{Digest, LawSignature};
 
 use crate::instance::Code;
-use crate::{AdmissionError, Bound, Failure, FailureKind, Module};
+use crate::{AdmissionError, Bound, Failure, FailureKind, Module, Pedigree, pedigree};
 
 /// An admitted law: a root, and the components that refine it. Clones are cheap.
 #[derive(Clone, Default)]
@@ -45,6 +45,10 @@ pub enum ChainError {
     Unbound { law: String, name: String, kind: String },
     #[error("{law} must be signed by {key}, the legislator of {superior}; `lgi law sign` does it")]
     Unsigned { law: String, superior: String, key: PublicKey },
+    #[error("{0} has `controllers` bound, but only a root says who certifies its controllers")]
+    ControllersBelowRoot(String),
+    #[error("{law}'s alias `{name}` must be {form}")]
+    AliasForm { law: String, name: String, form: &'static str },
     #[error("the signature by {0} does not match the name and id beside it")]
     Forged(PublicKey),
     #[error("a signature is for {name:?} with the id {id}, which is no level of this chain")]
@@ -57,13 +61,10 @@ pub fn identify(modules: &[Module]) -> Result<Vec<LawId>, ChainError> {
     if !(1..=CHAIN_DEPTH).contains(&modules.len()) {
         return Err(ChainError::Depth(modules.len()));
     }
-    let mut id = LawId([0; 32]);
-    let identify = |(level, module): (usize, &Module)| {
+    for (level, module) in modules.iter().enumerate() {
         check_place(modules.split_at(level).0, module)?;
-        id = LawId(Digest::of([b"lgi-law-v1".as_slice(), &id.0, &module.digest().0]).0);
-        Ok(id)
-    };
-    modules.iter().enumerate().map(identify).collect()
+    }
+    Ok(pedigree::ids(modules.iter().map(Module::digest)))
 }
 
 fn check_place(superiors: &[Module], module: &Module) -> Result<(), ChainError> {
@@ -79,6 +80,11 @@ fn check_place(superiors: &[Module], module: &Module) -> Result<(), ChainError> 
             return Err(ChainError::SecondRoot { law: law(), above: above.unwrap_or_default() });
         }
     }
+    // A controller runs the root too, so a subordinate must not choose whom to trust with that.
+    if !superiors.is_empty() && module.key(&Kind::Controllers).is_some() {
+        return Err(ChainError::ControllersBelowRoot(law()));
+    }
+    check_aliases(superiors.first().unwrap_or(module), module)?;
     // A module may stand twice, each time with its own settings.
     for superior in superiors.iter().filter(|superior| superior.name() != module.name()) {
         let clashes = |ours: &&Declaration| {
@@ -94,6 +100,18 @@ fn check_place(superiors: &[Module], module: &Module) -> Result<(), ChainError> 
         let allowed = allowed(superiors.iter(), viewer, &Op::Add(term.as_term()));
         allowed.map_err(|reason| ChainError::Initial { law: law(), reason })
     })
+}
+
+/// An alias in the other form would never equal an agent's address.
+fn check_aliases(root: &Module, module: &Module) -> Result<(), ChainError> {
+    let federated = root.key(&Kind::Controllers).is_some();
+    let misfit = |(_, value): &(_, Option<&Bound>)| matches!(value, Some(Bound::Alias(address, _)) if address.contains('@') != federated);
+    let Some((setting, _)) = module.settings().find(misfit) else { return Ok(()) };
+    let form = match federated {
+        true => "NAME@CONTROLLER:KEY, since the root has `controllers` bound",
+        false => "NAME:KEY with no controller, unless the root has `controllers` bound",
+    };
+    Err(ChainError::AliasForm { law: module.name().to_owned(), name: setting.name.clone(), form })
 }
 
 /// Whether the levels below see a setting of this kind.
@@ -179,8 +197,18 @@ impl Chain {
 
     /// Its ids and signers, which answer whether it [conforms](Lineage::conforms) to a law.
     pub fn lineage(&self) -> Lineage<'_> {
-        let signers = self.signatures().map(|s| Signer { name: &s.name, key: s.signer });
-        Lineage { ids: self.ids(), signers: signers.collect() }
+        Lineage { ids: self.ids(), signers: pedigree::signers(self.signatures()) }
+    }
+
+    /// What lets another controller work out its lineage.
+    pub fn pedigree(&self) -> Pedigree {
+        let modules = self.modules().map(Module::digest).collect();
+        Pedigree { modules, signatures: self.signatures().cloned().collect() }
+    }
+
+    /// The authority that must certify its controllers, if the root names one.
+    pub fn controllers(&self) -> Option<PublicKey> {
+        self.at(0)?.module.key(&Kind::Controllers)
     }
 
     /// Its levels, as the API shows them.
@@ -302,8 +330,7 @@ fn sort_signatures(
         }
     }
     for ([superior, module], signed) in modules.array_windows().zip(sorted.iter().skip(1)) {
-        let legislator = superior.settings().find(|(setting, _)| setting.kind == Kind::Legislator);
-        if let Some((_, Some(&Bound::Key(key)))) = legislator
+        if let Some(key) = superior.key(&Kind::Legislator)
             && signed.iter().all(|signature| signature.signer != key)
         {
             let (law, superior) = (module.name().to_owned(), superior.name().to_owned());

@@ -6,10 +6,12 @@
 mod cache;
 mod cascade;
 mod chain;
+mod feasible;
 mod host;
 mod instance;
 mod instrument;
 mod module;
+mod pedigree;
 mod ruling;
 mod screen;
 mod settings;
@@ -27,7 +29,8 @@ use cache::Cache;
 pub use chain::{Chain, ChainError, identify};
 use instance::{Code, Instances};
 pub use module::{Module, ModuleError};
-pub use ruling::{Failure, FailureKind, HostError, Judgement, Occasion, Ruling};
+pub use pedigree::Pedigree;
+pub use ruling::{Failure, FailureKind, HostError, Judgement, Occasion, Ruling, clip};
 pub use settings::{Bound, Portal, SettingError};
 
 /// What tests and benchmarks need to run the same rulings in another kind of sandbox.

@@ -3,11 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use lgi_abi::TermBuf;
 use lgi_abi::limits::{DECLARATIONS, GLOBALS, MEMORY_BYTES, MODULE_BYTES, TABLE_ENTRIES};
-use lgi_abi::manifest::{
-    Declaration, Kind, MANIFEST_SECTION, Manifest, SETTINGS_SECTION, check_name,
-};
+use lgi_abi::manifest::{Declaration, Kind, MANIFEST_SECTION, Manifest, SETTINGS_SECTION};
+use lgi_abi::name::check_name;
+use lgi_abi::{PublicKey, TermBuf};
 use lgi_protocol::Digest;
 use serde::Deserialize;
 use wasm_encoder::{CustomSection, RawSection};
@@ -161,6 +160,15 @@ impl Module {
         self.manifest().settings.iter().map(|setting| (setting, self.0.settings.get(&setting.name)))
     }
 
+    /// The key bound to its one setting of this kind.
+    pub(crate) fn key(&self, kind: &Kind) -> Option<PublicKey> {
+        let setting = self.manifest().settings.iter().find(|setting| setting.kind == *kind)?;
+        match self.0.settings.get(&setting.name)? {
+            Bound::Key(key) => Some(*key),
+            _ => None,
+        }
+    }
+
     /// Two modules with the same one differ only in custom sections, and share their compiled code.
     pub(crate) fn code_digest(&self) -> Digest {
         self.0.code_digest
@@ -193,7 +201,7 @@ fn read_manifest(json: &[u8]) -> Result<Manifest, ModuleError> {
     if let Some(name) = settings().find(|&name| !seen.insert(name)) {
         return Err(bad(&format!("the setting `{name}` is declared twice")));
     }
-    for kind in [Kind::Legislator, Kind::Superior] {
+    for kind in [Kind::Legislator, Kind::Controllers, Kind::Superior] {
         if manifest.settings.iter().filter(|setting| setting.kind == kind).count() > 1 {
             return Err(bad(&format!("more than one setting names the {kind}")));
         }

@@ -16,8 +16,7 @@ pub struct Occasion<'a> {
     pub key: Option<PublicKey>,
     /// What happened.
     pub event: Event<'a>,
-    /// How many messages each level may forward. It is checked here, and not afterwards, so that a
-    /// subordinate cannot sink a firm ruling by adding messages to it.
+    /// How many messages each level may forward, release or create.
     pub room: [u64; CHAIN_DEPTH],
 }
 
@@ -90,8 +89,8 @@ impl FailureKind {
     }
 }
 
-/// As much of a law's text as the host keeps.
-pub(crate) fn clip(text: &str) -> String {
+/// As much of a law's or a peer's text as the host keeps.
+pub fn clip(text: &str) -> String {
     match text.split_at(text.floor_char_boundary(REASON_BYTES)) {
         (whole, "") => whole.to_owned(),
         (start, _) => format!("{start}…"),

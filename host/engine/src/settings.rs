@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use lgi_abi::manifest::{Declaration, Kind, Manifest, check_name};
+use lgi_abi::manifest::{Declaration, Kind, Manifest};
+use lgi_abi::name::{check_name, split_address};
 use lgi_abi::{LawId, LawRef, PublicKey, Setting, Signer, TermBuf};
 
 /// A setting's value. It shows as it is typed.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Bound {
-    /// An authority or a legislator: `KEY`.
+    /// An authority, a legislator or the controllers' authority: `KEY`.
     Key(PublicKey),
     /// `ADDRESS:KEY`.
     Alias(String, PublicKey),
@@ -45,21 +46,22 @@ pub enum SettingError {
 impl Bound {
     /// Reads a value as it is typed.
     pub fn parse(setting: &Declaration, text: &str) -> Result<Self, SettingError> {
-        let named_key = || {
-            let (name, key) = text.rsplit_once(':')?;
-            check_name(name).ok()?;
+        let named_key = |is_usable: fn(&str) -> bool| {
+            let (name, key) = text.rsplit_once(':').filter(|&(name, _)| is_usable(name))?;
             Some((name.to_owned(), key.parse().ok()?))
         };
         let (value, expected) = match &setting.kind {
-            Kind::Authority | Kind::Legislator => {
+            Kind::Authority | Kind::Legislator | Kind::Controllers => {
                 (text.parse().ok().map(Self::Key), "a public key of 64 hex digits".to_owned())
             }
             Kind::Alias => (
-                named_key().map(|(address, key)| Self::Alias(address, key)),
-                "an agent's name and its actor's public key, as NAME:KEY".to_owned(),
+                named_key(|address| split_address(address).is_ok())
+                    .map(|(address, key)| Self::Alias(address, key)),
+                "an agent's address and its actor's public key, as ADDRESS:KEY".to_owned(),
             ),
             Kind::Portal => {
-                let signed = named_key().map(|(name, key)| Portal::Signed(name, key));
+                let signed = named_key(|name| check_name(name).is_ok());
+                let signed = signed.map(|(name, key)| Portal::Signed(name, key));
                 let portal = signed.or_else(|| text.parse().ok().map(Portal::Id));
                 let expected = "a law's id, or its name and its signer's public key, as NAME:KEY";
                 (portal.map(Self::Portal), expected.to_owned())

@@ -3,18 +3,22 @@
 //! A request with an unknown field is refused, so that a misspelling cannot pass in silence. An
 //! answer may gain fields.
 
+mod outside;
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+pub use outside::*;
+
 use crate::text::printable;
-use crate::{Certificate, Digest, LawId, PublicKey, SecretKey, Signature, TermBuf, Token};
+use crate::{Certificate, LawId, PublicKey, SecretKey, Signature, TermBuf, Token};
 
 /// Says that a controller is ready.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Health {
-    /// Its identity, which a proof of key names.
-    pub controller: Digest,
+    /// Its key, which a proof of key names.
+    pub controller: PublicKey,
     /// The version of lgi.
     pub version: String,
 }
@@ -67,25 +71,25 @@ pub struct Adoption {
 
 impl Adoption {
     /// Fills in the key and its proof, once the name, the law and the token are set.
-    pub fn prove(&mut self, key: &SecretKey, controller: Digest) {
+    pub fn prove(&mut self, key: &SecretKey, controller: PublicKey) {
         self.key = Some(key.public());
         self.proof = self.challenge(controller).map(|challenge| key.sign(challenge.as_bytes()));
     }
 
     /// Whether the proof is for this key, controller, name, law and token. It covers the token so
     /// that it is of no use to someone who lacks that.
-    pub fn is_proven(&self, controller: Digest) -> bool {
+    pub fn is_proven(&self, controller: PublicKey) -> bool {
         let claim = self.key.zip(self.proof).zip(self.challenge(controller));
         claim.is_some_and(|((key, proof), challenge)| proof.is_by(key, challenge.as_bytes()))
     }
 
-    fn challenge(&self, controller: Digest) -> Option<String> {
+    fn challenge(&self, controller: PublicKey) -> Option<String> {
         let Self { name, law, token, .. } = self;
         Some(format!("lgi-adoption-v1\n{controller}\n{name}\n{law}\n{}", token.as_ref()?.reveal()))
     }
 }
 
-/// An agent has been adopted.
+/// An agent has been adopted or taken over.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Adopted {
     /// Its address.
@@ -96,11 +100,21 @@ pub struct Adopted {
     pub token: Token,
 }
 
+/// An actor takes over an agent that has none.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Takeover {
+    /// What the law set.
+    pub password: String,
+    /// The token that will open the agent. An actor that chooses it can repeat the request safely.
+    pub token: Option<Token>,
+}
+
 /// An actor sends a message.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Send {
-    /// The receiver's address.
+    /// The receiver's address: `NAME`, or `NAME@CONTROLLER`.
     pub to: String,
     /// Any JSON.
     pub message: TermBuf,
@@ -188,6 +202,8 @@ pub struct Delivery {
     pub labels: Vec<Label>,
     /// The message.
     pub message: TermBuf,
+    /// What the ruling had the controller certify, after the controller's own certificate.
+    pub certificates: Vec<Certificate>,
 }
 
 /// A term that one level attached to a message, or keeps to itself.
@@ -224,10 +240,29 @@ pub struct Agent {
     pub private: Vec<Label>,
     /// Pending obligations, soonest first.
     pub obligations: Vec<Obligation>,
+    /// The authorities that its law has added.
+    pub authorities: Vec<AddedAuthority>,
+    /// Whether it has an actor. One that has none is reflexive.
+    pub connected: bool,
+    /// Whether it has quit, and only waits for its messages to be settled.
+    pub quitting: bool,
     /// Deliveries that are not yet acknowledged.
     pub unread: u64,
     /// Its messages that have neither arrived nor come back.
     pub in_flight: u64,
+}
+
+/// An authority that a law added at one agent.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AddedAuthority {
+    /// The name of that law.
+    pub law: String,
+    /// What the law calls it.
+    pub name: String,
+    /// Its key.
+    pub key: PublicKey,
+    /// When it stops being one.
+    pub until: u64,
 }
 
 /// A pending obligation.
@@ -274,9 +309,9 @@ pub enum Code {
     BadRequest,
     /// The token is missing, or does not open this.
     Unauthorized,
-    /// There is no such route, law or agent.
+    /// There is no such route, law, agent, peer or endpoint.
     NotFound,
-    /// The name is taken, the law is retired, or the idempotency key was used for another send.
+    /// The request is sound, but not as things stand: a name is taken, say, or a law is retired.
     Conflict,
     /// The request is over a limit.
     TooLarge,

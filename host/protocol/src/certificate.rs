@@ -1,8 +1,9 @@
 //! What an authority says about a key.
 
+use lgi_abi::name::check_name;
 use serde::{Deserialize, Serialize};
 
-use crate::{Digest, PublicKey, SecretKey, Signature, TermBuf, text};
+use crate::{Digest, LawId, PublicKey, SecretKey, Signature, TermBuf, text};
 
 /// A signed statement.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,10 +27,22 @@ pub struct Claims {
     pub attributes: Vec<TermBuf>,
     /// The first moment at which it is no longer good, in milliseconds since 1970.
     pub expires: u64,
-    /// The one agent that may present it, once.
+    /// The one address at which it is good, once.
     pub once_for: Option<String>,
     /// Tells apart two certificates that say the same.
     pub serial: Digest,
+    /// Whose ruling made it. A controller signs for every law that it runs, and always says which.
+    pub maker: Option<Maker>,
+}
+
+/// The origin of a certificate that a controller signed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Maker {
+    /// The agent at which the ruling was made.
+    pub agent: String,
+    /// The level of its chain whose operation it was.
+    pub law: LawId,
 }
 
 /// Why a certificate is not good.
@@ -40,14 +53,16 @@ pub enum CertificateError {
     Forged,
     #[error("it expired at {}", text::time(*.0))]
     Expired(u64),
-    #[error("it is about the key {0}, which the actor did not prove on adoption")]
-    OtherSubject(PublicKey),
-    #[error("it is good only for the agent {0:?}")]
-    OtherAgent(String),
+    #[error("it is good only for {0:?}, and this is {1:?}")]
+    OtherAddress(String, String),
     #[error("it is good once, and has been used")]
     Spent,
     #[error("its issuer {0} is no authority of this law")]
     UnknownIssuer(PublicKey),
+    #[error("the law {0} made it, which is neither in this chain nor a portal's")]
+    UnknownMaker(LawId),
+    #[error("it does not say `controller(NAME)`, as one for a controller does")]
+    NoController,
 }
 
 impl Certificate {
@@ -57,25 +72,25 @@ impl Certificate {
         Self { issuer, signature: authority.sign(&message(issuer, &claims)), claims }
     }
 
-    /// Checks all that needs neither a law nor a memory, for an agent whose actor proved `key`.
-    pub fn check(
-        &self,
-        agent: &str,
-        key: Option<PublicKey>,
-        now: u64,
-    ) -> Result<(), CertificateError> {
-        let Claims { subject, expires, once_for, .. } = &self.claims;
+    /// Checks its signature and its expiry.
+    pub fn check(&self, now: u64) -> Result<(), CertificateError> {
         if !self.signature.is_by(self.issuer, &message(self.issuer, &self.claims)) {
             Err(CertificateError::Forged)
-        } else if *expires <= now {
-            Err(CertificateError::Expired(*expires))
-        } else if key != Some(*subject) {
-            Err(CertificateError::OtherSubject(*subject))
-        } else if let Some(other) = once_for.as_ref().filter(|&named| named != agent) {
-            Err(CertificateError::OtherAgent(other.clone()))
+        } else if self.claims.expires <= now {
+            Err(CertificateError::Expired(self.claims.expires))
         } else {
             Ok(())
         }
+    }
+
+    /// The name that it gives its subject as a controller. No ruling can name a controller.
+    pub fn controller(&self) -> Result<&str, CertificateError> {
+        let mut names =
+            self.claims.attributes.iter().filter_map(|term| match term.as_term().split()? {
+                ("controller", name) => name?.as_text().filter(|name| check_name(name).is_ok()),
+                _ => None,
+            });
+        names.next().filter(|_| self.claims.maker.is_none()).ok_or(CertificateError::NoController)
     }
 
     /// Identifies it by what was signed, so that another spelling of it is not another certificate.

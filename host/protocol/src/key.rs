@@ -40,6 +40,12 @@ impl SecretKey {
         PublicKey(self.0.verifying_key().to_bytes())
     }
 
+    /// The key in PKCS #8, as a TLS library takes it.
+    pub fn to_pkcs8(&self) -> Vec<u8> {
+        const ED25519: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
+        [ED25519, self.0.as_bytes()].concat()
+    }
+
     /// Every message starts with a tag of its own, so none can pass for another kind.
     pub(crate) fn sign(&self, message: &[u8]) -> Signature {
         Signature(self.0.sign(message).to_bytes())

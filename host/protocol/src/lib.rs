@@ -6,11 +6,13 @@ mod certificate;
 mod key;
 pub mod text;
 mod token;
+mod verify;
 
-pub use certificate::{Certificate, CertificateError, Claims};
+pub use certificate::{Certificate, CertificateError, Claims, Maker};
 pub use key::{LawSignature, SecretKey, Signature};
 pub use lgi_abi::{LawId, PublicKey, TermBuf};
 pub use token::Token;
+pub use verify::{Verifier, VerifyError};
 
 use sha2::Digest as _;
 

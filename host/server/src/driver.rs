@@ -1,14 +1,14 @@
 //! The thread that owns the controller. It gives it the time, takes the requests that are waiting,
 //! commits once for all of them, and only then answers.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::io;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant, SystemTime};
 
-use lgi_controller::{Controller, News, Note};
+use lgi_controller::{Controller, News, Note, Topic};
 use lgi_protocol::api::{Code, Outcome, Problem};
 use tokio::sync::{oneshot, watch};
 
@@ -68,33 +68,40 @@ impl Handle {
         answered.await.map_err(|_| stopped())?
     }
 
-    /// Starts to listen for an agent's mail. Do so before looking, or a delivery can slip between.
-    pub(crate) fn listen(&self, agent: &str) -> Listener {
-        let bell = self.listeners.lock().entry(agent.to_owned()).or_default().subscribe();
-        Listener { agent: agent.to_owned(), bell, listeners: self.listeners.clone() }
+    /// Starts to listen for news. Do so before looking, or some can slip between.
+    pub(crate) fn listen(&self, topic: Topic) -> Listener {
+        let bell = self.listeners.lock().entry(topic.clone()).or_default().subscribe();
+        Listener { topic, bell, listeners: self.listeners.clone() }
     }
 }
 
 fn drive(mut controller: Controller, queue: &Receiver<Job>, listeners: &Listeners) {
-    let mut healthy = true;
+    // After a failure only requests are taken for a while, so those that write nothing still work.
+    let mut resume = Instant::now();
     loop {
         let time = controller.advance(now());
-        let due = controller.next_step().filter(|_| healthy);
-        let idle = due.map_or(NAP, |due| Duration::from_millis(due.saturating_sub(time)).min(NAP));
+        let due = controller
+            .next_step()
+            .map_or(NAP, |due| Duration::from_millis(due.saturating_sub(time)));
+        let idle = due.max(resume.saturating_duration_since(Instant::now())).min(NAP);
         let first = match queue.recv_timeout(idle) {
             Err(RecvTimeoutError::Disconnected) => return,
             first => first.ok(),
         };
         controller.advance(now());
+        let paused = Instant::now() < resume;
+        let step = |controller: &mut _| if paused { Ok(()) } else { catch_up(controller) };
         // What was due comes before the requests, and what they set off shares their commit.
-        let before = catch_up(&mut controller);
+        let before = step(&mut controller);
         let jobs = first.into_iter().chain(queue.try_iter()).take(REQUESTS);
         let answers: Vec<_> = jobs.map(|job| job(&mut controller)).collect();
-        let stepped = before.and_then(|()| catch_up(&mut controller));
+        let stepped = before.and_then(|()| step(&mut controller));
         let committed = controller.commit().map(|news| announce(&news, listeners));
         answers.into_iter().for_each(|answer| answer(committed.clone()));
-        healthy =
-            committed.and(stepped).inspect_err(|problem| tracing::error!("{problem}")).is_ok();
+        if let (Err(problem), false) = (committed.and(stepped), paused) {
+            tracing::error!("{problem}");
+            resume = Instant::now() + NAP;
+        }
     }
 }
 
@@ -109,13 +116,14 @@ fn announce(news: &News, listeners: &Listeners) {
         match report.note {
             Note::Failed(Outcome::Refused(_)) | Note::Returned(..) => tracing::debug!("{report}"),
             Note::Failed(_) | Note::Overruled(_) => tracing::warn!("{report}"),
+            Note::Halted(_) => tracing::error!("{report}"),
             Note::Log(..) => tracing::info!("{report}"),
         }
     }
     let listeners = listeners.lock();
-    news.mail
+    news.topics
         .iter()
-        .filter_map(|agent| listeners.get(agent))
+        .filter_map(|topic| listeners.get(topic))
         .for_each(|bell| bell.send_replace(()));
 }
 
@@ -124,24 +132,24 @@ fn now() -> u64 {
     since_1970.as_millis().try_into().unwrap_or(u64::MAX)
 }
 
-/// A bell for each agent whose actor is waiting for mail.
+/// A bell for each topic that somebody is waiting for.
 #[derive(Clone, Default)]
-struct Listeners(Arc<Mutex<HashMap<String, watch::Sender<()>>>>);
+struct Listeners(Arc<Mutex<BTreeMap<Topic, watch::Sender<()>>>>);
 
 impl Listeners {
-    fn lock(&self) -> MutexGuard<'_, HashMap<String, watch::Sender<()>>> {
+    fn lock(&self) -> MutexGuard<'_, BTreeMap<Topic, watch::Sender<()>>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 pub(crate) struct Listener {
-    agent: String,
+    topic: Topic,
     bell: watch::Receiver<()>,
     listeners: Listeners,
 }
 
 impl Listener {
-    /// Returns once there has been a delivery since the last call, or since listening began.
+    /// Returns once there has been news since the last call, or since listening began.
     pub(crate) async fn rung(&mut self) {
         // The bell outlives its listeners, so this cannot fail.
         drop(self.bell.changed().await);
@@ -153,8 +161,8 @@ impl Drop for Listener {
         let mut listeners = self.listeners.lock();
         // The receiver goes while the lock is held, so that the last of several sees that it is.
         self.bell = watch::channel(()).1;
-        if listeners.get(&self.agent).is_some_and(watch::Sender::is_closed) {
-            listeners.remove(&self.agent);
+        if listeners.get(&self.topic).is_some_and(watch::Sender::is_closed) {
+            listeners.remove(&self.topic);
         }
     }
 }

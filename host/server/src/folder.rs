@@ -1,12 +1,12 @@
 //! The data folder.
 
-use std::fs::{self, DirBuilder, OpenOptions};
+use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
 #[cfg(unix)]
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use lgi_protocol::{Digest, Token};
+use lgi_protocol::{Digest, PublicKey, Token};
 
 use crate::Error;
 
@@ -31,6 +31,11 @@ impl Folder {
         self.0.join("url")
     }
 
+    /// The file with the controller's public key, for whoever is to certify it.
+    pub fn public_key(&self) -> PathBuf {
+        self.0.join("controller.pub")
+    }
+
     pub(crate) fn store(&self) -> PathBuf {
         self.0.join("store.redb")
     }
@@ -47,6 +52,20 @@ impl Folder {
         builder.recursive(true).create(self.cache()).map_err(|e| Error::File(self.0.clone(), e))
     }
 
+    /// Keeps other processes out until the file is closed. The store's own lock is not enough: it
+    /// lapses while the store is opened again after an error.
+    pub(crate) fn lock(&self) -> Result<File, Error> {
+        let path = self.0.join("lock");
+        let file = File::create(&path).map_err(|error| Error::File(path.clone(), error))?;
+        match file.try_lock() {
+            Ok(()) => Ok(file),
+            Err(TryLockError::WouldBlock) => {
+                Err(Error::Store(self.0.clone(), lgi_store::Error::Locked))
+            }
+            Err(TryLockError::Error(error)) => Err(Error::File(path, error)),
+        }
+    }
+
     /// Writes new tokens, and returns their hashes. The files come first: a crash before the hashes
     /// are stored then locks nobody out of a new controller.
     pub(crate) fn issue_tokens(&self) -> Result<[Digest; 2], Error> {
@@ -59,8 +78,16 @@ impl Folder {
         Ok([issue(self.operator_token())?, issue(self.adoption_token())?])
     }
 
-    pub(crate) fn publish(&self, url: &str) -> Result<(), Error> {
-        fs::write(self.url(), format!("{url}\n")).map_err(|error| Error::File(self.url(), error))
+    /// A file that is right is left alone, so that a controller can start on a full disk.
+    pub(crate) fn publish(&self, url: &str, key: PublicKey) -> Result<(), Error> {
+        for (path, line) in
+            [(self.url(), format!("{url}\n")), (self.public_key(), format!("{key}\n"))]
+        {
+            if fs::read_to_string(&path).ok().as_ref() != Some(&line) {
+                fs::write(&path, line).map_err(|error| Error::File(path, error))?;
+            }
+        }
+        Ok(())
     }
 }
 

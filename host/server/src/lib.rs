@@ -1,12 +1,18 @@
-//! A controller behind an HTTP API, with its data in one folder.
+//! A controller behind an HTTP API and linked to its peers, with its data in one folder.
 
+mod backup;
 mod driver;
 mod folder;
 mod http;
+mod link;
+mod release;
 
+use std::fs::File;
 use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
 
 use lgi_controller::Controller;
 use lgi_engine::{Engine, HostError};
@@ -15,22 +21,37 @@ use lgi_protocol::{Digest, NoRandomness};
 use lgi_store::Redb;
 use tokio::net::TcpListener;
 use tokio::runtime::Runtime;
+use tokio::sync::Notify;
+use tokio::task::JoinHandle;
+use tokio_util::sync::CancellationToken;
 
+pub use backup::save_backup;
 use driver::Driver;
 pub use folder::{Folder, write_secret};
+use http::Api;
+pub use http::Pem;
+
+/// How long a server that is told to stop waits for the requests that it has begun.
+const GRACE: Duration = Duration::from_secs(5);
 
 /// How to start.
 #[derive(Clone, Debug)]
 pub struct Options {
     /// Where the data is, or is to be.
     pub folder: Folder,
-    /// Where to listen. Port 0 takes any free one.
+    /// Where the API listens. Port 0 takes any free one.
     pub listen: SocketAddr,
+    /// With this the API is HTTPS.
+    pub tls: Option<Pem>,
+    /// Where peers dial it. Without this it only dials them.
+    pub links: Option<SocketAddr>,
+    /// How long an actor may be silent before it is disconnected.
+    pub idle: Duration,
     /// Whether to replace the operator's token and the adoption token.
     pub new_tokens: bool,
 }
 
-/// Why a server did not start.
+/// Why a server did not start, or a backup was not made or restored.
 #[derive(Debug, thiserror::Error)]
 #[expect(missing_docs, reason = "the messages say it")]
 pub enum Error {
@@ -38,8 +59,16 @@ pub enum Error {
     File(PathBuf, io::Error),
     #[error("{}: {}", .0.display(), .1)]
     Store(PathBuf, lgi_store::Error),
-    #[error("cannot listen on {0}: {1}; choose another address with --listen")]
-    Listen(SocketAddr, io::Error),
+    #[error("{}: {}", .0.display(), .1)]
+    Backup(PathBuf, lgi_store::backup::Error),
+    #[error("{} has a store already; restore into a new folder with --data", .0.display())]
+    Occupied(PathBuf),
+    #[error("{}: {}", .0.display(), .1)]
+    Pem(PathBuf, String),
+    #[error("cannot listen on {0}: {1}; choose another address with {2}")]
+    Listen(SocketAddr, io::Error, &'static str),
+    #[error("TLS cannot be set up: {0}")]
+    Tls(#[from] rustls::Error),
     #[error("cannot start a thread: {0}; raise `ulimit -v` or `ulimit -u` if either is set")]
     Thread(io::Error),
     #[error(transparent)]
@@ -50,48 +79,55 @@ pub enum Error {
     Random(#[from] NoRandomness),
 }
 
-/// A running server. Dropping it stops it.
+/// A running server. Dropping it stops it at once.
 pub struct Server {
     url: String,
-    // Dropped first: the driver ends once no request can reach it.
+    links: Option<SocketAddr>,
+    stopping: CancellationToken,
+    requests: JoinHandle<io::Result<()>>,
+    // Dropped in this order: the driver ends once no task can reach it, and closes the store.
     runtime: Runtime,
     _driver: Driver,
+    _lock: File,
 }
 
 impl Server {
     /// Returns once every stored law is admitted and requests are being answered.
     pub fn start(options: &Options) -> Result<Self, Error> {
-        let Options { folder, listen, new_tokens } = options;
+        let Options { folder, idle, .. } = options;
+        let tls = options.tls.as_ref().map(Pem::acceptor).transpose()?;
         folder.create()?;
-        let store = Redb::open(folder.store()).map_err(|e| Error::Store(folder.store(), e))?;
+        let lock = folder.lock()?;
         let runtime = Runtime::new().map_err(Error::Thread)?;
-        let listener = runtime.block_on(TcpListener::bind(listen));
-        let listener = listener.map_err(|error| Error::Listen(*listen, error))?;
-        let address = listener.local_addr().map_err(|error| Error::Listen(*listen, error))?;
+        let (listener, address) = bind(&runtime, options.listen, "--listen")?;
+        let links = options.links.map(|address| bind(&runtime, address, "--links")).transpose()?;
+        let (link_listener, links) = links.unzip();
 
         let engine = Engine::new(Some(folder.cache()))?;
-        let mut controller = Controller::open(Box::new(store), engine.clone(), Digest::random()?)?;
-        let credentials = match controller.credentials()? {
-            Some(hashes) if !new_tokens => hashes,
-            _ => folder.issue_tokens()?,
-        };
-        controller.set_credentials(credentials);
-        controller.commit()?;
-        let url = format!("http://{address}");
-        folder.publish(&url)?;
-        if !address.ip().is_loopback() {
+        let (controller, [operator_token, adoption_token]) = open(options, &engine)?;
+        let url = format!("http{}://{address}", if tls.is_some() { "s" } else { "" });
+        folder.publish(&url, controller.key())?;
+        backup::sync_folder(&folder.0)?;
+        if tls.is_none() && !address.ip().is_loopback() {
             tracing::warn!("tokens and messages cross the network to {address} unencrypted");
         }
-        tracing::info!(
-            laws = controller.laws()?.len(),
-            compiled = engine.compilations(),
-            "started"
-        );
 
-        let (driver, handle) = Driver::start(controller).map_err(Error::Thread)?;
-        let routes = http::routes(handle, engine, credentials);
-        runtime.spawn(axum::serve(listener, routes).into_future());
-        Ok(Self { url, runtime, _driver: driver })
+        let keys = link::Tls::new(controller.secret())?;
+        let (driver, controller) = Driver::start(controller).map_err(Error::Thread)?;
+        let (stopping, relink) = (CancellationToken::new(), Arc::new(Notify::new()));
+        runtime.spawn(link::run(controller.clone(), keys, link_listener, relink.clone()));
+        runtime.spawn(release::run(controller.clone()));
+        let api = Api {
+            controller,
+            engine,
+            operator_token,
+            adoption_token,
+            idle: *idle,
+            relink,
+            stopping: stopping.clone(),
+        };
+        let requests = runtime.spawn(http::serve(listener, tls, api));
+        Ok(Self { url, links, stopping, requests, runtime, _driver: driver, _lock: lock })
     }
 
     /// Where it answers.
@@ -99,8 +135,74 @@ impl Server {
         &self.url
     }
 
-    /// Serves until Ctrl-C. All that was answered is stored, so any other end loses nothing either.
-    pub fn run(self) -> io::Result<()> {
-        self.runtime.block_on(tokio::signal::ctrl_c())
+    /// Where peers can dial it.
+    pub fn links(&self) -> Option<SocketAddr> {
+        self.links
     }
+
+    /// Calls `ready`, and serves until SIGTERM or Ctrl-C. It then answers the requests that it has
+    /// begun, and closes the store. All that was answered is stored, so any other end loses nothing
+    /// either.
+    pub fn run(self, ready: impl FnOnce()) -> io::Result<()> {
+        self.runtime.block_on(async {
+            let told_to_stop = signals()?;
+            ready();
+            told_to_stop.await;
+            self.stopping.cancel();
+            if tokio::time::timeout(GRACE, self.requests).await.is_err() {
+                tracing::warn!("some requests were not finished in {GRACE:?}");
+            }
+            io::Result::Ok(())
+        })?;
+        // A release that is being posted is posted again after the next start.
+        self.runtime.shutdown_timeout(Duration::from_secs(1));
+        Ok(())
+    }
+}
+
+/// The controller, and the hashes of its two tokens.
+fn open(options: &Options, engine: &Engine) -> Result<(Controller, [Digest; 2]), Error> {
+    let Options { folder, idle, new_tokens, .. } = options;
+    let store = Redb::open(folder.store()).map_err(|e| Error::Store(folder.store(), e))?;
+    let mut controller = Controller::open(Box::new(store), engine.clone(), Digest::random()?)?;
+    controller.set_idle(idle.as_millis().try_into().unwrap_or(u64::MAX));
+    let credentials = match controller.credentials()? {
+        Some(hashes) if !new_tokens => hashes,
+        _ => {
+            let hashes = folder.issue_tokens()?;
+            controller.set_credentials(hashes);
+            controller.commit().map(|_| hashes)?
+        }
+    };
+    tracing::info!(laws = controller.laws()?.len(), compiled = engine.compilations(), "started");
+    Ok((controller, credentials))
+}
+
+fn bind(
+    runtime: &Runtime,
+    address: SocketAddr,
+    flag: &'static str,
+) -> Result<(TcpListener, SocketAddr), Error> {
+    let bound = runtime.block_on(TcpListener::bind(address));
+    let bound = bound.and_then(|listener| listener.local_addr().map(|address| (listener, address)));
+    bound.map_err(|error| Error::Listen(address, error, flag))
+}
+
+/// Catches the signals from now on, and gives what waits for the first.
+#[cfg(unix)]
+fn signals() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn signals() -> io::Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, TableDefinition};
 
-use crate::{Batch, Error, Row, Store};
+use crate::{Batch, Error, Row, Snapshot, Store};
 
 const ROWS: TableDefinition<'_, &[u8], &[u8]> = TableDefinition::new("rows");
 
@@ -97,5 +97,13 @@ impl Store for Redb {
 
     fn commit(&mut self, batch: &Batch) -> Result<(), Error> {
         self.with(|open| open.commit(batch))
+    }
+
+    fn snapshot(&mut self) -> Result<Snapshot, Error> {
+        let rows = self.with(|open| Ok(open.rows()?.range_owned(..)?))?;
+        Ok(Box::new(rows.map(|row| {
+            let (key, value) = row.map_err(|error| Error::Failed(error.to_string()))?;
+            Ok((key.value().to_vec(), value.value().to_vec()))
+        })))
     }
 }

@@ -1,5 +1,6 @@
 //! Where a controller keeps everything: sorted rows of bytes that change one whole batch at a time.
 
+pub mod backup;
 mod disk;
 mod memory;
 
@@ -15,6 +16,9 @@ pub type Batch = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 /// A key and its value.
 pub type Row = (Vec<u8>, Vec<u8>);
 
+/// Every row as of one commit, in order. Later commits neither change it nor wait for it.
+pub type Snapshot = Box<dyn Iterator<Item = Result<Row, Error>> + Send>;
+
 /// Rows in the order of their keys.
 pub trait Store: Send {
     /// The value of one key.
@@ -26,6 +30,9 @@ pub trait Store: Send {
     /// Makes all of the batch durable, or none of it. After an error either may have happened, and
     /// later reads show which.
     fn commit(&mut self, batch: &Batch) -> Result<(), Error>;
+
+    /// The rows as they are now.
+    fn snapshot(&mut self) -> Result<Snapshot, Error>;
 }
 
 /// Why a store did not answer.
@@ -63,6 +70,11 @@ mod tests {
         assert_eq!(store.scan(b"a"..b"c", 9).unwrap(), rows);
         assert_eq!(store.scan(b"a"..b"z", 1).unwrap(), rows[..1]);
         assert_eq!(store.scan(b"c"..b"c", 9).unwrap(), []);
+
+        let snapshot = store.snapshot().unwrap();
+        store.commit(&batch(&[("a", Some("later")), ("c", None)])).unwrap();
+        let seen: Vec<_> = snapshot.map(Result::unwrap).collect();
+        assert_eq!(seen, [&rows[..], &[("c".into(), "4".into())]].concat());
     }
 
     #[test]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::{Bound, Range};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::{Batch, Error, Row, Store};
+use crate::{Batch, Error, Row, Snapshot, Store};
 
 /// Rows in memory. Clones share them, so a controller can be dropped and opened again.
 #[derive(Clone, Debug, Default)]
@@ -39,5 +39,9 @@ impl Store for Memory {
             };
         }
         Ok(())
+    }
+
+    fn snapshot(&mut self) -> Result<Snapshot, Error> {
+        Ok(Box::new(self.rows().clone().into_iter().map(Ok)))
     }
 }

@@ -10,9 +10,11 @@ macro_rules! bundle {
     };
 }
 
-const MODULES: [(&str, &[u8]); 9] = bundle!(
+const MODULES: [(&str, &[u8]); 11] = bundle!(
     "budget",
     "purchasing",
+    "backward-recovery",
+    "forward-recovery",
     "gl",
     "po",
     "bt",

@@ -4,12 +4,24 @@ use lgi_sdk::prelude::*;
 
 const ADMIN: Authority = Authority::new("admin");
 const CHIEF: Alias = Alias::new("chief");
+const VENDORS: Setting<Vendors> = Setting::new("vendors").or("agents");
+
+/// For how long a vendor outside can verify an order.
+const ORDER_LIFETIME: Duration = Duration::from_hours(30 * 24);
 
 const TYPE: Field<Type> = Field::new("type");
 const ROLE: Field<Role> = Field::new("role");
 const BUDGET: Counter = Counter::new("budget");
 /// At the chief, while there is a supervisor or the role is on its way to one.
 const APPOINTED: Text = "supervisor-appointed";
+
+#[derive(Term, PartialEq)]
+enum Vendors {
+    /// Law P: they are under this law.
+    Agents,
+    /// Law P′: they are under none, and get certificates in its place.
+    Endpoints,
+}
 
 #[derive(Term, Clone, Copy, PartialEq)]
 enum Type {
@@ -56,7 +68,7 @@ struct Purchasing;
 
 #[law(
     name = "purchasing",
-    settings = [ADMIN, CHIEF],
+    settings = [ADMIN, CHIEF, VENDORS],
     protects = ["type(_)", "role(_)", "budget(_)", "supervisor-appointed"],
 )]
 impl Law for Purchasing {
@@ -87,11 +99,17 @@ impl Law for Purchasing {
             }
             Msg::AssignBudget(amount) => {
                 ensure!(is_supervisor(cx), "only the supervisor assigns budgets");
-                spend(cx, amount)
+                spend(cx, amount)?;
+                cx.forward()
             }
             Msg::PurchaseOrder { payment, .. } => {
                 ensure!(cx.get(TYPE) == Some(Type::Staff), "only staff may order");
-                spend(cx, payment)
+                spend(cx, payment)?;
+                if cx.get(VENDORS) == Vendors::Agents {
+                    return cx.forward();
+                }
+                let (vendor, order) = (cx.peer(), cx.message());
+                cx.create_certificate(order, ORDER_LIFETIME, Some(vendor)).release(vendor, order)
             }
             Msg::Delegated(..) | Msg::Exception(_) => refuse!("only the law reports to the chief"),
         }
@@ -141,7 +159,7 @@ fn is_supervisor(cx: &Context) -> bool {
 
 fn spend(cx: &mut Context, amount: u64) -> Outcome {
     ensure!(cx.get(BUDGET) >= amount, "the budget is too small");
-    cx.decr(BUDGET, amount).forward()
+    cx.decr(BUDGET, amount).done()
 }
 
 fn become_supervisor(cx: &mut Context, budget: u64) -> Outcome {

@@ -13,11 +13,15 @@ const PORTAL: Portal = Portal::new("portal");
 #[derive(Term)]
 struct Script {
     adopted: Option<Vec<Step>>,
+    created: Option<Vec<Step>>,
     certified: Option<Vec<Step>>,
+    certified_other: Option<Vec<Step>>,
     sent: Option<Vec<Step>>,
     arrived: Option<Vec<Step>>,
     exception: Option<Vec<Step>>,
     due: Option<Vec<Step>>,
+    disconnected: Option<Vec<Step>>,
+    reconnected: Option<Vec<Step>>,
     goal: Option<Vec<Step>>,
     /// For each proposed operation. Without it, all are kept.
     rewrite: Option<Vec<Step>>,
@@ -41,7 +45,14 @@ enum Step {
     ForwardAbroad(Address, Wild),
     Deliver(Wild),
     Label(Wild),
+    /// Any use of the power of this name.
     Power(Text),
+    Create(Address, Option<Text>, Term),
+    CreateAbroad(Address, Term),
+    SetPassword(Option<Text>),
+    TrustSubject(Text),
+    Certify(Term, Option<Address>),
+    Release(Address, Term),
     Delegate,
     Insist,
     Ask(Term),
@@ -55,6 +66,7 @@ enum Step {
     ReportCause,
     ReportSetting(Text),
     ReportIssuer(Text),
+    ReportAdded(Text),
     /// Delivers how often this step has run, by a static.
     ReportCalls,
     Log(Text),
@@ -63,7 +75,7 @@ enum Step {
     Spin,
     Overflow,
     Repeat(u32, Box<Step>),
-    /// Takes the event's message for a list of steps.
+    /// Takes the event's message or arguments for a list of steps.
     Obey,
 }
 
@@ -100,16 +112,24 @@ struct Puppet;
 
 #[law(name = "puppet", settings = [SCRIPT])]
 impl Law for Puppet {
+    fn created(cx: &mut Context, _: Term) -> Outcome {
+        Self::otherwise(cx)
+    }
+
     fn otherwise(cx: &mut Context) -> Outcome {
         let script = cx.get(SCRIPT);
         let steps = match cx.event() {
             _ if cx.goal().is_some() => script.goal,
             Event::Adopted { .. } => script.adopted,
+            Event::Created { .. } => script.created,
             Event::Certified(_) => script.certified,
+            Event::CertifiedOther(_) => script.certified_other,
             Event::Sent { .. } => script.sent,
             Event::Arrived { .. } => script.arrived,
             Event::Exception { .. } => script.exception,
-            _ => script.due,
+            Event::ObligationDue { .. } => script.due,
+            Event::Disconnected => script.disconnected,
+            Event::Reconnected => script.reconnected,
         };
         run(cx, &steps.unwrap_or_default(), None)
     }
@@ -144,6 +164,12 @@ fn step(cx: &mut Context, next: &Step, proposed: Option<&Proposed>) -> Outcome {
         Step::Deliver(ref message) => cx.tell(message),
         Step::Label(ref term) => cx.label(term).done(),
         Step::Power(name) => cx.propose(power(name).ok_or("no such power")?).done(),
+        Step::Create(at, password, args) => cx.create(at, password, args),
+        Step::CreateAbroad(at, args) => cx.create_under(PORTAL, at, None, args),
+        Step::SetPassword(password) => cx.set_password(password).done(),
+        Step::TrustSubject(name) => cx.trust_subject(AddedAuthority::new(name)),
+        Step::Certify(term, to) => cx.create_certificate(term, Duration::from_secs(60), to).done(),
+        Step::Release(endpoint, message) => cx.release(endpoint, message),
         Step::Delegate => cx.delegate(),
         Step::Insist => cx.delegate_firmly(),
         Step::Ask(goal) => cx.delegate_goal(goal),
@@ -157,12 +183,13 @@ fn step(cx: &mut Context, next: &Step, proposed: Option<&Proposed>) -> Outcome {
         Step::ReportSender => {
             cx.tell((cx.peer(), cx.sender_conforms(cx.law()), cx.sender_label::<Term>()))
         }
-        Step::ReportCause => match *cx.event() {
-            Event::Exception { cause, .. } => cx.tell((format!("{cause:?}"), cx.message())),
-            _ => refuse!("this is no exception"),
-        },
+        Step::ReportCause => {
+            let cause = cx.cause().ok_or("this is no exception")?;
+            cx.tell((format!("{cause:?}"), cx.message()))
+        }
         Step::ReportSetting(name) => cx.tell(cx.get(Setting::<Term>::new(name))),
         Step::ReportIssuer(name) => cx.tell(cx.certified_by(Authority::new(name))),
+        Step::ReportAdded(name) => cx.tell(cx.certified_by(AddedAuthority::new(name))),
         Step::ReportCalls => cx.tell(CALLS.fetch_add(1, Ordering::Relaxed) + 1),
         Step::Log(line) => {
             cx.log(line);
@@ -178,7 +205,13 @@ fn step(cx: &mut Context, next: &Step, proposed: Option<&Proposed>) -> Outcome {
         },
         Step::Overflow => cx.tell(black_box(u64::MAX) + 1),
         Step::Repeat(times, ref each) => (0..times).try_for_each(|_| step(cx, each, proposed)),
-        Step::Obey => run(cx, &Vec::decode(cx.message()).ok_or("these are no steps")?, proposed),
+        Step::Obey => {
+            let steps = match *cx.event() {
+                Event::Adopted { args, .. } | Event::Created { args, .. } => args,
+                _ => cx.message(),
+            };
+            run(cx, &Vec::decode(steps).ok_or("these are no steps")?, proposed)
+        }
     }
 }
 
@@ -188,7 +221,9 @@ fn power(name: Text) -> Option<Op<'static>> {
         "create" => Op::Create { address: "x", law: None, password: None, args: Term::NULL },
         "release" => Op::Release { endpoint: "x", message: Term::NULL },
         "set-password" => Op::SetPassword(Some("hunter2")),
-        "add-authority" => Op::AddAuthority { name: "x", key: lgi_sdk::PublicKey([1; 32]) },
+        "add-authority" => {
+            Op::AddAuthority { name: "x", key: lgi_sdk::PublicKey([1; 32]), until: u64::MAX }
+        }
         "create-certificate" => {
             Op::CreateCertificate { subject: None, attributes: vec![], lifetime: 1, only_for: None }
         }

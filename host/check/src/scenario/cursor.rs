@@ -1,6 +1,6 @@
 //! Takes words, signs and terms off one line.
 
-use lgi_abi::manifest::check_name;
+use lgi_abi::name::check_name;
 use lgi_abi::{PatternBuf, SyntaxError, TermBuf};
 
 use crate::{Flaw, FlawKind};

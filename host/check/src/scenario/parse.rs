@@ -27,41 +27,61 @@ pub(crate) fn parse(text: &str) -> Result<Scenario<'_>, Flaw> {
 struct Parser<'a> {
     scenario: Scenario<'a>,
     agents: BTreeSet<&'a str>,
+    endpoints: BTreeSet<&'a str>,
 }
 
 impl<'a> Parser<'a> {
     fn statement(&mut self, line: &mut Cursor<'a>) -> Result<(), Flaw> {
         let start = *line;
-        let first = line.name("`law`, `set`, `expect`, `wait`, `restart` or an agent")?;
+        let first =
+            line.name("`law`, `set`, `expect`, `wait`, `restart`, `endpoint` or an agent")?;
         // The second word decides, so that an agent may be called `law`.
         let step = if line.sign("->") {
             let to = line.name("the receiver")?;
             line.need(":")?;
             Step::Act(self.known(start, first)?, Action::Send { to, message: line.term()? })
         } else if line.word("adopts") {
-            self.agents.insert(first);
+            self.introduce(start, first)?;
             let law = self.law(line)?.name;
             let args = line.word("given").then(|| line.term()).transpose()?.unwrap_or_default();
-            let certificate = line.word("with").then(|| certificate(line)).transpose()?;
-            Step::Act(first, Action::Adopt { law, args, certificate })
+            let mut certificates = Vec::new();
+            while line.word(if certificates.is_empty() { "with" } else { "and" }) {
+                certificates.push(certificate(line)?);
+            }
+            Step::Act(first, Action::Adopt { law, args, certificates })
         } else if line.word("presents") {
             Step::Act(self.known(start, first)?, Action::Present(certificate(line)?))
+        } else if line.word("disconnects") {
+            Step::Act(self.known(start, first)?, Action::Disconnect)
+        } else if line.word("reconnects") {
+            let password = line.word("with").then(|| line.text()).transpose()?;
+            Step::Act(self.known(start, first)?, Action::Reconnect { password })
         } else {
             match first {
                 "law" => return self.define(line),
                 "set" => return self.set(line),
                 "expect" => Step::Expect(self.expectation(line)?),
                 "restart" => Step::Restart,
+                "endpoint" => {
+                    let (at, name) = (*line, line.name("a name for the endpoint")?);
+                    if self.agents.contains(name) {
+                        return Err(at.error(format!("{name} is an agent")));
+                    }
+                    self.endpoints.insert(name);
+                    Step::Endpoint { name, refuses: line.word("refuses") }
+                }
                 "wait" => {
                     let (at, what) = (*line, "a time such as `90m` or `1d 12h`");
                     let time = humantime::parse_duration(line.rest(what)?);
                     Step::Wait(time.map_err(|_| at.expected(what))?)
                 }
                 _ if self.agents.contains(first) => {
-                    return Err(line.expected("`->`, `adopts` or `presents`"));
+                    return Err(
+                        line.expected("`->`, `adopts`, `presents`, `disconnects` or `reconnects`")
+                    );
                 }
                 _ => {
-                    let known = "`law`, `set`, `expect`, `wait`, `restart`, or `AGENT adopts LAW`";
+                    let known = "`law`, `set`, `expect`, `wait`, `restart`, `endpoint`, or `AGENT adopts LAW`";
                     return Err(start.expected(known));
                 }
             }
@@ -100,32 +120,43 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn expectation(&self, line: &mut Cursor<'a>) -> Result<Expectation<'a>, Flaw> {
+    fn expectation(&mut self, line: &mut Cursor<'a>) -> Result<Expectation<'a>, Flaw> {
         let (at, agent) = (*line, line.name("`refused`, `accepted` or an agent")?);
-        let expectation = if line.word("receives") {
-            Expectation::Receives { agent, mail: something(line, mail)? }
-        } else if line.word("has") {
-            Expectation::Has { agent, pattern: line.pattern()?, wanted: true }
-        } else if line.word("lacks") {
-            Expectation::Has { agent, pattern: line.pattern()?, wanted: false }
-        } else if line.word("owes") {
-            Expectation::Owes { agent, pattern: something(line, Cursor::pattern)? }
-        } else {
-            return match agent {
-                "accepted" | "refused" if self.agents.is_empty() => {
-                    Err(at.error("nothing has been adopted or sent yet"))
+        let expectation =
+            if line.word("receives") {
+                let expectation = Expectation::Receives { agent, mail: something(line, mail)? };
+                if self.endpoints.contains(agent) {
+                    return Ok(expectation);
                 }
-                "accepted" => Ok(Expectation::Accepted),
-                "refused" => Ok(Expectation::Refused {
-                    by: line.word("by").then(|| line.name("a module's name")).transpose()?,
-                    saying: line.sign(":").then(|| line.text()).transpose()?,
-                }),
-                _ if self.agents.contains(agent) => {
-                    Err(line.expected("`receives`, `has`, `lacks` or `owes`"))
-                }
-                _ => Err(at.expected("`refused`, `accepted` or an agent")),
+                expectation
+            } else if line.word("exists") {
+                // This is how a scenario comes to know an agent that a law has created.
+                self.introduce(at, agent)?;
+                Expectation::Exists { agent, wanted: true }
+            } else if line.word("is") {
+                line.need("absent")?;
+                return Ok(Expectation::Exists { agent, wanted: false });
+            } else if line.word("has") {
+                Expectation::Has { agent, pattern: line.pattern()?, wanted: true }
+            } else if line.word("lacks") {
+                Expectation::Has { agent, pattern: line.pattern()?, wanted: false }
+            } else if line.word("owes") {
+                Expectation::Owes { agent, pattern: something(line, Cursor::pattern)? }
+            } else {
+                return match agent {
+                    "accepted" | "refused" if self.agents.is_empty() => {
+                        Err(at.error("nothing has been adopted or sent yet"))
+                    }
+                    "accepted" => Ok(Expectation::Accepted),
+                    "refused" => Ok(Expectation::Refused {
+                        by: line.word("by").then(|| line.name("a module's name")).transpose()?,
+                        saying: line.sign(":").then(|| line.text()).transpose()?,
+                    }),
+                    _ if self.agents.contains(agent) => Err(line
+                        .expected("`receives`, `has`, `lacks`, `owes`, `exists` or `is absent`")),
+                    _ => Err(at.expected("`refused`, `accepted` or an agent")),
+                };
             };
-        };
         self.known(at, agent).map(|_| expectation)
     }
 
@@ -135,8 +166,18 @@ impl<'a> Parser<'a> {
         law.ok_or_else(|| at.error(format!("no line above says `law {name} = MODULE...`")))
     }
 
+    fn introduce(&mut self, at: Cursor<'a>, agent: &'a str) -> Result<(), Flaw> {
+        if self.endpoints.contains(agent) {
+            return Err(at.error(format!("{agent} is an endpoint")));
+        }
+        self.agents.insert(agent);
+        Ok(())
+    }
+
     fn known(&self, at: Cursor<'a>, agent: &'a str) -> Result<&'a str, Flaw> {
-        let unknown = || at.error(format!("no line above says `{agent} adopts LAW`"));
+        let unknown = || {
+            at.error(format!("no line above says `{agent} adopts LAW` or `expect {agent} exists`"))
+        };
         self.agents.get(agent).copied().ok_or_else(unknown)
     }
 }
@@ -159,16 +200,18 @@ fn mail<'a>(line: &mut Cursor<'a>) -> Result<Mail<'a>, Flaw> {
         pattern: line.pattern()?,
         from: line.word("from").then(|| line.name("the sender")).transpose()?,
         label: line.word("labelled").then(|| line.pattern()).transpose()?,
+        certified: line.word("certified").then(|| line.pattern()).transpose()?,
     })
 }
 
 fn certificate<'a>(line: &mut Cursor<'a>) -> Result<Certificate<'a>, Flaw> {
     let reusable = line.word("reusable");
     let authority = line.name("an authority")?;
+    let about = line.word("about").then(|| line.name("whom it is about")).transpose()?;
     line.need(":")?;
     let mut attributes = vec![line.term()?];
     while line.sign(",") {
         attributes.push(line.term()?);
     }
-    Ok(Certificate { authority, reusable, attributes })
+    Ok(Certificate { authority, reusable, about, attributes })
 }

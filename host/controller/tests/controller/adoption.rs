@@ -1,15 +1,10 @@
 //! Adoption, certificates, and the laws on offer.
 
-use lgi_abi::manifest::Kind;
 use lgi_protocol::api::{Adoption, Code, Outcome};
-use lgi_protocol::{Certificate, Claims, Digest};
-use lgi_test_support::{Draft, puppet, term};
+use lgi_protocol::{Certificate, Claims};
+use lgi_test_support::{puppet, term};
 
-use crate::{World, key, obedient, token};
-
-fn trusting(draft: Draft, authority: &str) -> Draft {
-    draft.setting(authority, Kind::Authority, Some(&key(authority).public().to_string()))
-}
+use crate::{World, claims, key, obedient, token, trusting};
 
 /// A world with a law that counts certificates from `bank`, unless the agent is `closed`.
 fn bank() -> World {
@@ -17,11 +12,6 @@ fn bank() -> World {
     let mut world = World::new();
     world.load([trusting(puppet("law", script).initial("open(1)"), "bank")]);
     world
-}
-
-fn claims(subject: &str) -> Claims {
-    let (subject, attributes) = (key(subject).public(), vec![term("funds(5)")]);
-    Claims { subject, attributes, expires: 1000, once_for: None, serial: Digest([0; 32]) }
 }
 
 fn single_use(agent: &str) -> Certificate {
@@ -55,7 +45,7 @@ fn a_key_must_be_proved_for_this_very_adoption() {
     let mut world = bank();
     let honest = world.adoption("ann", "law", &[]);
     let mut elsewhere = honest.clone();
-    elsewhere.prove(&key("ann"), Digest([9; 32]));
+    elsewhere.prove(&key("ann"), key("another controller").public());
     for stolen in [
         Adoption { key: Some(key("chief").public()), ..honest.clone() },
         Adoption { name: "eve".into(), ..honest.clone() },
@@ -79,8 +69,8 @@ fn a_repeated_adoption_is_harmless_and_a_rival_is_refused() {
 
     let rival = Adoption { token: Some(token("eve")), key: None, proof: None, ..adoption };
     assert_eq!(world.try_adopt(&rival).unwrap_err().error, Code::Conflict);
-    assert!(world.controller.authenticate("ann", &token("eve")).is_err());
-    assert!(world.controller.authenticate("ann", &token("ann")).is_ok());
+    assert!(world.controller.attend("ann", &token("eve")).is_err());
+    assert!(world.controller.attend("ann", &token("ann")).is_ok());
 }
 
 #[test]
@@ -94,12 +84,14 @@ fn a_certificate_that_is_not_good_causes_no_event() {
     for (certificate, saying) in [
         (raised, "signature does not match"),
         (Certificate::issue(&key("forger"), claims("ann")), "no authority of this law"),
-        (Certificate::issue(&key("bank"), claims("bob")), "did not prove"),
-        (Certificate::issue(&key("bank"), for_bob), r#"only for the agent "bob""#),
+        (Certificate::issue(&key("bank"), for_bob), r#"only for "bob", and this is "ann""#),
     ] {
         let problem = world.controller.present("ann", &certificate).unwrap_err();
         assert!(problem.message.contains(saying), "{problem}");
     }
+    // One about somebody else is another event, for which this law has no rule.
+    let stolen = world.controller.present("ann", &Certificate::issue(&key("bank"), claims("bob")));
+    assert!(matches!(stolen, Ok(Outcome::Refused(why)) if why.reason.contains("did not prove")));
     world.at(999);
     assert_eq!(world.controller.present("ann", &good), Ok(Outcome::Accepted));
     world.at(1000);

@@ -112,9 +112,9 @@ fn agents_share_nothing_even_when_one_name_starts_another() {
 #[test]
 fn the_store_holds_no_token() {
     let world = World::with(obedient("law"));
-    let file = std::fs::read(world.folder.path().join("db")).unwrap();
-    let holds = |wanted: &[u8]| file.windows(wanted.len()).any(|window| window == wanted);
-    assert!(holds(&token("ann").hash().0) && !holds(token("ann").reveal().as_bytes()));
+    assert!(
+        world.stores(&token("ann").hash().0) && !world.stores(token("ann").reveal().as_bytes())
+    );
 }
 
 #[test]

@@ -3,18 +3,25 @@
 #![allow(clippy::unwrap_used, clippy::indexing_slicing, reason = "these are tests")]
 
 mod adoption;
+mod certificates;
 mod durability;
+mod life;
+mod links;
 mod messages;
+mod release;
+mod rifts;
 mod time;
 
 use std::ops::Range;
 use std::sync::{Arc, LazyLock, Mutex};
 
+use lgi_abi::limits::MAILBOX;
+use lgi_abi::manifest::Kind;
 use lgi_controller::Controller;
 use lgi_engine::{Engine, Module, identify};
 use lgi_protocol::api::{Adoption, Outcome, Problem, Send};
-use lgi_protocol::{Certificate, Digest, LawId, LawSignature, SecretKey, Token};
-use lgi_store::{Batch, Error, Redb, Row, Store};
+use lgi_protocol::{Certificate, Claims, Digest, LawId, LawSignature, SecretKey, Token};
+use lgi_store::{Batch, Error, Redb, Row, Snapshot, Store, backup};
 use lgi_test_support::{Draft, puppet, term};
 use tempfile::TempDir;
 
@@ -22,7 +29,8 @@ static ENGINE: LazyLock<Engine> = LazyLock::new(|| Engine::new(None).unwrap());
 
 /// Does as each message says, at both ends, and reports its exceptions.
 fn obedient(name: &str) -> Draft {
-    puppet(name, "sent: [obey], arrived: [obey], exception: [report-cause], due: [incr(fired, 1)]")
+    let events = "sent: [obey], arrived: [obey], created: [obey]";
+    puppet(name, &format!("{events}, exception: [report-cause], due: [incr(fired, 1)]"))
 }
 
 fn key(name: &str) -> SecretKey {
@@ -31,6 +39,26 @@ fn key(name: &str) -> SecretKey {
 
 fn token(name: &str) -> Token {
     Digest::of([name.as_bytes()]).to_string().parse().unwrap()
+}
+
+fn trusting(draft: Draft, authority: &str) -> Draft {
+    draft.setting(authority, Kind::Authority, Some(&key(authority).public().to_string()))
+}
+
+fn with_portal(draft: Draft, to: &str) -> Draft {
+    draft.setting("portal", Kind::Portal, Some(&format!("{to}:{}", key("signer").public())))
+}
+
+fn claims(subject: &str) -> Claims {
+    let (subject, attributes) = (key(subject).public(), vec![term("funds(5)")]);
+    Claims {
+        subject,
+        attributes,
+        expires: 1000,
+        once_for: None,
+        serial: Digest([0; 32]),
+        maker: None,
+    }
 }
 
 /// How the store is to fail next.
@@ -74,6 +102,10 @@ impl Store for Unreliable {
         }
         mishap.map_or(Ok(()), |mishap| Err(Error::Failed(format!("{mishap:?}"))))
     }
+
+    fn snapshot(&mut self) -> Result<Snapshot, Error> {
+        self.read()?.snapshot()
+    }
 }
 
 struct World {
@@ -91,7 +123,7 @@ impl World {
         let mishap = Arc::default();
         let store = Unreliable(Redb::open(folder.path().join("db")).unwrap(), Arc::clone(&mishap));
         let controller =
-            Controller::open(Box::new(store), ENGINE.clone(), Digest([7; 32])).unwrap();
+            Controller::open(Box::new(store), ENGINE.clone(), Digest::random().unwrap()).unwrap();
         Self { controller, mishap, folder }
     }
 
@@ -99,6 +131,16 @@ impl World {
     fn crash(self) -> Self {
         drop(self.controller);
         Self::open(self.folder)
+    }
+
+    fn back_up(&mut self) -> Vec<u8> {
+        backup::write(self.controller.snapshot().unwrap()).flat_map(Result::unwrap).collect()
+    }
+
+    fn restore(file: &[u8]) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        backup::restore(file, &mut Redb::open(folder.path().join("db")).unwrap()).unwrap();
+        Self::open(folder)
     }
 
     /// Loads a chain, with each level signed by the key `signer`.
@@ -130,7 +172,7 @@ impl World {
             certificates,
             ..Adoption::default()
         };
-        adoption.prove(&key(name), self.controller.id());
+        adoption.prove(&key(name), self.controller.key());
         adoption
     }
 
@@ -170,6 +212,24 @@ impl World {
         let mail = self.controller.mail(name, 0, usize::MAX).unwrap();
         self.controller.acknowledge(name, mail.last().map_or(0, |last| last.seq)).unwrap();
         mail.iter().map(|delivery| delivery.message.to_string()).collect()
+    }
+
+    fn fill_mailbox(&mut self, name: &str) {
+        (0..MAILBOX / 1000).for_each(|_| self.send(name, "repeat(1000, deliver(old))"));
+    }
+
+    fn exists(&mut self, name: &str) -> bool {
+        self.controller.agent(name).is_ok()
+    }
+
+    fn in_flight(&mut self, name: &str) -> u64 {
+        self.controller.agent(name).unwrap().in_flight
+    }
+
+    /// Whether these bytes are anywhere in the store's file.
+    fn stores(&self, wanted: &[u8]) -> bool {
+        let file = std::fs::read(self.folder.path().join("db")).unwrap();
+        file.windows(wanted.len()).any(|window| window == wanted)
     }
 
     fn state(&mut self, name: &str) -> Vec<String> {

@@ -3,19 +3,11 @@
 use lgi_abi::limits::{MAILBOX, OUTBOX, OUTBOX_RESERVE};
 use lgi_abi::manifest::Kind;
 use lgi_protocol::api::{Code, Outcome};
-use lgi_test_support::{Draft, puppet};
+use lgi_test_support::puppet;
 
-use crate::{World, key, obedient};
+use crate::{World, key, obedient, with_portal};
 
 const HI: &str = "[deliver(hi)]";
-
-fn with_portal(draft: Draft, to: &str) -> Draft {
-    draft.setting("portal", Kind::Portal, Some(&format!("{to}:{}", key("signer").public())))
-}
-
-fn fill_mailbox(world: &mut World, agent: &str) {
-    (0..MAILBOX / 1000).for_each(|_| world.send(agent, "repeat(1000, deliver(old))"));
-}
 
 #[test]
 fn messages_arrive_in_the_order_they_were_forwarded() {
@@ -32,7 +24,7 @@ fn messages_arrive_in_the_order_they_were_forwarded() {
     world.settle();
     let numbers: Vec<_> = (0..300).map(|n| n.to_string()).collect();
     assert_eq!([world.mail("bob"), world.mail("ann")], [numbers.clone(), numbers]);
-    assert_eq!(world.controller.agent("ann").unwrap().in_flight, 0);
+    assert_eq!(world.in_flight("ann"), 0);
 }
 
 #[test]
@@ -145,7 +137,7 @@ fn a_message_over_the_limit_fails_before_commit_and_the_next_arrives() {
 #[test]
 fn a_full_mailbox_drops_nothing_and_holds_up_only_its_own_agent() {
     let mut world = World::with(obedient("law"));
-    fill_mailbox(&mut world, "bob");
+    world.fill_mailbox("bob");
     assert_eq!(world.submit("bob", "add(x)", None).unwrap_err().error, Code::Busy);
 
     world.send(
@@ -153,7 +145,7 @@ fn a_full_mailbox_drops_nothing_and_holds_up_only_its_own_agent() {
         "forward(bob, [deliver(1)]), forward(bob, [deliver(2)]), forward(ann, [deliver(3)])",
     );
     assert_eq!(world.mail("ann"), ["3"]);
-    assert_eq!(world.controller.agent("ann").unwrap().in_flight, 2);
+    assert_eq!(world.in_flight("ann"), 2);
     world.settle();
 
     let mut world = world.crash();
@@ -166,7 +158,7 @@ fn a_full_mailbox_drops_nothing_and_holds_up_only_its_own_agent() {
 #[test]
 fn a_full_outbox_makes_an_actor_wait_and_an_arrival_fail() {
     let mut world = World::with(obedient("law"));
-    fill_mailbox(&mut world, "bob");
+    world.fill_mailbox("bob");
     (0..OUTBOX / 1000).for_each(|_| world.send("ann", "repeat(1000, forward(bob, []))"));
     assert_eq!(world.submit("ann", "add(x)", None).unwrap_err().error, Code::Busy);
 
@@ -224,7 +216,7 @@ fn a_subordinate_cannot_fill_its_superior_s_outbox() {
     let mut world = World::new();
     let law = world.load([root, obedient("sub").refines("root")]);
     ["ann", "bob", "stalled"].into_iter().for_each(|name| world.adopt(name, law));
-    fill_mailbox(&mut world, "stalled");
+    world.fill_mailbox("stalled");
     (0..OUTBOX / 1000).for_each(|_| world.send("bob", "repeat(1000, forward(stalled, []))"));
 
     world.submit("ann", "forward(bob, [forward(stalled, one-more)])", None).unwrap();
@@ -245,7 +237,7 @@ fn exceptions_that_breed_more_exceptions_are_bounded_and_shown() {
     let mut world = World::with(puppet("law", script));
     world.submit("ann", "forward(nobody, x)", None).unwrap();
     (0..50).for_each(|_| assert!(world.controller.step().unwrap()));
-    let in_flight = world.controller.agent("ann").unwrap().in_flight;
+    let in_flight = world.in_flight("ann");
     assert!((OUTBOX..=OUTBOX_RESERVE).contains(&in_flight), "{in_flight}");
     assert!(world.controller.stuck().unwrap()[0].fault.to_string().ends_with("its outbox is full"));
 }

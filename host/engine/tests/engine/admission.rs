@@ -157,9 +157,12 @@ fn a_required_setting_must_be_bound_and_binding_changes_the_id() {
 #[test]
 fn a_setting_takes_only_values_of_its_kind() {
     let error = |law, name, value| bundled(law).bind(&[(name, value)]).unwrap_err().to_string();
-    assert_eq!(error("gl", "admn", "x"), r#"gl has no setting "admn"; it has admin, legislator"#);
+    assert_eq!(
+        error("gl", "admn", "x"),
+        r#"gl has no setting "admn"; it has admin, legislator, controllers"#
+    );
     assert!(error("gl", "admin", "abc").ends_with("a public key of 64 hex digits"));
-    assert!(error("purchasing", "chief", "chief").ends_with("as NAME:KEY"));
+    assert!(error("purchasing", "chief", "chief").ends_with("as ADDRESS:KEY"));
     assert_eq!(error("probation", "cap", "-1"), "the setting `cap` takes u64, and not -1");
 }
 
@@ -252,4 +255,23 @@ fn a_module_is_compiled_once_and_again_only_if_the_cache_is_unusable() {
 #[test]
 fn a_simple_law_is_under_64_kib() {
     assert!(bundled("budget").bytes().len() < 64 * 1024);
+}
+
+#[test]
+fn only_a_root_names_its_controllers_and_aliases_follow_that() {
+    let key = "11".repeat(32);
+    let plain = |name| puppet(name, "");
+    let federated = |name| plain(name).setting("controllers", Kind::Controllers, Some(&key));
+    let alias =
+        |address| plain("sub").setting("chief", Kind::Alias, Some(&format!("{address}:{key}")));
+    assert!(admit([federated("root"), alias("chief@north")]).unwrap().controllers().is_some());
+    for (chain, saying) in [
+        ([plain("root"), federated("sub")], "only a root says who certifies"),
+        ([federated("root"), federated("sub")], "only a root says who certifies"),
+        ([federated("root"), alias("chief")], "must be NAME@CONTROLLER:KEY"),
+        ([plain("root"), alias("chief@north")], "must be NAME:KEY"),
+    ] {
+        let error = admit(chain).err().unwrap().to_string();
+        assert!(error.contains(saying), "{error}");
+    }
 }

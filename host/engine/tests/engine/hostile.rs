@@ -218,13 +218,15 @@ fn it_cannot_use_a_power_that_any_superior_withholds() {
         // With both grants it reaches the root's `rewrite`.
         let root = puppet("root", "sent: [delegate], rewrite: [deliver(seen)]").grants(power);
         assert_eq!(attempt(root, open("middle").grants(power)), "0 deliver(seen)");
-        // A controller that cannot carry it out says so, and does not drop it in silence.
-        assert_fails(
-            &attempt(open("root").grants(power), open("middle").grants(power)),
-            Fault,
-            2,
-            "cannot carry out",
-        );
+        // There it stands, or else is a fault that says what it lacks.
+        let kept = attempt(open("root").grants(power), open("middle").grants(power));
+        match power {
+            GetState => assert_fails(&kept, Fault, 2, "that is only for `adopted`"),
+            SaveState | CreateCertificate => {
+                assert_fails(&kept, Fault, 2, "the actor proved no key")
+            }
+            _ => assert!(kept.starts_with(&format!("2 {power}")), "{kept}"),
+        }
     }
 }
 

@@ -74,10 +74,7 @@ fn after(mut state: State, ruling: &[(usize, Op)]) -> State {
 
 impl Model<'_> {
     fn rule(&mut self, state: State) -> Result<Ruling, Failure> {
-        let ruling = self.consult(0, false, state).and_then(|ruling| {
-            let quit = ruling.iter().find(|(_, op)| *op == Op::Quit).map(|&(level, _)| level);
-            quit.map_or(Ok(ruling), |level| Err((Fault, level)))
-        });
+        let ruling = self.consult(0, false, state);
         match (ruling, self.deepest_firm.take()) {
             (Err(_), Some(level)) => {
                 self.empty_from = level;

@@ -1,4 +1,4 @@
-//! An actor adopts, presents and sends.
+//! An actor comes, presents, sends and goes.
 
 use axum::Json;
 use axum::extract::State;
@@ -6,10 +6,10 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use lgi_abi::limits::BATCH;
 use lgi_controller::Controller;
-use lgi_protocol::api::{Adopted, Adoption, Batch, Code, Problem, Send, Sent};
+use lgi_protocol::api::{Adopted, Adoption, Batch, Code, Problem, Send, Sent, Takeover};
 use lgi_protocol::{Certificate, Token};
 
-use super::extract::{Actor, Body, Newcomer};
+use super::extract::{Actor, Body, Named, Newcomer};
 use super::{Answer, Api, ruled};
 
 const IDEMPOTENCY_KEY: &str = "idempotency-key";
@@ -20,17 +20,38 @@ pub(super) async fn adopt(
     Body(adoption): Body<Adoption>,
 ) -> Answer<Response> {
     let adoption = adoption?;
-    let token = adoption.token.clone().map_or_else(Token::generate, Ok);
-    let token = token.map_err(|error| Code::Unavailable.because(error))?;
-    if [api.operator_token, api.adoption_token].contains(&token.hash()) {
-        return Err(Code::BadRequest.because("an agent needs a token of its own").into());
-    }
+    let token = agent_token(&api, adoption.token.clone())?;
     let adopt = move |controller: &mut Controller| {
         let law = controller.adopt(&adoption, &token)?;
-        Ok(law.map(|law| Adopted { agent: adoption.name, law, token }))
+        Ok(match law {
+            Ok(law) => {
+                Ok(Adopted { agent: controller.address_under(law, &adoption.name)?, law, token })
+            }
+            Err(outcome) => Err(outcome),
+        })
     };
     let adopted = api.controller.ask(adopt).await?;
     Ok(adopted.map_or_else(ruled, |adopted| (StatusCode::CREATED, Json(adopted)).into_response()))
+}
+
+pub(super) async fn take_over(
+    _: Newcomer,
+    State(api): State<Api>,
+    Named(name): Named,
+    Body(body): Body<Takeover>,
+) -> Answer<Json<Adopted>> {
+    let Takeover { password, token } = body?;
+    let token = agent_token(&api, token)?;
+    let take_over = move |controller: &mut Controller| {
+        let law = controller.take_over(&name, &password, &token)?;
+        Ok(Adopted { agent: controller.address_under(law, &name)?, law, token })
+    };
+    Ok(Json(api.controller.ask(take_over).await?))
+}
+
+pub(super) async fn disconnect(Actor { agent, api, token }: Actor) -> Answer<StatusCode> {
+    api.controller.ask(move |controller| controller.disconnect(&agent, &token)).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 pub(super) async fn present(actor: Actor, Body(body): Body<Certificate>) -> Answer<Response> {
@@ -57,6 +78,16 @@ pub(super) async fn batch(
         Ok(sends?.into_iter().map(send).collect())
     };
     Ok(Json(actor.ask(send_all).await?))
+}
+
+/// The one that the actor chose, or else a new one.
+fn agent_token(api: &Api, chosen: Option<Token>) -> Result<Token, Problem> {
+    let token =
+        chosen.map_or_else(Token::generate, Ok).map_err(|e| Code::Unavailable.because(e))?;
+    if [api.operator_token, api.adoption_token].contains(&token.hash()) {
+        return Err(Code::BadRequest.because("an agent needs a token of its own"));
+    }
+    Ok(token)
 }
 
 fn with_header(mut send: Send, headers: &HeaderMap) -> Result<Send, Problem> {

@@ -11,7 +11,6 @@ use lgi_protocol::{Digest, Token, text};
 use serde::de::DeserializeOwned;
 
 use super::{Answer, Api, Rejection};
-use crate::driver::Handle;
 
 /// The request has the operator's token.
 pub(super) struct Operator;
@@ -23,8 +22,8 @@ pub(super) struct Newcomer;
 #[derive(Clone)]
 pub(super) struct Actor {
     pub(super) agent: String,
-    pub(super) controller: Handle,
-    token: Token,
+    pub(super) api: Api,
+    pub(super) token: Token,
 }
 
 /// The one parameter in the path.
@@ -35,17 +34,17 @@ pub(super) struct Named(pub(super) String);
 pub(super) struct Body<T>(pub(super) Result<T, Problem>);
 
 impl Actor {
-    /// Runs `work` for this agent, if the token opens it.
+    /// Runs `work` for this agent, if the token opens it. The actor then counts as connected.
     pub(super) async fn ask<T: Send + 'static>(
         &self,
         work: impl FnOnce(&mut Controller, &str) -> Result<T, Problem> + Send + 'static,
     ) -> Result<T, Problem> {
         let (agent, token) = (self.agent.clone(), self.token.clone());
         let checked = move |controller: &mut Controller| {
-            controller.authenticate(&agent, &token)?;
+            controller.attend(&agent, &token)?;
             work(controller, &agent)
         };
-        self.controller.ask(checked).await
+        self.api.controller.ask(checked).await
     }
 }
 
@@ -88,7 +87,7 @@ impl FromRequestParts<Api> for Actor {
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Answer<Self> {
         let token = bearer(parts, "the agent's token")?;
         let Named(agent) = Named::from_request_parts(parts, api).await?;
-        Ok(Self { agent, token, controller: api.controller.clone() })
+        Ok(Self { agent, token, api: api.clone() })
     }
 }
 

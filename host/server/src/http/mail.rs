@@ -11,6 +11,7 @@ use axum::response::IntoResponse;
 use axum::response::sse::{Event, KeepAlive, Sse};
 use futures_util::{TryStreamExt, stream};
 use lgi_abi::limits::{BATCH, WAIT_SECONDS};
+use lgi_controller::Topic;
 use lgi_protocol::api::{Acknowledgement, Code, Delivery, Problem};
 use serde::Deserialize;
 
@@ -55,7 +56,7 @@ pub(super) async fn stream(
     let batches =
         stream::try_unfold((actor, resumed.unwrap_or(after)), move |(actor, after)| async move {
             let mail = next(&actor, after, limit).await.map_err(axum::Error::new)?;
-            let after = mail.last().map_or(after, |delivery| delivery.seq);
+            let Some(after) = mail.last().map(|delivery| delivery.seq) else { return Ok(None) };
             let event = |delivery: Delivery| {
                 Event::default().id(delivery.seq.to_string()).json_data(delivery)
             };
@@ -89,13 +90,16 @@ async fn look(actor: &Actor, after: u64, limit: usize) -> Result<Vec<Delivery>, 
     actor.ask(move |controller, agent| controller.mail(agent, after, limit)).await
 }
 
-/// Waits until there is mail.
+/// Waits until there is mail, or the server is stopping.
 async fn next(actor: &Actor, after: u64, limit: usize) -> Result<Vec<Delivery>, Problem> {
-    let mut listener = actor.controller.listen(&actor.agent);
+    let mut listener = actor.api.controller.listen(Topic::Mail(actor.agent.clone()));
     loop {
-        match look(actor, after, limit).await? {
-            mail if mail.is_empty() => listener.rung().await,
-            mail => return Ok(mail),
+        let mail = look(actor, after, limit).await?;
+        if !mail.is_empty() || actor.api.stopping.is_cancelled() {
+            return Ok(mail);
         }
+        // An actor that waits is not silent, and each look says so.
+        let rung = tokio::time::timeout(actor.api.idle / 4, listener.rung());
+        actor.api.stopping.run_until_cancelled(rung).await;
     }
 }

@@ -4,6 +4,12 @@ mod actor;
 mod extract;
 mod mail;
 mod operator;
+mod outside;
+mod tls;
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
 
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{Method, StatusCode, Uri, header};
@@ -14,27 +20,60 @@ use lgi_abi::limits::{CHAIN_DEPTH, MODULE_BYTES, REQUEST_BYTES};
 use lgi_engine::Engine;
 use lgi_protocol::Digest;
 use lgi_protocol::api::{Code, Health, Outcome, Problem};
+use tokio::net::TcpListener;
+use tokio::sync::Notify;
+use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
 
 use crate::driver::Handle;
+pub use tls::Pem;
+use tls::TlsListener;
 
 #[derive(Clone)]
-struct Api {
-    controller: Handle,
-    engine: Engine,
-    operator_token: Digest,
-    adoption_token: Digest,
+pub(crate) struct Api {
+    pub(crate) controller: Handle,
+    pub(crate) engine: Engine,
+    pub(crate) operator_token: Digest,
+    pub(crate) adoption_token: Digest,
+    /// How long an actor may be silent.
+    pub(crate) idle: Duration,
+    /// Tells the links that the peers or the controller's certificates have changed.
+    pub(crate) relink: Arc<Notify>,
+    pub(crate) stopping: CancellationToken,
 }
 
-pub(crate) fn routes(controller: Handle, engine: Engine, credentials: [Digest; 2]) -> Router {
-    let [operator_token, adoption_token] = credentials;
+/// Ends once the server is stopping and every request has its answer.
+pub(crate) async fn serve(tcp: TcpListener, tls: Option<TlsAcceptor>, api: Api) -> io::Result<()> {
+    let (stopping, routes) = (api.stopping.clone().cancelled_owned(), routes(api));
+    match tls {
+        None => axum::serve(tcp, routes).with_graceful_shutdown(stopping).await,
+        Some(tls) => {
+            axum::serve(TlsListener::new(tcp, tls), routes).with_graceful_shutdown(stopping).await
+        }
+    }
+}
+
+fn routes(api: Api) -> Router {
     let chain_limit = DefaultBodyLimit::max(CHAIN_DEPTH * MODULE_BYTES + REQUEST_BYTES);
     Router::new()
         .route("/v1/health", get(health))
         .route("/v1/laws", get(operator::laws).post(operator::load).layer(chain_limit))
         .route("/v1/laws/{law}/retire", post(operator::retire))
+        .route("/v1/controller", get(outside::identity))
+        .route("/v1/controller/certificates", post(outside::certify))
+        .route("/v1/peers", get(outside::peers).post(outside::list_peer))
+        .route("/v1/peers/{peer}/remove", post(outside::remove_peer))
+        .route("/v1/peers/{peer}/unsettled", get(outside::unsettled))
+        .route("/v1/peers/{peer}/settle", post(outside::settle))
+        .route("/v1/peers/{peer}/reset", post(outside::reset))
+        .route("/v1/endpoints", get(outside::endpoints).post(outside::list_endpoint))
+        .route("/v1/endpoints/{endpoint}/remove", post(outside::remove_endpoint))
+        .route("/v1/backup", get(outside::backup))
         .route("/v1/stuck", get(operator::stuck))
         .route("/v1/agents", post(actor::adopt))
         .route("/v1/agents/{agent}", get(operator::agent))
+        .route("/v1/agents/{agent}/takeover", post(actor::take_over))
+        .route("/v1/agents/{agent}/disconnect", post(actor::disconnect))
         .route("/v1/agents/{agent}/certificates", post(actor::present))
         .route("/v1/agents/{agent}/send", post(actor::send))
         .route("/v1/agents/{agent}/batch", post(actor::batch))
@@ -44,11 +83,11 @@ pub(crate) fn routes(controller: Handle, engine: Engine, credentials: [Digest; 2
         .fallback(no_route)
         .method_not_allowed_fallback(no_method)
         .layer(DefaultBodyLimit::max(REQUEST_BYTES))
-        .with_state(Api { controller, engine, operator_token, adoption_token })
+        .with_state(api)
 }
 
 async fn health(State(api): State<Api>) -> Answer<Json<Health>> {
-    let controller = api.controller.ask(|controller| Ok(controller.id())).await?;
+    let controller = api.controller.ask(|controller| Ok(controller.key())).await?;
     Ok(Json(Health { controller, version: env!("CARGO_PKG_VERSION").to_owned() }))
 }
 

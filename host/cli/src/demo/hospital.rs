@@ -6,14 +6,16 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use lgi_client::Client;
 use lgi_engine::{Module, identify};
-use lgi_protocol::api::{Adoption, Law, Outcome, Send};
-use lgi_protocol::{Certificate, Claims, Digest, LawId, LawSignature, SecretKey, TermBuf, Token};
+use lgi_protocol::api::{Law, Outcome, Send};
+use lgi_protocol::{LawId, LawSignature, SecretKey, TermBuf};
 use lgi_server::{Folder, Options, Server};
 use serde::Serialize;
 use serde_json::json;
 
+use super::{adopt, certify};
+use crate::files;
 use crate::output::{Output, Status, join, short};
-use crate::{cert, files};
+use crate::remote::token;
 
 /// Each law, by the bundled modules of its chain.
 const CHAINS: [&[&str]; 5] = [
@@ -34,11 +36,17 @@ const STAFF: [(&str, &str, &str, Option<&str>); 6] = [
     ("eve", "rogue", "lab", None),
 ];
 
-pub(crate) fn run(out: Output) -> Result<Status> {
+pub(super) fn run(out: Output) -> Result<Status> {
     let data = tempfile::tempdir()?;
     let folder = Folder(data.path().to_owned());
-    let listen = ([127, 0, 0, 1], 0).into();
-    let server = Server::start(&Options { folder: folder.clone(), listen, new_tokens: false })?;
+    let server = Server::start(&Options {
+        folder: folder.clone(),
+        listen: ([127, 0, 0, 1], 0).into(),
+        tls: None,
+        links: None,
+        idle: Duration::from_secs(3600),
+        new_tokens: false,
+    })?;
     let mut demo = Demo::new(out, server.url(), &folder)?;
 
     out.say(format!("A controller at {} loads a hospital's laws.", server.url()))?;
@@ -78,15 +86,12 @@ struct Step {
 
 impl<'a> Demo<'a> {
     fn new(out: Output, url: &'a str, folder: &Folder) -> Result<Self> {
-        let client = |path: std::path::PathBuf| {
-            anyhow::Ok(Client::new(url, files::text(&path)?.parse().map_err(|e| anyhow!("{e}"))?))
-        };
         let key = |&(name, ..): &(&'static str, _, _, _)| Ok((name, SecretKey::generate()?));
         Ok(Self {
             out,
             url,
-            operator: client(folder.operator_token())?,
-            newcomer: client(folder.adoption_token())?,
+            operator: Client::new(url, token(&folder.operator_token())?),
+            newcomer: Client::new(url, token(&folder.adoption_token())?),
             admin: SecretKey::generate()?,
             keys: STAFF.iter().map(key).collect::<Result<_>>()?,
             actors: BTreeMap::new(),
@@ -160,31 +165,13 @@ impl<'a> Demo<'a> {
     }
 
     fn hire(&mut self) -> Result<()> {
-        let controller = self.newcomer.health()?.controller;
         for (name, law, dept, role) in STAFF {
             let key = self.keys.get(name).context("no key")?;
             let attributes = [format!("name({name})"), format!("dept({dept})")];
             let attributes = attributes.into_iter().chain(role.map(|role| format!("role({role})")));
-            let claims = Claims {
-                subject: key.public(),
-                attributes: attributes
-                    .map(|attribute| attribute.parse())
-                    .collect::<Result<_, _>>()?,
-                expires: cert::from_now(Duration::from_secs(3600))?,
-                once_for: None,
-                serial: Digest::random()?,
-            };
-            let mut adoption = Adoption {
-                name: name.to_owned(),
-                law: law.to_owned(),
-                token: Some(Token::generate()?),
-                certificates: vec![Certificate::issue(&self.admin, claims)],
-                ..Adoption::default()
-            };
-            adoption.prove(key, controller);
-            let adopted =
-                self.newcomer.adopt(&adoption)?.map_err(|outcome| anyhow!("{name}: {outcome}"))?;
-            self.actors.insert(name, Client::new(self.url, adopted.token));
+            let certificate = certify(&self.admin, key.public(), attributes, None)?;
+            let token = adopt(&self.newcomer, name, law, key, certificate)?;
+            self.actors.insert(name, Client::new(self.url, token));
         }
         Ok(())
     }

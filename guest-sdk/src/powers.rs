@@ -1,0 +1,127 @@
+//! The operations that a subordinate has only if every superior grants them.
+
+use std::time::Duration;
+
+use lgi_abi::Setting;
+
+use crate::{Address, Authority, Context, Encode, LawName, Op, Outcome, Portal, PublicKey};
+
+/// A name for the authorities that a law adds at run time, with [`Context::add_authority`].
+#[derive(Clone, Copy, Debug)]
+pub struct AddedAuthority(&'static str);
+
+impl AddedAuthority {
+    /// The authorities of this name, added by this law or a superior. It is no setting.
+    pub const fn new(name: &'static str) -> Self {
+        Self(name)
+    }
+}
+
+/// An [`Authority`] or an [`AddedAuthority`].
+pub trait Issuer {
+    #[doc(hidden)]
+    fn issued(self, cx: &Context) -> bool;
+}
+
+impl Issuer for Authority {
+    fn issued(self, cx: &Context) -> bool {
+        let certificate = cx.certificate().filter(|it| it.level <= cx.turn.level);
+        certificate.map(|it| Setting::Key(it.issuer)) == Some(cx.required(self.0))
+    }
+}
+
+impl Issuer for AddedAuthority {
+    fn issued(self, cx: &Context) -> bool {
+        let certificate = cx.certificate().filter(|it| it.level <= cx.turn.level);
+        let is_this = |&(level, name): &(_, _)| level <= cx.turn.level && name == self.0;
+        certificate.is_some_and(|it| it.added_as.iter().any(is_this))
+    }
+}
+
+/// Agents.
+impl Context {
+    /// Makes an agent under this agent's law, here or at another controller. It has no actor until
+    /// someone gives the password. If that fails, [`Law::not_created`](crate::Law::not_created)
+    /// follows.
+    pub fn create(&mut self, at: Address, password: Option<&str>, args: impl Encode) -> Outcome {
+        self.propose(Op::Create { address: at.0, law: None, password, args: args.to_term() }).done()
+    }
+
+    /// Like [`create`](Self::create), under the law of a portal.
+    pub fn create_under(
+        &mut self,
+        portal: Portal,
+        at: Address,
+        password: Option<&str>,
+        args: impl Encode,
+    ) -> Outcome {
+        let law = Some(LawName::from(portal).resolve(self)?);
+        self.propose(Op::Create { address: at.0, law, password, args: args.to_term() }).done()
+    }
+
+    /// Ends this agent. It takes no more messages, and is gone once its own have arrived or come
+    /// back.
+    pub fn quit(&mut self) -> Outcome {
+        self.propose(Op::Quit).done()
+    }
+
+    /// Sets what an actor needs to take this agent over; with `None`, none can. The present token
+    /// ends when its actor is next disconnected.
+    pub fn set_password(&mut self, password: Option<&str>) -> &mut Self {
+        self.propose(Op::SetPassword(password))
+    }
+
+    /// Has the state kept when this agent ends, however much later that is. It is a fault if the
+    /// actor proved no key.
+    pub fn save_state(&mut self) -> &mut Self {
+        self.propose(Op::SaveState)
+    }
+
+    /// In `adopted`, replaces the state with one that was saved under the same key and law, if there
+    /// is one. Each is restored once.
+    pub fn get_state(&mut self) -> &mut Self {
+        self.propose(Op::GetState)
+    }
+}
+
+/// Certificates, and programs that are under no law.
+impl Context {
+    /// Accepts certificates that `key` signs, at this agent, until a time in milliseconds since
+    /// 1970. A time that has passed takes that back.
+    pub fn add_authority(&mut self, name: AddedAuthority, key: PublicKey, until: u64) -> &mut Self {
+        self.propose(Op::AddAuthority { name: name.0, key, until })
+    }
+
+    /// Makes the subject of the presented certificate an authority, until that expires.
+    pub fn trust_subject(&mut self, name: AddedAuthority) -> Outcome {
+        let certificate = self.certificate().ok_or("no certificate is presented")?;
+        self.add_authority(name, certificate.subject, certificate.expires).done()
+    }
+
+    /// Has the controller certify `attribute` of this agent's actor, in this law's name. The
+    /// certificate goes with the next [`release`](Self::release) or delivery. One that carries value
+    /// must be `only_for` one address.
+    pub fn create_certificate(
+        &mut self,
+        attribute: impl Encode,
+        lifetime: Duration,
+        only_for: Option<Address>,
+    ) -> &mut Self {
+        self.propose(Op::CreateCertificate {
+            subject: None,
+            attributes: vec![attribute.to_term()],
+            lifetime: milliseconds(lifetime),
+            only_for: only_for.map(|address| address.0),
+        })
+    }
+
+    /// Sends a message to an endpoint that the operator has listed. If it is not listed or refuses,
+    /// [`Law::exception`](crate::Law::exception) follows.
+    pub fn release(&mut self, endpoint: Address, message: impl Encode) -> Outcome {
+        self.propose(Op::Release { endpoint: endpoint.0, message: message.to_term() }).done()
+    }
+}
+
+pub(crate) fn milliseconds(time: Duration) -> u64 {
+    time.as_millis().try_into().unwrap_or(u64::MAX)
+}

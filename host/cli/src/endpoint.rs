@@ -1,0 +1,61 @@
+//! `lgi endpoint`.
+
+use anyhow::Result;
+use clap::Subcommand;
+use lgi_protocol::api::{Endpoint, EndpointListing, Fate};
+use lgi_protocol::text::printable;
+use serde_json::json;
+
+use crate::output::{Output, Status};
+use crate::peer::fate;
+use crate::remote::Remote;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Let laws release messages to a URL, or change the URL
+    Add {
+        /// What laws call it
+        name: String,
+        /// Where each message is posted as JSON
+        #[arg(value_name = "URL")]
+        target: String,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Print each endpoint, and what waits for it
+    List(Remote),
+    /// Take an endpoint off the list; messages that have not left come back to their senders
+    Remove {
+        /// The endpoint
+        name: String,
+        #[arg(long, value_parser = fate, value_name = "arrived|lost", help = "What became of the message that it has not answered")]
+        fate: Option<Fate>,
+        #[command(flatten)]
+        remote: Remote,
+    },
+}
+
+impl Command {
+    pub(crate) fn run(self, out: Output) -> Result<Status> {
+        match self {
+            Self::Add { name, target: url, remote } => {
+                let endpoint = remote.operator()?.list_endpoint(&EndpointListing { name, url })?;
+                out.show(&endpoint, line(&endpoint))
+            }
+            Self::List(remote) => {
+                let none = "No endpoint is listed; `lgi endpoint add` lists one.";
+                out.list(&remote.operator()?.endpoints()?, line, none)
+            }
+            Self::Remove { name, fate, remote } => {
+                remote.operator()?.remove_endpoint(&name, fate)?;
+                out.show(&json!({ "removed": name }), format!("{name} is no longer listed"))
+            }
+        }
+    }
+}
+
+fn line(Endpoint { name, url, waiting, unsettled }: &Endpoint) -> String {
+    let posted =
+        unsettled.as_ref().map(|it| format!("\n  not yet answered: {}: {}", it.from, it.message));
+    format!("{name}  {}  {waiting} waiting{}", printable(url), posted.unwrap_or_default())
+}

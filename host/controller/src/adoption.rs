@@ -1,0 +1,139 @@
+//! How an agent begins: an actor adopts a law, or another agent creates it.
+
+use lgi_abi::limits::CERTIFICATES;
+use lgi_abi::name::check_name;
+use lgi_abi::{Event, LawId, PublicKey};
+use lgi_engine::Chain;
+use lgi_protocol::Token;
+use lgi_protocol::api::{Adoption, Code, Outcome, Problem};
+
+use crate::certificates::{Verified, not_good};
+use crate::rows::{AgentRow, Stage};
+use crate::ruling::{Home, agent_key};
+use crate::{Controller, Result, digest};
+
+impl Controller {
+    /// Makes an agent that `token` opens, if the law accepts the adoption and every certificate.
+    /// Gives the law's id, or else its objection.
+    pub fn adopt(
+        &mut self,
+        adoption: &Adoption,
+        token: &Token,
+    ) -> Result<std::result::Result<LawId, Outcome>> {
+        self.check_adoption(adoption)?;
+        let Adoption { name, key, certificates, args, .. } = adoption;
+        let (token, request) = (token.hash(), digest(&(&adoption.law, key, certificates, args)));
+        match self.find_agent(name)? {
+            Some(row) if row.stage == Stage::Quitting => {
+                let message = format!("{name} has quit, and its messages are not yet settled");
+                return Err(Code::Busy.because(message));
+            }
+            Some(row) if (row.token, row.adoption) == (Some(token), Some(request)) => {
+                return Ok(Ok(row.law));
+            }
+            Some(_) => return Err(Code::Conflict.because(format!("the name {name} is taken"))),
+            None => {}
+        }
+        let law = self.find_law(&adoption.law)?.id;
+        let chain = self.chain(law)?;
+        let mut home = self.prepare(name, *key, chain)??;
+        let saved = self.offer_saved_state(&mut home)?;
+
+        let mut own = Vec::new();
+        for certificate in certificates {
+            own.extend(self.verify(&home, certificate, &[])?.ok().filter(|it| it.about_actor));
+        }
+        let own = own.iter().map(Verified::view).collect();
+        let adopted = Event::Adopted { args: args.as_term(), certificates: own };
+        let mut rulings = vec![self.rule_for_actor(&mut home, adopted)?];
+        // Each is checked after the ruling on the one before, which may have added its authority.
+        for (index, certificate) in certificates.iter().enumerate() {
+            if rulings.last().is_some_and(|ruling| ruling.is_err()) {
+                break;
+            }
+            let which = (certificates.len() > 1).then_some(index + 1);
+            let verified = self.verify(&home, certificate, certificates.split_at(index).0)?;
+            let verified = verified.map_err(|error| not_good(which, &error))?;
+            rulings.push(self.rule_for_actor(&mut home, verified.event())?);
+        }
+        let rulings: Vec<_> = match rulings.into_iter().collect() {
+            Ok(rulings) => rulings,
+            Err(failure) => return Ok(Err(home.chain.explain(&failure))),
+        };
+
+        self.enrol(&home, |row| (row.token, row.adoption) = (Some(token), Some(request)))?;
+        self.connect(name)?;
+        self.spend(certificates);
+        if let Some(saved) = saved.filter(|_| home.state.took_offer()) {
+            self.ledger.delete(saved);
+        }
+        self.carry_out(home, &rulings, None)?;
+        Ok(Ok(law))
+    }
+
+    /// An agent that does not exist yet, unless there is a reason why it cannot.
+    pub(crate) fn prepare<'a>(
+        &mut self,
+        name: &'a str,
+        key: Option<PublicKey>,
+        chain: Chain,
+    ) -> Result<std::result::Result<Home<'a>, Problem>> {
+        let (law, address) = (self.law(chain.id())?, self.address(&chain, name)?);
+        let obstacle = if law.retired {
+            Some(format!("{} is retired", law.name))
+        } else if chain.reserves(&address, key) {
+            // It would not become the alias, but the name would be gone for good.
+            Some(format!("{} keeps the name {name} for the holder of one key", law.name))
+        } else {
+            self.unfit_for(&chain)?
+        };
+        Ok(match (obstacle, chain.initial_state()) {
+            (Some(why), _) => Err(Code::Conflict.because(why)),
+            (None, Err(error)) => Err(Code::TooLarge.because(error)),
+            (None, Ok(state)) => Ok(Home { name, address, key, chain, state, quitting: false }),
+        })
+    }
+
+    /// Writes the row of a new agent, which has no actor yet.
+    pub(crate) fn enrol(
+        &mut self,
+        home: &Home<'_>,
+        fill: impl FnOnce(&mut AgentRow),
+    ) -> Result<()> {
+        let mut row = AgentRow {
+            law: home.chain.id(),
+            key: home.key,
+            life: self.serials.number(),
+            stage: Stage::Active,
+            saves: false,
+            token: None,
+            password: None,
+            actor: None,
+            adoption: None,
+            mail: self.inherit_mail(home)?,
+            in_flight: Default::default(),
+            returned: 0,
+        };
+        fill(&mut row);
+        self.ledger.put(agent_key(home.name), &row);
+        Ok(())
+    }
+
+    fn check_adoption(&self, adoption: &Adoption) -> Result<()> {
+        let Adoption { name, key, proof, certificates, token, .. } = adoption;
+        check_name(name).map_err(|error| Code::BadRequest.because(error))?;
+        if certificates.len() > CERTIFICATES {
+            let message = format!("an adoption takes at most {CERTIFICATES} certificates");
+            return Err(Code::TooLarge.because(message));
+        }
+        if key.is_some() != proof.is_some() || (key.is_some() && token.is_none()) {
+            return Err(Code::BadRequest.because("`key` needs `proof` and `token` with it"));
+        }
+        if key.is_some() && !adoption.is_proven(self.key()) {
+            let message =
+                "`proof` is not `key`'s signature over this controller, name, law and token";
+            return Err(Code::BadCertificate.because(message));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,115 @@
+//! Numbering items, and putting them in frames.
+
+use lgi_abi::Cause;
+use lgi_abi::limits::{FRAME_BYTES, LINK_WINDOW, RECEIVER_WINDOW};
+
+use super::wire::{Header, Item, Numbered};
+use super::{Greeted, HEARTBEAT_MS, Mark, outbox_key, unsettled_key};
+use crate::queue::{Turn, Verdict};
+use crate::rows::{Envelope, Line, LinkRow, Source};
+use crate::{Controller, Result, encoded};
+
+/// A frame takes no more items once it has this many bytes. The largest item fits in the rest.
+const FULL: usize = FRAME_BYTES / 8;
+/// The wait for an acknowledgement doubles up to so many times.
+const BACKOFFS: u32 = 4;
+
+impl Controller {
+    /// The next frame for a peer, if one is due. Like any answer, it may be sent only once the next
+    /// commit has succeeded.
+    pub fn poll_frame(&mut self, peer: &Greeted) -> Result<Option<Vec<u8>>> {
+        let (link, now) = (self.open_link(peer)?, self.now);
+        let LinkRow { epoch, halt, acknowledged, received, .. } = link;
+        let session = self.session(&peer.name);
+        if session.transmitted.number > acknowledged.number && now >= session.resend_at {
+            session.transmitted = acknowledged;
+            session.resends = BACKOFFS.min(session.resends + 1);
+        }
+        if session.transmitted.number <= acknowledged.number {
+            session.transmitted = acknowledged;
+            session.resend_at = now.saturating_add(HEARTBEAT_MS << session.resends);
+        }
+        let after = session.transmitted;
+        let last = if halt.is_none() && session.is_up(now) { link.sent.number } else { 0 };
+        if after.number >= last && now < session.beat_at {
+            return Ok(None);
+        }
+
+        let header = Header { epoch, halt, acknowledged: acknowledged.number, received, after };
+        let (mut frame, mut mark) = (encoded(&header), after);
+        while mark.number < last && frame.len() < FULL {
+            let next: Numbered = self.ledger.expect(&outbox_key(&peer.name, mark.number + 1))?;
+            mark = Mark { number: mark.number + 1, run: next.run };
+            lgi_abi::encode(&next, &mut frame);
+        }
+        let session = self.session(&peer.name);
+        (session.transmitted, session.beat_at) = (mark, now.saturating_add(HEARTBEAT_MS));
+        Ok(Some(frame))
+    }
+
+    /// A letter is numbered only while the link is up. Until then it has certainly not left, and can
+    /// still be given back.
+    pub(crate) fn hand_to_peer(
+        &mut self,
+        peer: &str,
+        name: &str,
+        line: Line,
+        envelope: &Envelope,
+    ) -> Result<Turn> {
+        let Source::Here(law) = envelope.source else { return Err(self.ledger.damaged()) };
+        let chain = self.chain(law)?;
+        if self.peer_row(peer)?.is_none_or(|row| !row.listed) {
+            return Ok(Turn::returned(Cause::Withdrawn, format!("{peer} is no listed peer")));
+        }
+        let mut link = self.link(peer)?;
+        // What a peer is certified by is known only once it is heard. A law with no authority need
+        // not wait for that.
+        if chain.controllers().is_some() && !self.takes_letters(peer, &link) {
+            self.session(peer).awaited = true;
+            return Ok(Turn::Waits);
+        }
+        if let Some(why) = self.distrust(peer, &chain)? {
+            return Ok(Turn::returned(Cause::Uncertified, why));
+        }
+        if line.out >= RECEIVER_WINDOW {
+            return Ok(Turn::Waits);
+        }
+        let letter = Box::new(envelope.letter.clone());
+        self.push(
+            peer,
+            &mut link,
+            Item::Letter { to: name.to_owned(), law: chain.pedigree(), letter },
+        );
+        self.ledger.put(unsettled_key(peer, link.sent.number), &(name, envelope));
+        link.unsettled += 1;
+        self.put_link(peer, &link);
+        Ok(Turn::Left)
+    }
+
+    /// Nobody waits for a verdict from before a reset.
+    pub(crate) fn send_verdict(
+        &mut self,
+        peer: &str,
+        epoch: u64,
+        number: u64,
+        verdict: Verdict,
+    ) -> Result<()> {
+        let mut link = self.link(peer)?;
+        if link.epoch == epoch {
+            self.push(peer, &mut link, Item::Verdict(number, verdict));
+            self.put_link(peer, &link);
+        }
+        Ok(())
+    }
+
+    pub(super) fn takes_letters(&mut self, peer: &str, link: &LinkRow) -> bool {
+        let now = self.now;
+        link.halt.is_none() && link.unsettled < LINK_WINDOW && self.session(peer).is_up(now)
+    }
+
+    pub(super) fn push(&mut self, peer: &str, link: &mut LinkRow, item: Item) {
+        let run = self.serials.run;
+        link.sent = Mark { number: link.sent.number + 1, run };
+        self.ledger.put(outbox_key(peer, link.sent.number), &Numbered { run, item });
+    }
+}

@@ -1,0 +1,186 @@
+//! The controllers that the operator has listed, and what an operator does about a halted link.
+
+use lgi_abi::Cause;
+use lgi_abi::name::check_name;
+use lgi_engine::Chain;
+use lgi_protocol::api::{Code, Fate, LinkStatus, Listing, Peer, Settlement, Unsettled};
+use lgi_protocol::{PublicKey, text};
+
+use crate::link::{Rift, unnamed, unsettled_key};
+use crate::queue::Verdict;
+use crate::rows::{Envelope, Key, LinkRow, PeerRow, Place, Table};
+use crate::{Controller, Result};
+
+impl Controller {
+    /// Lists a peer, or changes its listing. Another key halts a link that has been used.
+    pub fn list_peer(&mut self, listing: &Listing) -> Result<Peer> {
+        let Listing { name, key, address } = listing.clone();
+        check_name(&name).map_err(|error| Code::BadRequest.because(error))?;
+        address.as_deref().map(check_host_and_port).transpose()?;
+        if self.name()?.ok_or_else(unnamed)? == name || key == self.key() {
+            return Err(Code::Conflict.because("that is this controller's own name or key"));
+        }
+        let mut rows = self.peer_rows()?;
+        if let Some(other) = rows.find(|row| row.listed && row.key == key && row.name != name) {
+            return Err(Code::Conflict.because(format!("the peer {} has that key", other.name)));
+        }
+        let known = self.peer_row(&name)?.filter(|row| row.key == key);
+        let mut link = self.link(&name)?;
+        if known.is_none() && !link.is_unused() {
+            self.halt(&name, &mut link, Rift::OtherKey);
+            self.put_link(&name, &link);
+        }
+        if known.is_none() {
+            self.hang_up(&name, "it has not been heard yet");
+        }
+        let vouchers = known.map(|row| row.vouchers).unwrap_or_default();
+        self.put_peer(PeerRow { name, key, address, listed: true, vouchers })
+    }
+
+    /// Takes a peer off the list. Messages to it that have not left come back to their senders.
+    pub fn remove_peer(&mut self, name: &str) -> Result<Peer> {
+        let row = self.known_peer(name)?;
+        self.hang_up(name, "it has not been heard yet");
+        self.wake(&Place::all_at(name, Table::Line))?;
+        self.put_peer(PeerRow { listed: false, ..row })
+    }
+
+    /// The listed peers, and the removed ones to which messages are unsettled.
+    pub fn peers(&mut self) -> Result<Vec<Peer>> {
+        let peers = self.peer_rows()?.map(|row| self.describe_peer(row));
+        let mut peers = peers.collect::<Result<Vec<_>>>()?;
+        peers.retain(|peer| peer.status != LinkStatus::Removed || peer.unsettled > 0);
+        Ok(peers)
+    }
+
+    /// The messages that have left for a peer, and have had no verdict.
+    pub fn unsettled(&mut self, peer: &str) -> Result<Vec<Unsettled>> {
+        self.known_peer(peer)?;
+        let rows = self.ledger.all::<(String, Envelope)>(&Table::Unsettled.key().name(peer))?;
+        let describe = |(key, (name, Envelope { letter, .. })): (Key, (String, _))| {
+            let number = u64::from_be_bytes(*key.0.last_chunk()?);
+            let message = letter.outgoing()?.1.into();
+            Some(Unsettled { number, from: letter.from, to: format!("{name}@{peer}"), message })
+        };
+        rows.into_iter().map(describe).collect::<Option<_>>().ok_or_else(|| self.ledger.damaged())
+    }
+
+    /// Takes the operator's word for what became of messages of which the peer will say nothing.
+    pub fn settle_by_hand(&mut self, peer: &str, settlement: &Settlement) -> Result<Peer> {
+        let (row, mut link) = (self.known_peer(peer)?, self.link(peer)?);
+        if row.listed && link.halt.is_none() {
+            let message = format!("{peer} may yet answer; remove it first if it is gone for good");
+            return Err(Code::Conflict.because(message));
+        }
+        for &number in &settlement.numbers {
+            if self.ledger.get::<()>(&unsettled_key(peer, number))?.is_none() {
+                let message = format!("no message {number} to {peer} is unsettled");
+                return Err(Code::NotFound.because(message));
+            }
+        }
+        for &number in &settlement.numbers {
+            // Were the peer listed again, the outbox would send the message after all.
+            self.halt(peer, &mut link, Rift::SettledByHand);
+            self.settle_letter(peer, &mut link, number, verdict(settlement.fate))?;
+        }
+        self.put_link(peer, &link);
+        self.describe_peer(row)
+    }
+
+    /// Starts a halted link afresh. It runs once the peer's operator has done the same.
+    pub fn reset_link(&mut self, peer: &str) -> Result<Peer> {
+        let (row, link) = (self.known_peer(peer)?, self.link(peer)?);
+        if link.halt.is_none() {
+            return Err(Code::Conflict.because(format!("the link to {peer} has not halted")));
+        }
+        if link.unsettled > 0 {
+            return Err(Code::Conflict.because(format!(
+                "messages to {peer} are unsettled ({}); `lgi peer unsettled {peer}` lists them, \
+                 and `lgi peer settle` says what became of them",
+                link.unsettled
+            )));
+        }
+        self.ledger.delete_all(&Table::Outbox.key().name(peer))?;
+        let epoch = link.next_epoch.max(link.epoch.saturating_add(1));
+        self.put_link(peer, &LinkRow { epoch, ..LinkRow::default() });
+        self.hang_up(peer, "it has not been heard since the reset");
+        self.describe_peer(row)
+    }
+
+    /// Why a law does not trust a peer to run it, if it does not.
+    pub(crate) fn distrust(&mut self, peer: &str, chain: &Chain) -> Result<Option<String>> {
+        let law = chain.name_at(0);
+        let Some(authority) = chain.controllers() else {
+            return Ok(Some(format!("{law} has no `controllers` bound, so it crosses no link")));
+        };
+        let vouchers = self.peer_row(peer)?.map(|row| row.vouchers).unwrap_or_default();
+        let expiries = vouchers.iter().filter(|&&(issuer, _)| issuer == authority);
+        Ok(match expiries.map(|&(_, expires)| expires).max() {
+            Some(expires) if expires > self.now => None,
+            Some(expires) => {
+                Some(format!("{peer}'s certificate expired at {}", text::time(expires)))
+            }
+            None => Some(format!(
+                "{peer} has no current certificate from {authority}, as {law} requires"
+            )),
+        })
+    }
+
+    pub(crate) fn peer_row(&mut self, name: &str) -> Result<Option<PeerRow>> {
+        self.ledger.get(&Table::Peer.key().name(name))
+    }
+
+    pub(crate) fn peer_with(&mut self, key: PublicKey) -> Result<PeerRow> {
+        let row = self.peer_rows()?.find(|row| row.listed && row.key == key);
+        row.ok_or_else(|| Code::Unauthorized.because(format!("no listed peer has the key {key}")))
+    }
+
+    fn known_peer(&mut self, name: &str) -> Result<PeerRow> {
+        let missing = || Code::NotFound.because(format!("there is no peer {name:?}"));
+        self.peer_row(name)?.ok_or_else(missing)
+    }
+
+    fn peer_rows(&mut self) -> Result<impl Iterator<Item = PeerRow> + use<>> {
+        Ok(self.ledger.all(&Table::Peer.key())?.into_iter().map(|(_, row)| row))
+    }
+
+    fn put_peer(&mut self, row: PeerRow) -> Result<Peer> {
+        self.ledger.put(Table::Peer.key().name(&row.name), &row);
+        self.describe_peer(row)
+    }
+
+    fn describe_peer(&mut self, row: PeerRow) -> Result<Peer> {
+        let PeerRow { name, key, address, listed, .. } = row;
+        let (link, now) = (self.link(&name)?, self.now);
+        let lines = self.lines(&Place::all_at(&name, Table::Line))?;
+        let waiting = lines.map(|(_, line)| line.queue.len()).sum();
+        let session = self.session(&name);
+        let (status, trouble) = match link.halt {
+            _ if !listed => (LinkStatus::Removed, None),
+            Some(rift) => (LinkStatus::Halted, Some(rift.reason().to_owned())),
+            None if session.is_up(now) => (LinkStatus::Up, None),
+            None => (LinkStatus::Down, session.trouble.clone()),
+        };
+        Ok(Peer { name, key, address, status, trouble, waiting, unsettled: link.unsettled })
+    }
+}
+
+pub(crate) fn verdict(fate: Fate) -> Verdict {
+    match fate {
+        Fate::Arrived => Ok(()),
+        Fate::Lost => Err((Cause::Withdrawn, "the operator has declared it lost".to_owned())),
+    }
+}
+
+fn check_host_and_port(address: &str) -> Result<()> {
+    let is_host = |host: &str| {
+        (1..=255).contains(&host.len())
+            && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:[]".contains(&byte))
+    };
+    match address.rsplit_once(':').map(|(host, port)| (host, port.parse::<u16>())) {
+        Some((host, Ok(1..))) if is_host(host) => Ok(()),
+        _ => Err(Code::BadRequest.because(format!(
+            "{address:?} is not HOST:PORT; give what the peer has for `lgi serve --links`"
+        ))),
+    }
+}

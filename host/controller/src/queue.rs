@@ -1,0 +1,185 @@
+//! A message waits in the queue to its place. Places take turns, so none starves and one that
+//! cannot take a message holds up no other.
+
+use std::collections::BTreeSet;
+use std::ops::Bound;
+
+use lgi_abi::{Cause, Op};
+
+use crate::rows::{Envelope, Key, Line, Place, Source, Stage, Table, Timer};
+use crate::{Controller, Note, Result};
+
+/// What became of a message: it had its effect, or why it had none.
+pub(crate) type Verdict = std::result::Result<(), (Cause, String)>;
+
+/// What happened to the first message of a queue.
+pub(crate) enum Turn {
+    /// Nothing. Whatever ends the wait puts the place back in the ring.
+    Waits,
+    /// It has left this controller, and its verdict comes later.
+    Left,
+    Settled(Verdict),
+}
+
+impl Turn {
+    pub(crate) fn returned(cause: Cause, reason: impl ToString) -> Self {
+        Self::Settled(Err((cause, reason.to_string())))
+    }
+}
+
+impl Controller {
+    /// Takes in an operation of an agent here.
+    pub(crate) fn post(&mut self, op: &Op<'_>, envelope: Envelope) -> Result<()> {
+        let letter = &envelope.letter;
+        self.update(&letter.from, |row| row.count_in_flight(letter.level, 1))?;
+        let address = op.outgoing().map_or("", |(address, _)| address);
+        let (cause, reason) = match (op, self.place(address)?) {
+            (Op::Release { .. }, Ok(Place::Here(name))) => {
+                return self.enqueue(Place::Endpoint(name), &envelope);
+            }
+            (Op::Release { .. }, _) => (Cause::Withdrawn, "no such endpoint is listed".to_owned()),
+            (_, Ok(place)) => return self.enqueue(place, &envelope),
+            (_, Err(error)) => (Cause::NoSuchAgent, error.to_string()),
+        };
+        self.settle(envelope, Err((cause, reason)))
+    }
+
+    pub(crate) fn enqueue(&mut self, place: Place, envelope: &Envelope) -> Result<()> {
+        let number = self.update_line(&place, |line| line.queue.enter())?;
+        self.ledger.put(place.key(Table::Queue).number(number), envelope);
+        self.ready.add(place);
+        Ok(())
+    }
+
+    /// Gives the next place its turn. Returns whether there was one.
+    pub(crate) fn take_turn(&mut self) -> Result<bool> {
+        if !self.ready.is_loaded {
+            self.wake(&Table::Line.key())?;
+            self.ready.is_loaded = true;
+        }
+        let Some(place) = self.ready.next() else { return Ok(false) };
+        let line = self.line(&place)?;
+        if line.queue.len() == 0 {
+            self.ready.places.remove(&place);
+            return Ok(true);
+        }
+        let key = place.key(Table::Queue).number(line.queue.left + 1);
+        let envelope = self.ledger.expect(&key)?;
+        let turn = match &place {
+            Place::Here(name) => self.arrive(name, &envelope)?,
+            Place::Abroad { peer, name } => self.hand_to_peer(peer, name, line, &envelope)?,
+            Place::Endpoint(name) => self.hand_to_endpoint(name, line, &envelope)?,
+        };
+        if matches!(turn, Turn::Waits) {
+            self.ready.places.remove(&place);
+            return Ok(true);
+        }
+        self.ledger.delete(key);
+        self.update_line(&place, |line| {
+            line.queue.left += 1;
+            line.out += u64::from(matches!(turn, Turn::Left));
+        })?;
+        if let Turn::Settled(verdict) = turn {
+            self.settle(envelope, verdict)?;
+        }
+        Ok(true)
+    }
+
+    /// Settles a message that had left for `place`.
+    pub(crate) fn settle_sent(
+        &mut self,
+        place: Place,
+        envelope: Envelope,
+        verdict: Verdict,
+    ) -> Result<()> {
+        self.update_line(&place, |line| line.out = line.out.saturating_sub(1))?;
+        self.ready.add(place);
+        self.settle(envelope, verdict)
+    }
+
+    pub(crate) fn line(&mut self, place: &Place) -> Result<Line> {
+        let row = self.ledger.get::<(Place, Line)>(&place.key(Table::Line))?;
+        Ok(row.map(|(_, line)| line).unwrap_or_default())
+    }
+
+    /// The lines whose keys start with `prefix`.
+    pub(crate) fn lines(
+        &mut self,
+        prefix: &Key,
+    ) -> Result<impl Iterator<Item = (Place, Line)> + use<>> {
+        Ok(self.ledger.all(prefix)?.into_iter().map(|(_, row)| row))
+    }
+
+    /// Puts their places back in the ring.
+    pub(crate) fn wake(&mut self, prefix: &Key) -> Result<()> {
+        self.lines(prefix)?.for_each(|(place, _)| self.ready.add(place));
+        Ok(())
+    }
+
+    fn update_line<T>(&mut self, place: &Place, change: impl FnOnce(&mut Line) -> T) -> Result<T> {
+        let mut line = self.line(place)?;
+        let result = change(&mut line);
+        match line.queue.len() + line.out {
+            0 => self.ledger.delete(place.key(Table::Line)),
+            _ => self.ledger.put(place.key(Table::Line), &(place, line)),
+        }
+        Ok(result)
+    }
+
+    /// Tells the sender's side what became of a message.
+    fn settle(
+        &mut self,
+        Envelope { letter, source, .. }: Envelope,
+        verdict: Verdict,
+    ) -> Result<()> {
+        if let Source::Peer { peer, epoch, number, .. } = source {
+            return self.send_verdict(&peer, epoch, number, verdict);
+        }
+        let (from, level) = (&letter.from, letter.level);
+        let Err((cause, reason)) = verdict else {
+            let stage = self.update(from, |row| {
+                row.count_in_flight(level, -1);
+                row.stage
+            })?;
+            return if stage == Stage::Quitting { self.finish_quitting(from) } else { Ok(()) };
+        };
+        let number = self.update(from, |row| {
+            row.returned += 1;
+            row.returned
+        })?;
+        let (to, _) = letter.outgoing().ok_or_else(|| self.ledger.damaged())?;
+        self.report(from, "exception", Note::Returned(to.to_owned(), reason.clone()));
+        let exception = Timer::Exception { level, failed: letter.op, cause, reason };
+        self.set_timer(self.now, from, &number.to_be_bytes(), &exception);
+        Ok(())
+    }
+}
+
+/// The ring of places that may have a message to take.
+#[derive(Default)]
+pub(crate) struct Ready {
+    places: BTreeSet<Place>,
+    last: Option<Place>,
+    /// Whether the store has been searched for them.
+    is_loaded: bool,
+}
+
+impl Ready {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.is_loaded && self.places.is_empty()
+    }
+
+    pub(crate) fn add(&mut self, place: Place) {
+        self.places.insert(place);
+    }
+
+    pub(crate) fn forget(&mut self) {
+        self.is_loaded = false;
+    }
+
+    fn next(&mut self) -> Option<Place> {
+        let after = self.last.as_ref().map_or(Bound::Unbounded, Bound::Excluded);
+        let next = self.places.range((after, Bound::Unbounded)).next().or(self.places.first());
+        Some(self.last.insert(next?.clone()).clone())
+    }
+}

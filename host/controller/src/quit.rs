@@ -1,0 +1,62 @@
+//! How an agent ends, and what is left of it.
+
+use lgi_abi::limits::IDEMPOTENCY_MS;
+use lgi_abi::state::Entry;
+use lgi_abi::{LawId, PublicKey};
+
+use crate::rows::{Key, Stage, Table, Timer, Window};
+use crate::ruling::{Home, agent_key, restored};
+use crate::{Controller, Result};
+
+impl Controller {
+    /// Ends an agent that has quit, if its messages are settled. Until then a refund can still come.
+    pub(crate) fn finish_quitting(&mut self, name: &str) -> Result<()> {
+        let row = self.agent_row(name)?;
+        if row.stage != Stage::Quitting || row.total_in_flight() > 0 {
+            return Ok(());
+        }
+        let state = self.take_state(name)?;
+        state.entries().for_each(|(entry, _)| self.write_entry(name, entry, 0));
+        if let Some(key) = row.key.filter(|_| row.saves) {
+            let entries: Vec<_> = state.entries().map(|(Entry(bytes), n)| (bytes, n)).collect();
+            self.ledger.put(saved_key(key, row.law).number(self.now).number(row.life), &entries);
+        }
+        self.unwatch(name, &row);
+        self.update(name, |row| (row.stage, row.actor) = (Stage::Gone, None))?;
+        // For as long as its actor may repeat a send, it may also read its last mail.
+        let until = self.now.saturating_add(IDEMPOTENCY_MS);
+        self.set_timer(until, name, &row.life.to_be_bytes(), &Timer::Bury(row.life));
+        Ok(())
+    }
+
+    /// Forgets an agent that has gone, unless another has its name by now.
+    pub(crate) fn bury(&mut self, name: &str, life: u64) -> Result<()> {
+        if self.find_row(name)?.is_some_and(|row| row.life == life) {
+            self.ledger.delete_all(&Table::Mail.key().name(name))?;
+            self.ledger.delete(agent_key(name));
+        }
+        Ok(())
+    }
+
+    /// The mailbox for a new agent: that of the last one of its name, if they have the same key.
+    pub(crate) fn inherit_mail(&mut self, home: &Home<'_>) -> Result<Window> {
+        match self.find_row(home.name)? {
+            Some(last) if last.key.is_some() && last.key == home.key => Ok(last.mail),
+            Some(last) => self.bury(home.name, last.life).map(|()| Window::default()),
+            None => Ok(Window::default()),
+        }
+    }
+
+    /// Lets `get-state` find the oldest state that was saved under this key and law. Gives its row.
+    pub(crate) fn offer_saved_state(&mut self, home: &mut Home<'_>) -> Result<Option<Key>> {
+        let Some(key) = home.key else { return Ok(None) };
+        let all = saved_key(key, home.chain.id());
+        let Some(oldest) = self.ledger.first(&all, &all.end())? else { return Ok(None) };
+        home.state.offer(restored(self.ledger.expect::<Vec<_>>(&oldest)?));
+        Ok(Some(oldest))
+    }
+}
+
+fn saved_key(key: PublicKey, law: LawId) -> Key {
+    Table::Saved.key().bytes(&key.0).bytes(&law.0).bytes(&[0])
+}

@@ -1,0 +1,58 @@
+//! Whether a controller can carry out a ruling that every level has let stand.
+//!
+//! This is checked as part of the ruling, and not afterwards, so that a subordinate cannot sink a
+//! firm one by adding what cannot be done.
+
+use lgi_abi::Op;
+use lgi_abi::limits::CHAIN_DEPTH;
+use lgi_abi::name::{check_name, split_address};
+
+use crate::FailureKind::Fault;
+use crate::{Failure, Ruling};
+
+/// What an agent has for one event.
+#[derive(Clone, Copy)]
+pub(crate) struct Means {
+    /// How many messages each level may send.
+    pub(crate) room: [u64; CHAIN_DEPTH],
+    /// Whether its actor proved a key.
+    pub(crate) keyed: bool,
+    pub(crate) adopting: bool,
+}
+
+impl Means {
+    pub(crate) fn suffice_for(mut self, ruling: &Ruling) -> Result<(), Failure> {
+        // The levels with a certificate that has no message yet, a bit each.
+        let mut unsent = 0_u32;
+        for (level, op) in ruling.operations() {
+            if let (Some(_), Some(room)) = (op.outgoing(), self.room.get_mut(usize::from(level))) {
+                *room = room.checked_sub(1).ok_or_else(|| Fault.at(level, "its outbox is full"))?;
+            }
+            match op {
+                Op::CreateCertificate { .. } => unsent |= 1 << level,
+                Op::Release { .. } | Op::Deliver(_) => unsent &= !(1 << level),
+                _ => {}
+            }
+            self.check(&op).map_err(|why| Fault.at(level, format!("it tried {op}, but {why}")))?;
+        }
+        if unsent != 0 {
+            let reason = "it made a certificate, and released or delivered nothing after that";
+            return Err(Fault.at(unsent.ilog2() as u8, reason));
+        }
+        Ok(())
+    }
+
+    fn check(&self, op: &Op<'_>) -> Result<(), String> {
+        match *op {
+            Op::GetState if !self.adopting => Err("that is only for `adopted`".to_owned()),
+            Op::SaveState | Op::CreateCertificate { subject: None, .. } if !self.keyed => {
+                Err("the actor proved no key".to_owned())
+            }
+            Op::CreateCertificate { only_for: Some(address), .. } => {
+                split_address(address).map(drop).map_err(|error| error.to_string())
+            }
+            Op::AddAuthority { name, .. } => check_name(name).map_err(|error| error.to_string()),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! HTTPS. Browsers refuse Ed25519 certificates, so this takes ordinary PEM files and not the
+//! controller's key.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fs, io};
+
+use axum::serve::Listener;
+use lgi_protocol::text;
+use rustls::ServerConfig;
+use rustls::crypto::aws_lc_rs;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinSet;
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::server::TlsStream;
+
+use crate::Error;
+
+const HANDSHAKE: Duration = Duration::from_secs(10);
+
+/// The files for HTTPS.
+#[derive(Clone, Debug)]
+pub struct Pem {
+    /// The server's certificate, and then any that it needs above it.
+    pub certificate: PathBuf,
+    /// Its private key.
+    pub key: PathBuf,
+}
+
+impl Pem {
+    pub(crate) fn acceptor(&self) -> Result<TlsAcceptor, Error> {
+        let bad = |path: &Path, why: &str| Error::Pem(path.to_owned(), why.to_owned());
+        let chain: Result<Vec<_>, _> =
+            CertificateDer::pem_slice_iter(read(&self.certificate)?.as_bytes()).collect();
+        let chain = chain.ok().filter(|chain| !chain.is_empty());
+        let chain = chain.ok_or_else(|| bad(&self.certificate, "expected certificates in PEM"))?;
+        let key = PrivateKeyDer::from_pem_slice(read(&self.key)?.as_bytes());
+        let key =
+            key.map_err(|_| bad(&self.key, "expected a private key in PEM, with no passphrase"))?;
+        let config = ServerConfig::builder_with_provider(Arc::new(aws_lc_rs::default_provider()))
+            .with_safe_default_protocol_versions()?
+            .with_no_client_auth()
+            .with_single_cert(chain, key);
+        let unfit =
+            |error| format!("it cannot be used with {}: {error}", self.certificate.display());
+        Ok(Arc::new(config.map_err(|error| bad(&self.key, &unfit(error)))?).into())
+    }
+}
+
+fn read(path: &Path) -> Result<String, Error> {
+    let bytes = fs::read(path).map_err(|error| Error::File(path.to_owned(), error))?;
+    text::decode(&bytes)
+        .map_err(|_| Error::Pem(path.to_owned(), "expected PEM, which is text".to_owned()))
+}
+
+/// Handshakes run side by side, so that a slow client holds up no other.
+pub(super) struct TlsListener {
+    tcp: TcpListener,
+    acceptor: TlsAcceptor,
+    handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
+}
+
+impl TlsListener {
+    pub(super) fn new(tcp: TcpListener, acceptor: TlsAcceptor) -> Self {
+        Self { tcp, acceptor, handshakes: JoinSet::new() }
+    }
+}
+
+impl Listener for TlsListener {
+    type Io = TlsStream<TcpStream>;
+    type Addr = SocketAddr;
+
+    async fn accept(&mut self) -> (Self::Io, SocketAddr) {
+        loop {
+            tokio::select! {
+                (socket, from) = Listener::accept(&mut self.tcp) => {
+                    let handshake = timeout(HANDSHAKE, self.acceptor.accept(socket));
+                    self.handshakes.spawn(async move { Some((handshake.await.ok()?.ok()?, from)) });
+                }
+                Some(done) = self.handshakes.join_next() => {
+                    if let Ok(Some(connection)) = done {
+                        return connection;
+                    }
+                }
+            }
+        }
+    }
+
+    fn local_addr(&self) -> io::Result<SocketAddr> {
+        self.tcp.local_addr()
+    }
+}

@@ -1,0 +1,107 @@
+//! One `lgi serve` that keeps its folder and its ports from one process to the next.
+
+use std::fs::{self, OpenOptions};
+use std::io::{BufRead, BufReader};
+use std::net::TcpListener;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use lgi_client::Client;
+use lgi_protocol::api::Listing;
+
+use crate::cast;
+
+pub(super) struct Server {
+    pub(super) name: &'static str,
+    lgi: PathBuf,
+    data: PathBuf,
+    listen: String,
+    links: String,
+    process: Option<Child>,
+}
+
+/// Servers that are certified, have the law `budget`, and all dial each other.
+pub(super) fn federation(lgi: &Path, folder: &Path, names: &[&'static str]) -> Result<Vec<Server>> {
+    let (mut servers, mut listings) = (Vec::new(), Vec::new());
+    // Below the ports that the system hands out, so that no client takes one while its server is down.
+    let ports = (fastrand::u16(20_000..30_000)..32_000).map(|port| format!("127.0.0.1:{port}"));
+    let mut free = ports.filter(|address| TcpListener::bind(address).is_ok());
+    for &name in names {
+        let (listen, links) = free.next().zip(free.next()).context("no port is free")?;
+        let mut server = Server {
+            name,
+            lgi: lgi.to_owned(),
+            data: folder.join(name),
+            listen,
+            links,
+            process: None,
+        };
+        server.start()?;
+        let operator = server.operator()?;
+        let key = operator.identity()?.key;
+        operator.certify(&cast::controller_certificate(name, key)?)?;
+        operator.load(&[cast::law("budget")?.bytes()], &[])?;
+        listings.push(Listing { name: name.to_owned(), key, address: Some(server.links.clone()) });
+        servers.push(server);
+    }
+    for server in &servers {
+        for listing in listings.iter().filter(|listing| listing.name != server.name) {
+            server.operator()?.list_peer(listing)?;
+        }
+    }
+    Ok(servers)
+}
+
+impl Server {
+    /// Returns once it is serving.
+    pub(super) fn start(&mut self) -> Result<()> {
+        let mut line = String::new();
+        BufReader::new(self.spawn()?.stdout.as_mut().context("no output")?).read_line(&mut line)?;
+        ensure!(line.starts_with("Listening"), "{} did not start", self.name);
+        Ok(())
+    }
+
+    pub(super) fn spawn(&mut self) -> Result<&mut Child> {
+        let log =
+            OpenOptions::new().create(true).append(true).open(self.data.with_extension("log"))?;
+        let mut serve = Command::new(&self.lgi);
+        serve
+            .args(["serve", "--listen", &self.listen, "--links", &self.links, "--data"])
+            .arg(&self.data);
+        Ok(self.process.insert(serve.stdout(Stdio::piped()).stderr(log).spawn()?))
+    }
+
+    /// SIGKILL.
+    pub(super) fn kill(&mut self) -> Result<()> {
+        let mut process = self.process.take().context("it is not running")?;
+        ensure!(process.try_wait()?.is_none(), "{} has ended by itself", self.name);
+        process.kill()?;
+        Ok(process.wait().map(drop)?)
+    }
+
+    pub(super) fn operator(&self) -> Result<Client> {
+        self.client("operator.token")
+    }
+
+    /// Gives the actor's client.
+    pub(super) fn adopt(&self, address: &str, funds: u64) -> Result<Client> {
+        let newcomer = self.client("adoption.token")?;
+        let adoption =
+            cast::adoption(address, "budget", Some(funds), newcomer.health()?.controller)?;
+        let adopted = newcomer.adopt(&adoption)?.map_err(|outcome| anyhow!("{outcome}"))?;
+        Ok(Client::new(&format!("http://{}", self.listen), adopted.token))
+    }
+
+    fn client(&self, token_file: &str) -> Result<Client> {
+        let token =
+            fs::read_to_string(self.data.join(token_file))?.parse().map_err(anyhow::Error::msg)?;
+        Ok(Client::new(&format!("http://{}", self.listen), token))
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        drop(self.kill());
+    }
+}

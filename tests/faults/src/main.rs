@@ -1,0 +1,57 @@
+//! What `cargo xtask simulate` and `cargo xtask chaos` run.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use anyhow::Result;
+use clap::Parser;
+use lgi_faults::chaos;
+use lgi_faults::simulation::Simulator;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Command {
+    /// Run controllers with a virtual clock, under crashes, failing stores and a bad network
+    Simulate {
+        /// How many seeds to run
+        #[arg(long, default_value_t = 1000)]
+        seeds: u64,
+        /// The first of them
+        #[arg(long, default_value_t = 0)]
+        from: u64,
+        /// Replay this one seed, and print all that happens
+        #[arg(long, conflicts_with_all = ["seeds", "from"])]
+        seed: Option<u64>,
+    },
+    /// Kill three `lgi serve` processes again and again while they move money
+    Chaos {
+        /// The binary
+        #[arg(long, value_name = "FILE")]
+        lgi: PathBuf,
+        /// Go on until at least so many are made
+        #[arg(long, default_value_t = 100_000)]
+        transfers: u64,
+        /// Go on until a process has been killed so often
+        #[arg(long, default_value_t = 200)]
+        kills: u64,
+    },
+}
+
+fn main() -> Result<()> {
+    let start = Instant::now();
+    match Command::parse() {
+        Command::Simulate { seed: Some(seed), .. } => {
+            let (trace, result) = Simulator::new()?.replay(seed);
+            println!("{}", trace.join("\n"));
+            print!("{}", result?);
+        }
+        Command::Simulate { seeds, from, .. } => {
+            print!("{}", Simulator::new()?.run(from..from.saturating_add(seeds))?);
+        }
+        Command::Chaos { lgi, transfers, kills } => {
+            print!("{}", chaos::run(&lgi, transfers, kills)?)
+        }
+    }
+    println!("Passed in {:.0?}.", start.elapsed());
+    Ok(())
+}

@@ -1,0 +1,133 @@
+//! The production controller on three to five nodes, with everything around it drawn from a seed:
+//! the clock, the order of events, crashes, failing stores and a bad network.
+
+#![expect(clippy::indexing_slicing, reason = "every index is drawn from its list's range")]
+
+mod actor;
+mod events;
+mod node;
+mod world;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::num::NonZero;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::thread;
+
+use anyhow::{Result, anyhow};
+use lgi_engine::{Chain, Engine};
+
+use crate::cast;
+use world::World;
+
+/// Between them they forward on a send, an arrival, an exception and an obligation, and quit.
+const LAWS: [&str; 3] = ["budget", "backward-recovery", "forward-recovery"];
+
+/// Runs seeds.
+pub struct Simulator {
+    engine: Engine,
+    laws: Vec<Chain>,
+}
+
+/// How often each thing happened.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Tally(pub BTreeMap<&'static str, u64>);
+
+/// A seed that did not pass.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Failure {
+    /// The seed.
+    pub seed: u64,
+    /// What was wrong.
+    pub what: String,
+}
+
+impl Simulator {
+    /// Compiles the laws.
+    pub fn new() -> Result<Self> {
+        let engine = Engine::new(None)?;
+        let laws = LAWS.iter().map(|name| Ok(engine.admit(vec![cast::law(name)?], &[])?));
+        Ok(Self { laws: laws.collect::<Result<_>>()?, engine })
+    }
+
+    /// Runs seeds on every core, until one fails.
+    pub fn run(&self, seeds: Range<u64>) -> Result<Tally, Failure> {
+        let next = AtomicU64::new(seeds.start);
+        let work = || {
+            let mut tally = Tally::default();
+            while let Some(seed) =
+                Some(next.fetch_add(1, Relaxed)).filter(|seed| seeds.contains(seed))
+            {
+                let (_, result) = self.play(seed, None);
+                tally.absorb(result.inspect_err(|_| next.store(seeds.end, Relaxed))?);
+            }
+            Ok(tally)
+        };
+        let cores = thread::available_parallelism().map_or(1, NonZero::get);
+        let results: Vec<_> = thread::scope(|scope| {
+            let threads: Vec<_> = (0..cores).map(|_| scope.spawn(work)).collect();
+            threads
+                .into_iter()
+                .map(|t| t.join().unwrap_or_else(|p| std::panic::resume_unwind(p)))
+                .collect()
+        });
+        results.into_iter().try_fold(Tally::default(), |mut all, tally| {
+            all.absorb(tally?);
+            Ok(all)
+        })
+    }
+
+    /// Runs one seed, and gives a line for everything that happened.
+    pub fn replay(&self, seed: u64) -> (Vec<String>, Result<Tally, Failure>) {
+        self.play(seed, Some(Vec::new()))
+    }
+
+    fn play(&self, seed: u64, trace: Option<Vec<String>>) -> (Vec<String>, Result<Tally, Failure>) {
+        let mut log = Log { trace, ..Log::default() };
+        let run = std::panic::AssertUnwindSafe(|| World::new(self, seed, &mut log)?.run());
+        let result = std::panic::catch_unwind(run).unwrap_or_else(|_| Err(anyhow!("it panicked")));
+        let result =
+            result.map(|()| log.tally).map_err(|e| Failure { seed, what: format!("{e:#}") });
+        (log.trace.unwrap_or_default(), result)
+    }
+}
+
+/// What has happened in one run.
+#[derive(Default)]
+struct Log {
+    /// The virtual time, in milliseconds.
+    now: u64,
+    tally: Tally,
+    trace: Option<Vec<String>>,
+}
+
+impl Log {
+    fn note(&mut self, what: &'static str, detail: impl fmt::Display) {
+        *self.tally.0.entry(what).or_default() += 1;
+        if let Some(trace) = &mut self.trace {
+            trace.push(format!("{:>9} ms  {what}: {detail}", self.now));
+        }
+    }
+}
+
+impl Tally {
+    fn absorb(&mut self, other: Self) {
+        other.0.into_iter().for_each(|(what, count)| *self.0.entry(what).or_default() += count);
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|(what, count)| writeln!(f, "{count:>12}  {what}"))
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { seed, what } = self;
+        write!(f, "seed {seed} fails: {what}\nReplay it with `cargo xtask simulate --seed {seed}`.")
+    }
+}
+
+impl std::error::Error for Failure {}

@@ -1,0 +1,72 @@
+//! Proves that the simulation can fail, on copies of the controller with one thing broken in each.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::{cargo_command, target};
+
+const COPY: &str = "target/canary";
+const WORKSPACE: [&str; 8] =
+    ["Cargo.toml", "Cargo.lock", "guest-sdk", "host", "laws", "tests", "wit", "xtask"];
+
+/// What is broken, in which file of the controller, and the text to replace with which.
+const BREAKS: [(&str, &str, &str, &str); 4] = [
+    ("no de-duplication", "link/receive.rs", "if previous == link.received {", "if true {"),
+    (
+        "a refusal is not reported",
+        "link/send.rs",
+        "Item::Verdict(number, verdict)",
+        "Item::Verdict(number, verdict.or(Ok(())))",
+    ),
+    ("nothing is sent again", "link/send.rs", "now >= session.resend_at", "false"),
+    (
+        "state survives a failed commit",
+        "lib.rs",
+        "committed.is_err() || self.states",
+        "self.states",
+    ),
+];
+
+pub(crate) fn run() -> Result<()> {
+    let tree = Path::new(COPY);
+    drop(fs::remove_dir_all(tree));
+    fs::create_dir_all(tree)?;
+    WORKSPACE.iter().try_for_each(|part| copy(part.as_ref(), &tree.join(part)))?;
+    // With a version of their own the copies share our dependencies' builds, and replace none of ours.
+    let version = concat!("\nversion = \"", env!("CARGO_PKG_VERSION"));
+    replace(&tree.join("Cargo.toml"), version, &format!("{version}+canary"))?;
+
+    for (what, file, sound, broken) in BREAKS {
+        let file = tree.join("host/controller/src").join(file);
+        let original = replace(&file, sound, broken)?;
+        let mut test = cargo_command("test --offline --workspace --test simulation a_sample");
+        let output = test.current_dir(tree).arg("--target-dir").arg(target()?).output()?;
+        let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        let caught =
+            text.lines().find(|line| line.starts_with("seed ") && !output.status.success());
+        println!("{what}: {}", caught.with_context(|| format!("{text}\n{what}: NOT CAUGHT"))?);
+        fs::write(file, original)?;
+    }
+    Ok(())
+}
+
+/// Gives the file as it was.
+fn replace(file: &Path, old: &str, new: &str) -> Result<String> {
+    let source = fs::read_to_string(file)?;
+    ensure!(source.matches(old).count() == 1, "`{old}` is not once in {}", file.display());
+    fs::write(file, source.replace(old, new))?;
+    Ok(source)
+}
+
+fn copy(from: &Path, to: &Path) -> Result<()> {
+    if from.is_file() {
+        return Ok(fs::write(to, fs::read(from)?)?);
+    }
+    fs::create_dir_all(to)?;
+    from.read_dir()?.try_for_each(|entry| {
+        let name = entry?.file_name();
+        copy(&from.join(&name), &to.join(name))
+    })
+}
