@@ -104,8 +104,9 @@ pub mod prelude {
     pub use std::time::Duration;
 
     pub use crate::{
-        ANY, AddedAuthority, Address, Alias, Authority, Cause, Context, Counter, Destination,
-        Field, Law, Outcome, Portal, Proposed, Setting, Table, Term, Text, ensure, law, refuse,
+        ANY, AddedAuthority, Address, Alias, Authority, Cause, Context, Counter, Decode,
+        Destination, Field, Law, Outcome, Portal, Proposed, Setting, Table, Term, Text, ensure,
+        law, refuse,
     };
 }
 

@@ -118,7 +118,10 @@ impl Context {
     /// Sends a message to an endpoint that the operator has listed. If it is not listed or refuses,
     /// [`Law::exception`](crate::Law::exception) follows.
     pub fn release(&mut self, endpoint: Address, message: impl Encode) -> Outcome {
-        self.propose(Op::Release { endpoint: endpoint.0, message: message.to_term() }).done()
+        // An actor's `acme` reaches a law that crosses links as `acme@HERE`.
+        let here = self.situation.home.trim_start_matches(|c| c != '@');
+        let endpoint = endpoint.0.strip_suffix(here).unwrap_or(endpoint.0);
+        self.propose(Op::Release { endpoint, message: message.to_term() }).done()
     }
 }
 

@@ -4,6 +4,18 @@ use serde_json::json;
 
 use crate::{Desk, example};
 
+const TILLS: &str = r#"law t = notes/tills.wasm
+shop adopts t
+shop -> till: open(password: sesame, float: 30)
+shop -> till: open(password: sesame, float: 70)
+expect shop has cash(70)
+expect till exists
+till reconnects with "sesame"
+till disconnects
+expect till is absent
+expect shop has cash(100)
+"#;
+
 const BRANCHES: &str = r#"law b = notes/branches.wasm
 ann adopts b with head about leeds: branch and leeds: staff
 expect ann has staff
@@ -76,6 +88,9 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
         0,
         "(4 expectations)\n1 passed",
     );
+    desk.write("notes/src/lib.rs", example("docs/writing-laws.md", "### Agents that make agents"));
+    desk.write("tills.scenario", TILLS);
+    desk.check("lgi law build notes && lgi test tills.scenario", 0, "(4 expectations)\n1 passed");
 }
 
 #[test]

@@ -80,6 +80,7 @@ fn a_controller_that_is_moved_carries_on_and_one_that_is_put_back_halts_the_link
     desk.check("lgi peer list --data back", 0, "this one was wiped or restored");
     desk.check("lgi peer reset south --data north", 1, "`lgi peer settle` says what became");
     desk.check("lgi peer unsettled south --data north", 0, "4  ann -> bob@south: send-budget(7)");
+    assert_eq!(desk.ok("lgi peer incoming north --data back"), "above 1  lost\n");
     desk.ok("lgi peer settle south 4 --fate lost --data north
              lgi peer reset south --data north && lgi peer reset north --data back
              lgi send ann bob@south 'send-budget(1)' --data north");
@@ -118,17 +119,21 @@ fn a_stranger_and_an_uncertified_controller_cause_no_event() {
     desk.ok("lgi peer reset south --data north && lgi peer reset north --data impostor");
     desk.until("lgi peer list --data north", "  up");
     desk.ok("lgi send ann bob@south 'send-budget(40)' --data north");
-    desk.until("lgi state ann --data north", "budget(40)");
+    let state = desk.until("lgi state ann --data north", "budget(40)");
+    let why = "south has no current certificate from";
+    assert!(state.contains(why) && desk.read("serve.log").contains(why), "{state}");
 }
 
 #[test]
 fn a_mistake_in_setting_up_is_named() {
     let desk = Desk::new();
-    let _servers = desk.federate();
+    let (north, south) = desk.federate();
     for (line, code, saying) in [
         ("lgi controller certify south.cert", 1, "this controller's key is"),
         ("lgi controller certify ann.cert", 1, "does not say `controller(NAME)`"),
         ("lgi peer add ann.cert", 2, "ann.cert: it does not say `controller(NAME)`"),
+        ("lgi peer add south/controller.pub", 2, "is a public key"),
+        ("lgi backup x.lgi --data nowhere", 2, "there is no folder nowhere"),
         ("lgi peer add north.cert", 1, "this controller's own name or key"),
         ("lgi peer add south.cert http://127.0.0.1:1", 2, "is not HOST:PORT"),
         ("lgi peer reset west", 2, r#"there is no peer "west""#),
@@ -137,11 +142,21 @@ fn a_mistake_in_setting_up_is_named() {
         ("lgi send ann a@b@c x", 2, "is not a usable name"),
         ("lgi endpoint add acme ftp://127.0.0.1", 2, "is no URL"),
         (
-            "lgi law bind purchasing admin=ca.key chief=chief:ca.key controllers=ca.key -o p.wasm >&2; lgi law load p.wasm",
+            "lgi law bind purchasing admin=ca.key chief=chief:ca.key controllers=ca.key -o p.wasm",
             1,
             "must be NAME@CONTROLLER:KEY",
         ),
     ] {
-        desk.check(&format!("{line} --data north"), code, saying);
+        desk.check(&format!("LGI_DATA=north {line}"), code, saying);
     }
+    desk.check(
+        &format!("lgi peer list --data north --url {}", north.links),
+        2,
+        "does not answer in HTTP",
+    );
+    desk.ok(&format!(
+        "lgi peer remove north --data south; lgi peer add south.cert {} --data north",
+        south.url.trim_start_matches("http://")
+    ));
+    desk.until("lgi peer list --data north", "give the peer's --links address");
 }

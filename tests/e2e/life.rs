@@ -3,6 +3,7 @@
 use std::process::Stdio;
 
 use lgi_test_support::puppet;
+use serde_json::json;
 
 use crate::Desk;
 
@@ -68,4 +69,25 @@ fn a_thousand_obligations_each_fire_once_though_the_process_is_killed_among_them
     }
     desk.until("lgi state ann --json", r#""obligations":[]"#);
     desk.check("lgi state ann", 0, "fired(100000)");
+}
+
+#[test]
+fn a_batch_of_slow_sends_gives_the_controller_back() {
+    let desk = Desk::new();
+    let _server = desk.serve();
+    desk.write(
+        "law.wasm",
+        puppet("law", "sent: [repeat(4, set-password(x)), incr(sends, 1)]").file(),
+    );
+    desk.write(
+        "batch.json",
+        json!({ "sends": vec![json!({ "to": "x", "message": 1 }); 1000] }).to_string(),
+    );
+    desk.ok("lgi law load law.wasm && lgi adopt ann law");
+    let answers = desk
+        .ok(r#"curl -s --noproxy '*' $(cat lgi-data/url)/v1/agents/ann/batch -d @batch.json \
+                             -H "Authorization: Bearer $(cat lgi-agents/ann.token)""#);
+    let (accepted, busy) = (answers.matches("accepted").count(), answers.matches("busy").count());
+    assert!(accepted > 0 && busy > 0 && accepted + busy == 1000, "{accepted} and {busy}");
+    desk.check("lgi state ann", 0, &format!("sends({accepted})"));
 }

@@ -70,7 +70,7 @@ fn a_backup_brings_back_laws_state_mail_obligations_and_tokens() {
     desk.check("lgi restore monday.lgi --data restored", 2, "has a store already");
     desk.check("lgi restore cut.lgi --data other", 2, "cut.lgi: the backup is cut off or damaged");
     desk.check("lgi restore law.wasm --data other", 2, "no file from `lgi backup`");
-    desk.ok("test ! -e other/store.redb && test ! -e x.lgi");
+    desk.ok("test ! -e other && test ! -e x.lgi");
 
     drop(server);
     desk.ok("cp lgi-data/*.token restored && rm -r lgi-data law.wasm");

@@ -42,7 +42,7 @@ fn an_order_is_posted_until_it_is_answered_and_can_be_verified_offline() {
     // Neither silence, a status that is not final nor a crash brings the money back.
     let order = answer(&vendor, None);
     assert_eq!(answer(&vendor, Some(403)), order);
-    desk.check("lgi endpoint list", 0, "not yet answered: bob@north: purchase-order(");
+    desk.check("lgi endpoint list", 0, "\n  bob@north: purchase-order(");
     drop((server, vendor));
     let (server, vendor) =
         (desk.serve_with("", "--verbose"), TcpListener::bind("127.0.0.1:0").unwrap());
@@ -54,6 +54,16 @@ fn an_order_is_posted_until_it_is_answered_and_can_be_verified_offline() {
     answer(&vendor, Some(422));
     desk.until("lgi state bob", "budget(40)");
     assert!(desk.read("serve.log").contains(r"refused by acme: sold\nout."));
+
+    // One that the vendor will not answer holds up the next, until the operator settles it.
+    desk.ok(
+        "for n in 1 2; do lgi send bob acme \"purchase-order(specs: pens, payment: $n)\"; done",
+    );
+    let stuck: serde_json::Value = serde_json::from_str(&answer(&vendor, Some(500))).unwrap();
+    desk.ok(&format!("lgi endpoint settle acme {} --fate arrived", stuck["id"]));
+    while !answer(&vendor, Some(413)).contains(r#""payment":2"#) {}
+    desk.until("lgi state bob", "budget(39)");
+    desk.check("lgi endpoint remove acme && lgi endpoint list", 0, "No endpoint is listed");
     drop(server);
 
     let verify = example(PAGE, "The vendor saves what is posted");
@@ -64,11 +74,12 @@ fn an_order_is_posted_until_it_is_answered_and_can_be_verified_offline() {
     check(&order, &verify, 0, "purchase-order(specs: gloves, payment: 60)");
     check(&order.replacen(":60", ":600", 1), &verify, 1, "no certificate says the message");
     check(&order.replace(":60", ":600"), &verify, 1, "its signature does not match");
+    check(&order.replacen("bob@", "chief@", 1), &verify, 1, "it is from another agent");
     check(&order, &verify.replace("acme", "rival"), 1, r#"good only for "acme@north""#);
     check(&order, &verify.replace("ca.key", "admin.key"), 1, "certificate 1 is signed by");
     check(&order, &verify.replace("p.wasm", "purchasing"), 1, "which is not what is required");
     check(&order, "lgi cert verify order.json --authority ca.key --for acme", 2, "--law");
-    check(&order, &verify.replace("--for acme", ""), 2, "--for");
+    check(&order, &verify.replace("--for acme@north", ""), 2, "--for");
     check("[]", &verify, 2, "order.json is not a JSON object");
     desk.check("lgi cert verify bob.cert --authority admin.key", 0, "type(staff)");
     desk.check("lgi cert verify bob.cert --authority ca.key", 1, "is signed by");

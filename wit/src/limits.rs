@@ -70,5 +70,7 @@ pub const SILENCE_MS: u64 = 15_000;
 pub const REQUEST_BYTES: usize = 4 * MIB;
 /// Sends in a batch, and deliveries in an answer.
 pub const BATCH: usize = 1000;
+/// How long the sends of one batch may keep the controller to themselves.
+pub const BATCH_MS: u64 = 2000;
 /// Seconds that one request for mail may wait.
 pub const WAIT_SECONDS: u64 = 300;

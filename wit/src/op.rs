@@ -33,7 +33,7 @@ pub enum Op<'a> {
     RepealObligation(Pattern<'a>),
     /// Sends a message to a program that is under no law.
     Release {
-        /// One of the endpoints that the operator has listed.
+        /// The bare name of an endpoint that the operator has listed.
         endpoint: &'a str,
         /// The message.
         message: Term<'a>,
@@ -201,7 +201,7 @@ impl fmt::Display for Op<'_> {
 /// Where a message goes, and what must be true of the agent there.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Recipient<'a> {
-    /// Its address.
+    /// Its address, in the form that [`Situation::home`](crate::Situation::home) has.
     pub address: &'a str,
     /// The key that its actor must have proved.
     pub key: Option<PublicKey>,

@@ -137,6 +137,10 @@ pub enum Error {
     Full,
     #[error("it tried get-state twice")]
     TakenTwice,
+    #[error(
+        "the saved state has a superior's private terms or obligations, which only that can restore"
+    )]
+    SavedForSuperior,
     #[error(transparent)]
     Invalid(#[from] Invalid),
 }
@@ -296,7 +300,10 @@ impl State {
         let Some(saved) = &self.saved else { return Ok(()) };
         let emptied = self.counts.keys().map(|key| (key, &0));
         let in_reach = |key: &[u8]| Entry(key).space() == SHARED || Entry(key).level() >= level;
-        let changes = emptied.chain(saved).filter(|(key, _)| in_reach(key));
+        if !saved.keys().all(|key| in_reach(key)) {
+            return Err(Error::SavedForSuperior);
+        }
+        let changes = emptied.filter(|(key, _)| in_reach(key)).chain(saved);
         for (key, count) in changes.map(|(key, &count)| (key.clone(), count)).collect::<Vec<_>>() {
             // At the price of a look-up, a full state could not be restored within a level's fuel.
             self.work.update(|work| work + (key.len() + OVERHEAD) as u64 / 8);

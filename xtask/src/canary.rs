@@ -12,7 +12,7 @@ const WORKSPACE: [&str; 8] =
     ["Cargo.toml", "Cargo.lock", "guest-sdk", "host", "laws", "tests", "wit", "xtask"];
 
 /// What is broken, in which file of the controller, and the text to replace with which.
-const BREAKS: [(&str, &str, &str, &str); 4] = [
+const BREAKS: [(&str, &str, &str, &str); 5] = [
     ("no de-duplication", "link/receive.rs", "if previous == link.received {", "if true {"),
     (
         "a refusal is not reported",
@@ -20,6 +20,7 @@ const BREAKS: [(&str, &str, &str, &str); 4] = [
         "Item::Verdict(number, verdict)",
         "Item::Verdict(number, verdict.or(Ok(())))",
     ),
+    ("answers are forgotten on quitting", "actor.rs", "row.answers", "row.life"),
     ("nothing is sent again", "link/send.rs", "now >= session.resend_at", "false"),
     (
         "state survives a failed commit",

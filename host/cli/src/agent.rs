@@ -7,7 +7,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use lgi_abi::limits::WAIT_SECONDS;
-use lgi_protocol::api::{Adopted, Adoption, Agent, Delivery, Outcome, Send, Stuck, Takeover};
+use lgi_protocol::api::{
+    Adopted, Adoption, Agent, Delivery, Outcome, Returned, Send, Stuck, Takeover,
+};
 use lgi_protocol::text;
 use serde_json::json;
 
@@ -234,6 +236,9 @@ fn describe(agent: &Agent) -> String {
     let trusted = agent.authorities.iter().map(|added| {
         format!("{} as {}'s {} until {}", added.key, added.law, added.name, text::time(added.until))
     });
+    let returned = |Returned { count, at, to, reason }: &Returned| {
+        format!("{count} in all; the last, to {to} at {}: {reason}", text::time(*at))
+    };
     let actor = if agent.connected { "connected" } else { "none: the agent is reflexive" };
     let quitting = agent.quitting.then(|| "once its messages are settled".to_owned());
     table(&[
@@ -243,6 +248,7 @@ fn describe(agent: &Agent) -> String {
         ("actor", vec![actor.to_owned()]),
         ("state", state.chain(private).collect()),
         ("owes", owed.collect()),
+        ("came back", agent.returned.iter().map(returned).collect()),
         ("trusts", trusted.collect()),
         ("quits", quitting.into_iter().collect()),
         ("mail", vec![format!("{} unread, {} in flight", agent.unread, agent.in_flight)]),

@@ -43,6 +43,13 @@ impl Command {
                     "{} exists, and a backup never replaces a file",
                     file.display()
                 );
+                if let Some(Folder(data)) = remote.local() {
+                    ensure!(
+                        data.exists(),
+                        "there is no folder {}; give --data or --url",
+                        data.display()
+                    );
+                }
                 let stopped = remote.local().map(|folder| folder.back_up(&file)).transpose()?;
                 let bytes = match stopped.flatten() {
                     Some(bytes) => bytes,

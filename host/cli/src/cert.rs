@@ -6,7 +6,8 @@ use std::time::{Duration, SystemTime};
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use lgi_abi::name::split_address;
-use lgi_protocol::{Certificate, Claims, Digest, LawId, TermBuf, Verifier, text};
+use lgi_engine::identify;
+use lgi_protocol::{Certificate, Claims, Digest, PublicKey, TermBuf, Verifier, text};
 use serde::Deserialize;
 
 use crate::files;
@@ -55,24 +56,27 @@ It exits 0 and prints what is certified, or exits 1 with the reason. It remember
 an order once, keep its serial.
 
 Example:
-  lgi cert verify order.json --authority ca.pub --law 5797... --for acme")]
+  lgi cert verify order.json --authority ca.pub --law p.wasm --for acme@north")]
 pub(crate) struct Verify {
     /// A certificate, the body of a release, or a delivery as JSON
     file: PathBuf,
     /// The public key, or a file with it, of the issuer or of the controllers' authority
     #[arg(long, value_name = "KEY")]
     authority: String,
-    /// The law that must have made the certificate, as `lgi law id` prints it
-    #[arg(long, value_name = "ID")]
-    law: Option<LawId>,
-    /// Your name as an endpoint or an agent, which a single-use certificate must give
-    #[arg(long = "for", value_name = "NAME")]
+    /// The law that must have made the certificate: its id, or each module of its chain, root first
+    #[arg(long, value_name = "ID|MODULE")]
+    law: Vec<String>,
+    /// Your address as an endpoint or an agent, which a single-use certificate must give
+    #[arg(long = "for", value_name = "ADDRESS")]
     name: Option<String>,
 }
 
 /// The part of a release or a delivery that is checked.
 #[derive(Deserialize)]
 struct Certified {
+    /// A release has one. A delivery's `from` may be any agent's.
+    id: Option<Digest>,
+    from: String,
     message: TermBuf,
     certificates: Vec<Certificate>,
 }
@@ -107,13 +111,18 @@ impl Command {
 impl Verify {
     fn run(self, out: Output) -> Result<Status> {
         let Self { file, authority, law, name } = self;
+        let law = match law.as_slice() {
+            [] => None,
+            [id] if let Ok(id) = id.parse() => Some(id),
+            modules => identify(&files::modules(modules)?)?.pop(),
+        };
         let fields: serde_json::Map<_, _> = files::json(&file, "a JSON object")?;
-        let (message, chain) = if fields.contains_key("certificates") {
-            let Certified { message, certificates } =
+        let (message, sender, chain) = if fields.contains_key("certificates") {
+            let Certified { id, from, message, certificates } =
                 files::json(&file, "a release or a delivery")?;
-            (Some(message), certificates)
+            (Some(message), id.map(|_| from), certificates)
         } else {
-            (None, vec![read(&file)?])
+            (None, None, vec![read(&file)?])
         };
         for Certificate { claims, .. } in chain.iter().filter(|it| it.claims.maker.is_some()) {
             ensure!(
@@ -126,8 +135,14 @@ impl Verify {
             );
         }
         let (authority, now) = (files::public_key(&authority)?, from_now(Duration::ZERO)?);
-        let verifier =
-            Verifier { authority, law, name: name.as_deref(), message: message.as_ref(), now };
+        let verifier = Verifier {
+            authority,
+            law,
+            name: name.as_deref(),
+            message: message.as_ref(),
+            sender: sender.as_deref(),
+            now,
+        };
         let said = verifier.verify(&chain).with_context(|| file.display().to_string())?;
         out.show(&said, join(said.iter().map(|claims| table(&describe(claims))), "\n\n"))
     }
@@ -147,6 +162,12 @@ fn describe(claims: &Claims) -> Vec<(&'static str, Vec<String>)> {
 }
 
 pub(crate) fn read(path: &Path) -> Result<Certificate> {
+    let is_key = files::text(path)?.trim().parse::<PublicKey>().is_ok();
+    ensure!(
+        !is_key,
+        "{} is a public key; `lgi cert issue` makes a certificate about it",
+        path.display()
+    );
     files::json(path, "a certificate from `lgi cert issue`")
 }
 

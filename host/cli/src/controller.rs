@@ -1,6 +1,7 @@
 //! `lgi controller`.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::Result;
 use clap::Subcommand;
@@ -36,8 +37,11 @@ impl Command {
             }
         };
         let unnamed = || "none yet; `lgi controller certify` gives it one".to_owned();
-        let voucher =
-            |it: &Certificate| format!("{} until {}", it.issuer, text::time(it.claims.expires));
+        let now = cert::from_now(Duration::ZERO)?;
+        let voucher = |Certificate { issuer, claims, .. }: &Certificate| {
+            let expired = if claims.expires <= now { ", EXPIRED" } else { "" };
+            format!("{issuer} until {}{expired}", text::time(claims.expires))
+        };
         let rows = [
             ("name", vec![identity.name.clone().unwrap_or_else(unnamed)]),
             ("key", vec![identity.key.to_string()]),

@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 use clap::Subcommand;
-use lgi_protocol::api::{Endpoint, EndpointListing, Fate};
+use lgi_protocol::Digest;
+use lgi_protocol::api::{Endpoint, EndpointListing, Fate, ReleaseSettlement};
 use lgi_protocol::text::printable;
 use serde_json::json;
 
@@ -24,6 +25,17 @@ pub(crate) enum Command {
     },
     /// Print each endpoint, and what waits for it
     List(Remote),
+    /// Say what became of the message that it has not answered, so that the next can go
+    Settle {
+        /// The endpoint
+        name: String,
+        /// The message, as `lgi endpoint list` shows it
+        id: Digest,
+        #[arg(long, value_parser = fate, value_name = "arrived|lost", help = "What became of it")]
+        fate: Fate,
+        #[command(flatten)]
+        remote: Remote,
+    },
     /// Take an endpoint off the list; messages that have not left come back to their senders
     Remove {
         /// The endpoint
@@ -46,6 +58,10 @@ impl Command {
                 let none = "No endpoint is listed; `lgi endpoint add` lists one.";
                 out.list(&remote.operator()?.endpoints()?, line, none)
             }
+            Self::Settle { name, id, fate, remote } => {
+                remote.operator()?.settle_release(&name, ReleaseSettlement { id, fate })?;
+                out.show(&json!({ "settled": id }), format!("{id} is settled"))
+            }
             Self::Remove { name, fate, remote } => {
                 remote.operator()?.remove_endpoint(&name, fate)?;
                 out.show(&json!({ "removed": name }), format!("{name} is no longer listed"))
@@ -55,7 +71,8 @@ impl Command {
 }
 
 fn line(Endpoint { name, url, waiting, unsettled }: &Endpoint) -> String {
-    let posted =
-        unsettled.as_ref().map(|it| format!("\n  not yet answered: {}: {}", it.from, it.message));
+    let posted = unsettled
+        .as_ref()
+        .map(|it| format!("\n  not yet answered: {}\n  {}: {}", it.id, it.from, it.message));
     format!("{name}  {}  {waiting} waiting{}", printable(url), posted.unwrap_or_default())
 }

@@ -125,7 +125,12 @@ impl Command {
                 save(out, &module, &output.unwrap_or(beside))
             }
             Self::Bind { module, settings, output } => {
-                save(out, &bind(&files::module(&module)?, &settings)?, &output)
+                let bound = bind(&files::module(&module)?, &settings)?;
+                // A root is a whole chain, so settings that do not go together show already.
+                if bound.refines().is_none() {
+                    identify(std::slice::from_ref(&bound))?;
+                }
+                save(out, &bound, &output)
             }
             Self::Sign { chain, key, output } => sign(out, &chain, &key, output),
             Self::Inspect { module } => inspect::show(out, &files::module(&module)?),

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
-use lgi_protocol::api::{Fate, LinkStatus, Listing, Peer, Settlement, Unsettled};
+use lgi_protocol::api::{Fate, Incoming, LinkStatus, Listing, Peer, Settlement, Unsettled};
 use lgi_protocol::text::printable;
 
 use crate::cert;
-use crate::output::{Output, Status};
+use crate::output::{Output, Status, join};
 use crate::remote::Remote;
 
 #[derive(Subcommand)]
@@ -30,10 +30,12 @@ pub(crate) enum Command {
     Remove(Named),
     /// Print the messages that have left for a peer, and whose fate is unknown
     Unsettled(Named),
-    /// Say what became of those, once the link has halted or the peer is removed
+    /// Print what became of a peer's messages here, for its operator to settle them by
+    Incoming(Named),
+    /// Say what became of unsettled messages, once the link has halted or the peer is removed
     #[command(after_help = "\
 A message that is declared lost comes back to its sender's law, which may refund it. If it did \
-arrive, that makes money out of nothing: ask the peer's operator first.")]
+arrive, that makes money out of nothing: first have the peer's operator run `lgi peer incoming`.")]
     Settle {
         #[command(flatten)]
         named: Named,
@@ -66,14 +68,20 @@ impl Command {
                 return out.list(&remote.operator()?.peers()?, line, none);
             }
             Self::Unsettled(Named { peer, remote }) => {
-                let line = |Unsettled { number, from, to, message }: &Unsettled| {
-                    format!("{number}  {from} -> {to}: {message}")
+                let line = |Unsettled { number, from, to, message, renumbered }: &Unsettled| {
+                    let doubt =
+                        if *renumbered { "  (may have left under another number)" } else { "" };
+                    format!("{number}  {from} -> {to}: {message}{doubt}")
                 };
                 return out.list(
                     &remote.operator()?.unsettled(&peer)?,
                     line,
                     "Nothing is unsettled.",
                 );
+            }
+            Self::Incoming(Named { peer, remote }) => {
+                let incoming = remote.operator()?.incoming(&peer)?;
+                return out.show(&incoming, describe(&incoming));
             }
             Self::Add { certificate: path, address, remote } => {
                 let (certificate, now) = (cert::read(&path)?, cert::from_now(Duration::ZERO)?);
@@ -101,6 +109,16 @@ impl Command {
 
 pub(crate) fn fate(text: &str) -> Result<Fate, serde_json::Error> {
     serde_json::from_value(text.into())
+}
+
+fn describe(Incoming { through, halted, fates }: &Incoming) -> String {
+    let line = |(number, fate): (&u64, &Option<Fate>)| match fate {
+        Some(Fate::Arrived) => format!("{number}  arrived\n"),
+        Some(Fate::Lost) => format!("{number}  lost\n"),
+        None => format!("{number}  waits for its receiver, and may yet arrive\n"),
+    };
+    let later = if *halted { "lost" } else { "not here, but the link has not halted" };
+    format!("{}above {through}  {later}", join(fates.iter().map(line), ""))
 }
 
 fn line(Peer { name, address, status, trouble, waiting, unsettled, .. }: &Peer) -> String {

@@ -88,7 +88,8 @@ impl Remote {
 
 impl Actor {
     pub(crate) fn client(&self, agent: &str) -> Result<Client> {
-        let what = format!("{agent}'s token, which `lgi adopt` writes into --agents");
+        let what =
+            format!("{agent}'s token, which `lgi adopt` or `lgi takeover` writes into --agents");
         self.remote.client(&self.token_file(agent)?, &what)
     }
 

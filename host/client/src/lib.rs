@@ -39,6 +39,9 @@ pub enum Error {
     /// Whatever is at the address was not believed, or does not speak TLS.
     #[error("no TLS connection to {0} could be made ({1})")]
     Tls(String, String),
+    /// Something answered, but not in HTTP.
+    #[error("{0} does not answer in HTTP; it may want https://, or be where peers dial")]
+    NotHttp(String),
     /// The answer is not one that a controller gives.
     #[error("the answer from {0} ({1}) is not a controller's")]
     Garbled(String, StatusCode),
@@ -202,6 +205,7 @@ impl Client {
         };
         match tls {
             Some(tls) => Error::Tls(self.url.clone(), rustls::Error::to_string(tls)),
+            None if matches!(error, ureq::Error::Protocol(_)) => Error::NotHttp(self.url.clone()),
             None => Error::Unreachable(self.url.clone(), error),
         }
     }

@@ -4,8 +4,8 @@ use std::io::Read;
 
 use lgi_protocol::Certificate;
 use lgi_protocol::api::{
-    Endpoint, EndpointListing, EndpointRemoval, Fate, Identity, Listing, Peer, Settlement,
-    Unsettled,
+    Endpoint, EndpointListing, EndpointRemoval, Fate, Identity, Incoming, Listing, Peer,
+    ReleaseSettlement, Settlement, Unsettled,
 };
 
 use crate::{Client, Result, segment};
@@ -42,7 +42,12 @@ impl Client {
         self.get(&format!("peers/{}/unsettled", segment(peer)?))
     }
 
-    /// Says what became of some of those.
+    /// What became of a peer's messages here, as far as the peer has not heard.
+    pub fn incoming(&self, peer: &str) -> Result<Incoming> {
+        self.get(&format!("peers/{}/incoming", segment(peer)?))
+    }
+
+    /// Says what became of unsettled messages to a peer.
     pub fn settle(&self, peer: &str, settlement: &Settlement) -> Result<Peer> {
         self.post(&format!("peers/{}/settle", segment(peer)?), settlement)
     }
@@ -65,6 +70,11 @@ impl Client {
     /// Takes an endpoint off the list. `fate` is that of the release it has not answered, if any.
     pub fn remove_endpoint(&self, endpoint: &str, fate: Option<Fate>) -> Result<()> {
         self.post(&format!("endpoints/{}/remove", segment(endpoint)?), &EndpointRemoval { fate })
+    }
+
+    /// Says what became of the release that an endpoint has not answered.
+    pub fn settle_release(&self, endpoint: &str, settlement: ReleaseSettlement) -> Result<()> {
+        self.post(&format!("endpoints/{}/settle", segment(endpoint)?), &settlement)
     }
 
     /// The file of a backup, for as long as that takes.

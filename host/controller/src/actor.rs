@@ -33,7 +33,8 @@ impl Controller {
         let Some(idempotency_key) = &send.idempotency_key else {
             return self.send_once(name, &row, send);
         };
-        let key = Table::Answer.key().name(name).number(row.life).bytes(idempotency_key.as_bytes());
+        let key =
+            Table::Answer.key().name(name).number(row.answers).bytes(idempotency_key.as_bytes());
         let request = digest(send);
         match self.ledger.get::<(Digest, String)>(&key)? {
             Some((first, answer)) if first == request => return self.ledger.parse_json(&answer),

@@ -24,7 +24,7 @@ impl Controller {
         let Adoption { name, key, certificates, args, .. } = adoption;
         let (token, request) = (token.hash(), digest(&(&adoption.law, key, certificates, args)));
         match self.find_agent(name)? {
-            Some(row) if row.stage == Stage::Quitting => {
+            Some(row) if row.is_quitting() => {
                 let message = format!("{name} has quit, and its messages are not yet settled");
                 return Err(Code::Busy.because(message));
             }
@@ -100,17 +100,20 @@ impl Controller {
         home: &Home<'_>,
         fill: impl FnOnce(&mut AgentRow),
     ) -> Result<()> {
+        // An actor that is back finds its mail, and can still repeat a send safely.
+        let (last, law, life) = (self.predecessor(home)?, home.chain.id(), self.serials.number());
         let mut row = AgentRow {
-            law: home.chain.id(),
+            law,
             key: home.key,
-            life: self.serials.number(),
+            life,
+            answers: last.as_ref().filter(|last| last.law == law).map_or(life, |last| last.answers),
             stage: Stage::Active,
             saves: false,
             token: None,
             password: None,
             actor: None,
             adoption: None,
-            mail: self.inherit_mail(home)?,
+            mail: last.map(|last| last.mail).unwrap_or_default(),
             in_flight: Default::default(),
             returned: 0,
         };

@@ -29,7 +29,13 @@ impl Controller {
                 chain = self.chain(*law)?;
                 Incoming { letter, law: chain.lineage(), peer: None, chain: Some(&chain) }
             }
-            Source::Peer { peer, law, .. } => {
+            Source::Peer { peer, epoch, law, .. } => {
+                if !self.still_hears(peer, *epoch)? {
+                    return Ok(Turn::returned(
+                        Cause::Withdrawn,
+                        "the receiver's controller has dropped the link",
+                    ));
+                }
                 Incoming { letter, law: law.lineage(), peer: Some(peer), chain: None }
             }
         };
@@ -68,8 +74,9 @@ impl Controller {
         let origin = origin(&from, &ours);
 
         let mut home = self.visit(name, &row)?;
-        let ruling =
-            self.rule(&mut home, Event::Arrived { from, message }, row.room(OUTBOX))?.ruling;
+        let ruling = self
+            .rule(&mut home, Event::Arrived { from, message }, row.room(OUTBOX, self.now))?
+            .ruling;
         self.carry_out(home, &ruling, origin.as_ref())?;
         Ok(match ruling {
             Ok(ruling) if !ruling.is_empty() => Turn::Settled(Ok(())),
@@ -144,10 +151,7 @@ impl Controller {
         }
         let (theirs, ours) = (&incoming.law, receiver.lineage());
         let why = if !ours.conforms(required) {
-            format!(
-                "and the sender requires {}",
-                incoming.name_of(required).unwrap_or("another law")
-            )
+            format!("and the sender requires {}", incoming.describe(required))
         } else if theirs.shares(&ours.ids, 0) {
             return Ok(None);
         } else if !incoming.letter.through_portal {
@@ -176,12 +180,14 @@ impl<'a> Incoming<'a> {
         Sender { address, key: self.letter.key, law: self.law.clone(), labels: labels.collect() }
     }
 
-    fn name_of(&self, law: LawRef<'a>) -> Option<&'a str> {
+    /// More than a name, since two laws that are bound differently have the same.
+    fn describe(&self, law: LawRef<'_>) -> String {
         match law {
-            LawRef::Signed(signer) => Some(signer.name),
+            LawRef::Signed(signer) => format!("{} as signed by {}", signer.name, signer.key),
             LawRef::Id(id) => {
-                let (level, _) = (0..).zip(&self.law.ids).find(|&(_, theirs)| *theirs == id)?;
-                Some(self.chain?.name_at(level))
+                let level = (0..).zip(&self.law.ids).find(|&(_, theirs)| *theirs == id);
+                let name = level.zip(self.chain).map(|((level, _), chain)| chain.name_at(level));
+                format!("{} with the id {:.12}", name.unwrap_or("a law"), id.to_string())
             }
         }
     }

@@ -109,8 +109,10 @@ impl Controller {
 
 /// `which` is its number, if it is one of several.
 pub(crate) fn not_good(which: Option<usize>, error: &CertificateError) -> Problem {
+    let early = which.is_some() && matches!(error, CertificateError::UnknownIssuer(_));
+    let hint = if early { "; one that makes it an authority must come first" } else { "" };
     let which = which.map(|number| format!(" {number}")).unwrap_or_default();
-    Code::BadCertificate.because(format!("certificate{which} is not good: {error}"))
+    Code::BadCertificate.because(format!("certificate{which} is not good: {error}{hint}"))
 }
 
 /// The highest level that is the maker's law or has a portal to it. A controller signs for any law

@@ -28,8 +28,8 @@ mod timers;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::{fmt, mem};
 
-use lgi_abi::LawId;
 use lgi_abi::state::State;
+use lgi_abi::{Cause, LawId};
 use lgi_engine::{Chain, Engine, Worker};
 use lgi_protocol::api::{Code, Outcome, Problem};
 use lgi_protocol::text::printable;
@@ -111,7 +111,7 @@ pub enum Note {
     /// A subordinate failed, and a firm ruling stood without it.
     Overruled(Outcome),
     /// The agent's message to this address had no effect, for this reason.
-    Returned(String, String),
+    Returned(String, Cause, String),
     /// The law of this name logged this line.
     Log(String, String),
     /// The link has halted, for this reason.
@@ -221,7 +221,7 @@ impl fmt::Display for Report {
         match note {
             Note::Failed(outcome) => write!(f, "{event} at {agent}: {outcome}"),
             Note::Overruled(outcome) => write!(f, "{event} at {agent} stood, though {outcome}"),
-            Note::Returned(to, why) => {
+            Note::Returned(to, _, why) => {
                 write!(f, "{agent}'s message to {} came back: {}", printable(to), printable(why))
             }
             Note::Halted(why) => write!(f, "the link to {agent} has halted: {why}"),

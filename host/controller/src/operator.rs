@@ -5,7 +5,7 @@ use std::iter;
 use lgi_protocol::Digest;
 use lgi_protocol::api::{AddedAuthority, Agent, Label, Obligation, Stuck};
 
-use crate::rows::{Stage, Table};
+use crate::rows::Table;
 use crate::{Controller, Result};
 
 impl Controller {
@@ -22,8 +22,9 @@ impl Controller {
             obligations: Vec::new(),
             authorities: Vec::new(),
             connected: row.actor.is_some(),
-            quitting: row.stage == Stage::Quitting,
+            quitting: row.is_quitting(),
             unread: row.mail.len(),
+            returned: self.ledger.get(&Table::Returned.key().name(name))?,
             in_flight: row.total_in_flight(),
         };
         for entry in home.state.entries().flat_map(|(entry, n)| iter::repeat_n(entry, n as usize)) {
@@ -44,7 +45,7 @@ impl Controller {
             }
         }
         agent.obligations.sort_by_key(|obligation| obligation.due);
-        self.carry_out(home, [], None)?;
+        self.states.insert(name.to_owned(), home.state);
         Ok(agent)
     }
 

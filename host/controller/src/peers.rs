@@ -1,15 +1,21 @@
 //! The controllers that the operator has listed, and what an operator does about a halted link.
 
+use std::collections::BTreeMap;
+
 use lgi_abi::Cause;
 use lgi_abi::name::check_name;
 use lgi_engine::Chain;
-use lgi_protocol::api::{Code, Fate, LinkStatus, Listing, Peer, Settlement, Unsettled};
+use lgi_protocol::api::{Code, Fate, Incoming, LinkStatus, Listing, Peer, Settlement, Unsettled};
 use lgi_protocol::{PublicKey, text};
 
 use crate::link::{Rift, unnamed, unsettled_key};
 use crate::queue::Verdict;
-use crate::rows::{Envelope, Key, LinkRow, PeerRow, Place, Table};
+use crate::rows::{Envelope, Key, LinkRow, PeerRow, Place, Source, Table, UnsettledRow};
 use crate::{Controller, Result};
+
+const MEND: &str = "see `lgi peer unsettled`, and then `lgi peer reset`";
+/// How long before a peer's certificate expires its listing says so.
+const NOTICE_MS: u64 = 14 * 24 * 60 * 60 * 1000;
 
 impl Controller {
     /// Lists a peer, or changes its listing. Another key halts a link that has been used.
@@ -27,21 +33,22 @@ impl Controller {
         let known = self.peer_row(&name)?.filter(|row| row.key == key);
         let mut link = self.link(&name)?;
         if known.is_none() && !link.is_unused() {
-            self.halt(&name, &mut link, Rift::OtherKey);
+            self.halt(&name, &mut link, Rift::OtherKey)?;
             self.put_link(&name, &link);
         }
-        if known.is_none() {
+        if known.as_ref().is_none_or(|row| row.address != address) {
             self.hang_up(&name, "it has not been heard yet");
         }
         let vouchers = known.map(|row| row.vouchers).unwrap_or_default();
         self.put_peer(PeerRow { name, key, address, listed: true, vouchers })
     }
 
-    /// Takes a peer off the list. Messages to it that have not left come back to their senders.
+    /// Takes a peer off the list. Messages to it that have not left come back to their senders, and
+    /// those from it that wait here go back too.
     pub fn remove_peer(&mut self, name: &str) -> Result<Peer> {
         let row = self.known_peer(name)?;
         self.hang_up(name, "it has not been heard yet");
-        self.wake(&Place::all_at(name, Table::Line))?;
+        self.wake(&Table::Line.key())?;
         self.put_peer(PeerRow { listed: false, ..row })
     }
 
@@ -56,13 +63,31 @@ impl Controller {
     /// The messages that have left for a peer, and have had no verdict.
     pub fn unsettled(&mut self, peer: &str) -> Result<Vec<Unsettled>> {
         self.known_peer(peer)?;
-        let rows = self.ledger.all::<(String, Envelope)>(&Table::Unsettled.key().name(peer))?;
-        let describe = |(key, (name, Envelope { letter, .. })): (Key, (String, _))| {
-            let number = u64::from_be_bytes(*key.0.last_chunk()?);
-            let message = letter.outgoing()?.1.into();
-            Some(Unsettled { number, from: letter.from, to: format!("{name}@{peer}"), message })
+        let rows = self.ledger.all(&Table::Unsettled.key().name(peer))?;
+        let describe = |(key, UnsettledRow { to, envelope, renumbered }): (Key, UnsettledRow)| {
+            let (number, letter) = (u64::from_be_bytes(*key.0.last_chunk()?), envelope.letter);
+            let (to, message) = (format!("{to}@{peer}"), letter.outgoing()?.1.into());
+            Some(Unsettled { number, from: letter.from, to, message, renumbered })
         };
         rows.into_iter().map(describe).collect::<Option<_>>().ok_or_else(|| self.ledger.damaged())
+    }
+
+    /// What became of a peer's messages here, as far as the peer has not heard.
+    pub fn incoming(&mut self, peer: &str) -> Result<Incoming> {
+        self.known_peer(peer)?;
+        let link = self.link(peer)?;
+        let (halted, mut fates) = (link.halt.is_some(), BTreeMap::new());
+        for (_, Envelope { source, .. }) in self.ledger.all(&Table::Queue.key())? {
+            if let Source::Peer { peer: from, epoch, number, .. } = source
+                && (from.as_str(), epoch) == (peer, link.epoch)
+            {
+                fates.insert(number, halted.then_some(Fate::Lost));
+            }
+        }
+        let fate =
+            |verdict: Verdict| Some(if verdict.is_ok() { Fate::Arrived } else { Fate::Lost });
+        fates.extend(self.unheard_verdicts(peer)?.map(|(number, verdict)| (number, fate(verdict))));
+        Ok(Incoming { through: link.received.number, halted, fates })
     }
 
     /// Takes the operator's word for what became of messages of which the peer will say nothing.
@@ -80,7 +105,7 @@ impl Controller {
         }
         for &number in &settlement.numbers {
             // Were the peer listed again, the outbox would send the message after all.
-            self.halt(peer, &mut link, Rift::SettledByHand);
+            self.halt(peer, &mut link, Rift::SettledByHand)?;
             self.settle_letter(peer, &mut link, number, verdict(settlement.fate))?;
         }
         self.put_link(peer, &link);
@@ -105,6 +130,13 @@ impl Controller {
         self.put_link(peer, &LinkRow { epoch, ..LinkRow::default() });
         self.hang_up(peer, "it has not been heard since the reset");
         self.describe_peer(row)
+    }
+
+    /// Whether a letter that a peer sent in this epoch may still have an effect. Once the link has
+    /// halted none may, since its sender's operator can then declare it lost.
+    pub(crate) fn still_hears(&mut self, peer: &str, epoch: u64) -> Result<bool> {
+        let (link, row) = (self.link(peer)?, self.peer_row(peer)?);
+        Ok(link.halt.is_none() && link.epoch == epoch && row.is_some_and(|row| row.listed))
     }
 
     /// Why a law does not trust a peer to run it, if it does not.
@@ -150,15 +182,15 @@ impl Controller {
     }
 
     fn describe_peer(&mut self, row: PeerRow) -> Result<Peer> {
-        let PeerRow { name, key, address, listed, .. } = row;
+        let PeerRow { name, key, address, listed, vouchers } = row;
         let (link, now) = (self.link(&name)?, self.now);
         let lines = self.lines(&Place::all_at(&name, Table::Line))?;
         let waiting = lines.map(|(_, line)| line.queue.len()).sum();
         let session = self.session(&name);
         let (status, trouble) = match link.halt {
             _ if !listed => (LinkStatus::Removed, None),
-            Some(rift) => (LinkStatus::Halted, Some(rift.reason().to_owned())),
-            None if session.is_up(now) => (LinkStatus::Up, None),
+            Some(rift) => (LinkStatus::Halted, Some(format!("{}; {MEND}", rift.reason()))),
+            None if session.is_up(now) => (LinkStatus::Up, expiry_warning(&vouchers, now)),
             None => (LinkStatus::Down, session.trouble.clone()),
         };
         Ok(Peer { name, key, address, status, trouble, waiting, unsettled: link.unsettled })
@@ -170,6 +202,13 @@ pub(crate) fn verdict(fate: Fate) -> Verdict {
         Fate::Arrived => Ok(()),
         Fate::Lost => Err((Cause::Withdrawn, "the operator has declared it lost".to_owned())),
     }
+}
+
+fn expiry_warning(vouchers: &[(PublicKey, u64)], now: u64) -> Option<String> {
+    let &(issuer, expires) = vouchers.iter().min_by_key(|&&(_, expires)| expires)?;
+    let when = if expires <= now { "expired" } else { "expires" };
+    let warning = format!("its certificate from {issuer} {when} at {}", text::time(expires));
+    (expires < now.saturating_add(NOTICE_MS)).then_some(warning)
 }
 
 fn check_host_and_port(address: &str) -> Result<()> {

@@ -22,7 +22,12 @@ impl Controller {
         match self.authenticate(name, token)? {
             AgentRow { stage: Stage::Gone, .. } => Ok(()),
             AgentRow { actor: None, .. } => self.reconnect(name),
-            _ => {
+            row @ AgentRow { actor: Some(Presence { check_at, .. }), .. } => {
+                // The controller may have been started again with less patience.
+                if check_at > self.idle.map(|idle| self.now.saturating_add(idle)) {
+                    self.unwatch(name, &row);
+                    self.rewatch(name, self.now)?;
+                }
                 self.seen.insert(name.to_owned(), self.now);
                 Ok(())
             }
@@ -84,8 +89,7 @@ impl Controller {
         if self.idle.is_some_and(|idle| seen.saturating_add(idle) <= self.now) {
             return self.lose_actor(name, &row);
         }
-        let check_at = self.watch(name, seen);
-        self.update(name, |row| row.actor = row.actor.map(|old| Presence { check_at, ..old }))
+        self.rewatch(name, seen)
     }
 
     /// Stops watching for an actor's silence.
@@ -99,13 +103,21 @@ impl Controller {
     /// It does not say whether there is an agent of that name.
     fn authenticate(&mut self, name: &str, token: &Token) -> Result<AgentRow> {
         let row = self.find_row(name)?.filter(|row| row.token == Some(token.hash()));
-        row.ok_or_else(|| Code::Unauthorized.because(format!("the token does not open {name:?}")))
+        let hint = "it may be another controller's, or have given way to a password";
+        row.ok_or_else(|| {
+            Code::Unauthorized.because(format!("the token does not open {name:?}; {hint}"))
+        })
     }
 
     fn watch(&mut self, name: &str, seen: u64) -> Option<u64> {
         let due = seen.saturating_add(self.idle?);
         self.set_timer(due, name, &[], &Timer::Idle);
         Some(due)
+    }
+
+    fn rewatch(&mut self, name: &str, seen: u64) -> Result<()> {
+        let check_at = self.watch(name, seen);
+        self.update(name, |row| row.actor = row.actor.map(|old| Presence { check_at, ..old }))
     }
 
     fn reconnect(&mut self, name: &str) -> Result<()> {
@@ -129,7 +141,7 @@ impl Controller {
     ) -> Result<()> {
         let row = self.agent_row(name)?;
         let mut home = self.visit(name, &row)?;
-        let ruling = self.rule(&mut home, event, row.room(OUTBOX_RESERVE))?.ruling;
+        let ruling = self.rule(&mut home, event, row.room(OUTBOX_RESERVE, self.now))?.ruling;
         change(self)?;
         self.carry_out(home, &ruling, None)
     }

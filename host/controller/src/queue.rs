@@ -4,9 +4,13 @@
 use std::collections::BTreeSet;
 use std::ops::Bound;
 
+use lgi_abi::name::check_name;
 use lgi_abi::{Cause, Op};
+use lgi_engine::clip;
+use lgi_protocol::api::Returned;
 
-use crate::rows::{Envelope, Key, Line, Place, Source, Stage, Table, Timer};
+use crate::rows::{Envelope, Key, Line, Place, Source, Table, Timer};
+use crate::ruling::Home;
 use crate::{Controller, Note, Result};
 
 /// What became of a message: it had its effect, or why it had none.
@@ -23,30 +27,46 @@ pub(crate) enum Turn {
 
 impl Turn {
     pub(crate) fn returned(cause: Cause, reason: impl ToString) -> Self {
-        Self::Settled(Err((cause, reason.to_string())))
+        Self::Settled(Err((cause, clip(&reason.to_string()))))
     }
 }
 
 impl Controller {
     /// Takes in an operation of an agent here.
-    pub(crate) fn post(&mut self, op: &Op<'_>, envelope: Envelope) -> Result<()> {
-        let letter = &envelope.letter;
-        self.update(&letter.from, |row| row.count_in_flight(letter.level, 1))?;
+    pub(crate) fn post(&mut self, home: &Home<'_>, op: &Op<'_>, envelope: Envelope) -> Result<()> {
+        self.update(home.name, |row| row.count_in_flight(envelope.letter.level, 1))?;
+        match self.destination(home, op)? {
+            Ok(place) => self.enqueue(place, &envelope),
+            Err(why) => self.settle(envelope, Err(why)),
+        }
+    }
+
+    /// A place has one spelling under a law. With two, a subordinate could slip a message past a
+    /// `rewrite` that knows the other.
+    fn destination(
+        &mut self,
+        home: &Home<'_>,
+        op: &Op<'_>,
+    ) -> Result<std::result::Result<Place, (Cause, String)>> {
         let address = op.outgoing().map_or("", |(address, _)| address);
-        let (cause, reason) = match (op, self.place(address)?) {
-            (Op::Release { .. }, Ok(Place::Here(name))) => {
-                return self.enqueue(Place::Endpoint(name), &envelope);
+        if let Op::Release { .. } = op {
+            let unlisted = |_| (Cause::Withdrawn, "no such endpoint is listed".to_owned());
+            return Ok(check_name(address)
+                .map(|()| Place::Endpoint(address.to_owned()))
+                .map_err(unlisted));
+        }
+        let place = match self.place(address)? {
+            Ok(Place::Here(name)) if address.contains('@') != home.address.contains('@') => {
+                Err(format!("under this law the address is {}", self.address(&home.chain, &name)?))
             }
-            (Op::Release { .. }, _) => (Cause::Withdrawn, "no such endpoint is listed".to_owned()),
-            (_, Ok(place)) => return self.enqueue(place, &envelope),
-            (_, Err(error)) => (Cause::NoSuchAgent, error.to_string()),
+            place => place.map_err(|error| error.to_string()),
         };
-        self.settle(envelope, Err((cause, reason)))
+        Ok(place.map_err(|reason| (Cause::NoSuchAgent, reason)))
     }
 
     pub(crate) fn enqueue(&mut self, place: Place, envelope: &Envelope) -> Result<()> {
         let number = self.update_line(&place, |line| line.queue.enter())?;
-        self.ledger.put(place.key(Table::Queue).number(number), envelope);
+        self.ledger.put(queue_key(&place, number), envelope);
         self.ready.add(place);
         Ok(())
     }
@@ -63,8 +83,7 @@ impl Controller {
             self.ready.places.remove(&place);
             return Ok(true);
         }
-        let key = place.key(Table::Queue).number(line.queue.left + 1);
-        let envelope = self.ledger.expect(&key)?;
+        let envelope = self.ledger.expect(&queue_key(&place, line.queue.left + 1))?;
         let turn = match &place {
             Place::Here(name) => self.arrive(name, &envelope)?,
             Place::Abroad { peer, name } => self.hand_to_peer(peer, name, line, &envelope)?,
@@ -74,15 +93,22 @@ impl Controller {
             self.ready.places.remove(&place);
             return Ok(true);
         }
-        self.ledger.delete(key);
-        self.update_line(&place, |line| {
-            line.queue.left += 1;
-            line.out += u64::from(matches!(turn, Turn::Left));
-        })?;
+        self.dequeue(&place, matches!(turn, Turn::Left))?;
         if let Turn::Settled(verdict) = turn {
             self.settle(envelope, verdict)?;
         }
         Ok(true)
+    }
+
+    /// Takes the first message off a queue. `out` says that it has left, and is yet to be settled.
+    pub(crate) fn dequeue(&mut self, place: &Place, out: bool) -> Result<()> {
+        let number = self.update_line(place, |line| {
+            line.queue.left += 1;
+            line.out += u64::from(out);
+            line.queue.left
+        })?;
+        self.ledger.delete(queue_key(place, number));
+        Ok(())
     }
 
     /// Settles a message that had left for `place`.
@@ -137,22 +163,29 @@ impl Controller {
         }
         let (from, level) = (&letter.from, letter.level);
         let Err((cause, reason)) = verdict else {
-            let stage = self.update(from, |row| {
+            let quitting = self.update(from, |row| {
                 row.count_in_flight(level, -1);
-                row.stage
+                row.is_quitting()
             })?;
-            return if stage == Stage::Quitting { self.finish_quitting(from) } else { Ok(()) };
+            return if quitting { self.finish_quitting(from) } else { Ok(()) };
         };
         let number = self.update(from, |row| {
             row.returned += 1;
             row.returned
         })?;
         let (to, _) = letter.outgoing().ok_or_else(|| self.ledger.damaged())?;
-        self.report(from, "exception", Note::Returned(to.to_owned(), reason.clone()));
+        let to = clip(to);
+        let last = Returned { count: number, at: self.now, to: to.clone(), reason: reason.clone() };
+        self.ledger.put(Table::Returned.key().name(from), &last);
+        self.report(from, "exception", Note::Returned(to, cause, reason.clone()));
         let exception = Timer::Exception { level, failed: letter.op, cause, reason };
         self.set_timer(self.now, from, &number.to_be_bytes(), &exception);
         Ok(())
     }
+}
+
+pub(crate) fn queue_key(place: &Place, number: u64) -> Key {
+    place.key(Table::Queue).number(number)
 }
 
 /// The ring of places that may have a message to take.

@@ -4,7 +4,7 @@ use lgi_abi::limits::IDEMPOTENCY_MS;
 use lgi_abi::state::Entry;
 use lgi_abi::{LawId, PublicKey};
 
-use crate::rows::{Key, Stage, Table, Timer, Window};
+use crate::rows::{AgentRow, Key, Stage, Table, Timer};
 use crate::ruling::{Home, agent_key, restored};
 use crate::{Controller, Result};
 
@@ -12,7 +12,7 @@ impl Controller {
     /// Ends an agent that has quit, if its messages are settled. Until then a refund can still come.
     pub(crate) fn finish_quitting(&mut self, name: &str) -> Result<()> {
         let row = self.agent_row(name)?;
-        if row.stage != Stage::Quitting || row.total_in_flight() > 0 {
+        if !row.is_quitting() || row.total_in_flight() > 0 {
             return Ok(());
         }
         let state = self.take_state(name)?;
@@ -22,6 +22,7 @@ impl Controller {
             self.ledger.put(saved_key(key, row.law).number(self.now).number(row.life), &entries);
         }
         self.unwatch(name, &row);
+        self.ledger.delete(Table::Returned.key().name(name));
         self.update(name, |row| (row.stage, row.actor) = (Stage::Gone, None))?;
         // For as long as its actor may repeat a send, it may also read its last mail.
         let until = self.now.saturating_add(IDEMPOTENCY_MS);
@@ -38,12 +39,13 @@ impl Controller {
         Ok(())
     }
 
-    /// The mailbox for a new agent: that of the last one of its name, if they have the same key.
-    pub(crate) fn inherit_mail(&mut self, home: &Home<'_>) -> Result<Window> {
+    /// The last agent of a new one's name, if they have the same key. Any other is forgotten.
+    pub(crate) fn predecessor(&mut self, home: &Home<'_>) -> Result<Option<AgentRow>> {
         match self.find_row(home.name)? {
-            Some(last) if last.key.is_some() && last.key == home.key => Ok(last.mail),
-            Some(last) => self.bury(home.name, last.life).map(|()| Window::default()),
-            None => Ok(Window::default()),
+            Some(last) if last.key.is_none() || last.key != home.key => {
+                self.bury(home.name, last.life).map(|()| None)
+            }
+            last => Ok(last),
         }
     }
 

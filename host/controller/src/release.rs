@@ -4,11 +4,11 @@ use lgi_abi::Cause;
 use lgi_abi::name::check_name;
 use lgi_engine::clip;
 use lgi_protocol::Digest;
-use lgi_protocol::api::{Code, Endpoint, EndpointListing, Fate, Release};
+use lgi_protocol::api::{Code, Endpoint, EndpointListing, Fate, Release, ReleaseSettlement};
 
 use crate::peers::verdict;
 use crate::queue::{Turn, Verdict};
-use crate::rows::{Envelope, Key, Line, Place, Source, Table};
+use crate::rows::{Envelope, Key, Line, Place, Table};
 use crate::{Controller, Result, Topic};
 
 impl Controller {
@@ -25,16 +25,32 @@ impl Controller {
     /// Takes an endpoint off the list. Messages to it that have not left come back to their senders.
     /// `fate` is that of the one that has.
     pub fn remove_endpoint(&mut self, name: &str, fate: Option<Fate>) -> Result<()> {
-        let missing = || Code::NotFound.because(format!("there is no endpoint {name:?}"));
-        let row = self.ledger.get(&endpoint_key(name))?.ok_or_else(missing)?;
-        if let Some(Release { id, from, .. }) = self.describe_endpoint(row)?.unsettled {
-            let message = format!(
-                "{name} has not answered the release {id} from {from}; say whether that arrived or was lost"
-            );
-            self.settle_release(name, id, verdict(fate.ok_or(Code::Conflict.because(message))?))?;
+        match (self.endpoint(name)?.unsettled, fate) {
+            (None, _) => {}
+            (Some(Release { id, .. }), Some(fate)) => {
+                self.settle_release(name, id, verdict(fate))?
+            }
+            (Some(Release { from, .. }), None) => {
+                return Err(Code::Conflict.because(format!(
+                    "{name} has not answered a release from {from}; say what became of that with --fate"
+                )));
+            }
         }
         self.ledger.delete(endpoint_key(name));
         Ok(())
+    }
+
+    /// Takes the operator's word for what became of a release that its endpoint will not answer.
+    pub fn settle_release_by_hand(
+        &mut self,
+        name: &str,
+        settlement: ReleaseSettlement,
+    ) -> Result<()> {
+        let ReleaseSettlement { id, fate } = settlement;
+        if self.endpoint(name)?.unsettled.is_none_or(|release| release.id != id) {
+            return Err(Code::NotFound.because(format!("no release {id} to {name} is unsettled")));
+        }
+        self.settle_release(name, id, verdict(fate))
     }
 
     /// The endpoints, each with the release that is to be posted to it.
@@ -66,36 +82,34 @@ impl Controller {
         if line.out > 0 {
             return Ok(Turn::Waits);
         }
-        let (&Source::Here(law), Some((_, message))) =
-            (&envelope.source, envelope.letter.outgoing())
-        else {
-            return Err(self.ledger.damaged());
-        };
-        let release = Release {
-            id: self.serials.digest(),
-            from: self.address_under(law, &envelope.letter.from)?,
-            law,
-            message: message.into(),
-            certificates: envelope.certificates.clone(),
-        };
-        self.ledger.put(releasing_key(name), &(release, envelope));
+        self.ledger.put(releasing_key(name), envelope);
         self.news.topics.insert(Topic::Releases);
         Ok(Turn::Left)
     }
 
     fn settle_release(&mut self, name: &str, id: Digest, verdict: Verdict) -> Result<()> {
-        let row = self.ledger.get::<(Release, Envelope)>(&releasing_key(name))?;
-        let Some((_, envelope)) = row.filter(|(release, _)| release.id == id) else {
-            return Ok(());
-        };
+        let posted = self.ledger.get::<Envelope>(&releasing_key(name))?;
+        let is_it = |envelope: &Envelope| envelope.release.as_ref().is_some_and(|it| it.id == id);
+        let Some(envelope) = posted.filter(is_it) else { return Ok(()) };
         self.ledger.delete(releasing_key(name));
         self.settle_sent(Place::Endpoint(name.to_owned()), envelope, verdict)
     }
 
+    fn endpoint(&mut self, name: &str) -> Result<Endpoint> {
+        let missing = || Code::NotFound.because(format!("there is no endpoint {name:?}"));
+        let row = self.ledger.get(&endpoint_key(name))?.ok_or_else(missing)?;
+        self.describe_endpoint(row)
+    }
+
     fn describe_endpoint(&mut self, (name, url): (String, String)) -> Result<Endpoint> {
         let waiting = self.line(&Place::Endpoint(name.clone()))?.queue.len();
-        let unsettled = self.ledger.get::<(Release, Envelope)>(&releasing_key(&name))?;
-        Ok(Endpoint { name, url, waiting, unsettled: unsettled.map(|(release, _)| release) })
+        let unsettled = self.ledger.get::<Envelope>(&releasing_key(&name))?;
+        Ok(Endpoint {
+            name,
+            url,
+            waiting,
+            unsettled: unsettled.and_then(|envelope| envelope.release),
+        })
     }
 }
 

@@ -1,9 +1,10 @@
 //! The store's format: each table, its keys and its values. Values are postcard.
 
-use lgi_abi::limits::CHAIN_DEPTH;
+use lgi_abi::limits::{CHAIN_DEPTH, RETRY_MS};
 use lgi_abi::{Cause, LawId, Level, PublicKey};
 use lgi_engine::Pedigree;
-use lgi_protocol::{Certificate, Digest, LawSignature};
+use lgi_protocol::api::Release;
+use lgi_protocol::{Digest, LawSignature};
 use serde::{Deserialize, Serialize};
 
 use crate::link::{Letter, Mark, Rift};
@@ -37,7 +38,7 @@ pub(crate) enum Table {
     Timer = 9,
     /// As the timer that faulted → what the operator is shown, as JSON.
     Stuck = 10,
-    /// Name, life, idempotency key → the hash of the send, and its outcome as JSON.
+    /// Name, `answers`, idempotency key → the hash of the send, and its outcome as JSON.
     Answer = 11,
     /// Hash of a single-use certificate → nothing.
     Spent = 12,
@@ -57,12 +58,14 @@ pub(crate) enum Table {
     Link = 19,
     /// Peer, number → the item, until the peer acknowledges it.
     Outbox = 20,
-    /// Peer, number → the receiver's name and the [`Envelope`], until the peer's verdict.
+    /// Peer, number → [`UnsettledRow`], until the peer's verdict.
     Unsettled = 21,
     /// Name → that, and its URL.
     Endpoint = 22,
-    /// Endpoint → the release that it has not answered, and its [`Envelope`].
+    /// Endpoint → the [`Envelope`] of the release that it has not answered.
     Releasing = 23,
+    /// Name → the last of its messages that came back.
+    Returned = 24,
 }
 
 /// A key, or the start of many.
@@ -125,6 +128,8 @@ pub(crate) struct AgentRow {
     pub(crate) key: Option<PublicKey>,
     /// Tells it from every other agent that has had the name.
     pub(crate) life: u64,
+    /// The life under which its sends' answers are kept: its own, or one that it carries on.
+    pub(crate) answers: u64,
     pub(crate) stage: Stage,
     /// Whether its state is to be saved when it ends.
     pub(crate) saves: bool,
@@ -144,8 +149,11 @@ pub(crate) struct AgentRow {
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Stage {
     Active,
-    /// It waits for its messages to be settled.
-    Quitting,
+    /// It waits for its messages to be settled, since this level quit at this time.
+    Quitting {
+        level: Level,
+        since: u64,
+    },
     /// Only its mail is left.
     Gone,
 }
@@ -164,9 +172,31 @@ impl AgentRow {
         self.in_flight.iter().sum()
     }
 
+    pub(crate) fn is_quitting(&self) -> bool {
+        matches!(self.stage, Stage::Quitting { .. })
+    }
+
+    /// Whether a level has had its time to wind up after a superior quit. It could otherwise put
+    /// that off for ever, by forwarding again or by faulting on an exception.
+    pub(crate) fn has_cut_off(&self, below: Level, now: u64) -> bool {
+        matches!(self.stage, Stage::Quitting { level, since } if level < below && now >= since.saturating_add(RETRY_MS))
+    }
+
     /// How many more messages each level can have in flight within `limit`.
-    pub(crate) fn room(&self, limit: u64) -> [u64; CHAIN_DEPTH] {
-        self.in_flight.map(|count| limit.saturating_sub(count))
+    pub(crate) fn room(&self, limit: u64, now: u64) -> [u64; CHAIN_DEPTH] {
+        let mut room = self.in_flight.map(|count| limit.saturating_sub(count));
+        (0..)
+            .zip(&mut room)
+            .filter(|(level, _)| self.has_cut_off(*level, now))
+            .for_each(|(_, room)| *room = 0);
+        room
+    }
+
+    /// The highest level to quit is the one that counts.
+    pub(crate) fn quit(&mut self, by: Level, now: u64) {
+        if !matches!(self.stage, Stage::Quitting { level, .. } if level <= by) {
+            self.stage = Stage::Quitting { level: by, since: now };
+        }
     }
 
     pub(crate) fn count_in_flight(&mut self, level: Level, change: i64) {
@@ -231,8 +261,8 @@ pub(crate) struct Line {
 pub(crate) struct Envelope {
     pub(crate) letter: Letter,
     pub(crate) source: Source,
-    /// For a release.
-    pub(crate) certificates: Vec<Certificate>,
+    /// What an endpoint is to be sent.
+    pub(crate) release: Option<Release>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -252,6 +282,15 @@ pub(crate) struct PeerRow {
     pub(crate) listed: bool,
     /// Each authority that has certified its name and key, and until when.
     pub(crate) vouchers: Vec<(PublicKey, u64)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct UnsettledRow<E = Envelope> {
+    /// The receiver's name.
+    pub(crate) to: String,
+    pub(crate) envelope: E,
+    /// Whether it got its number only when this controller found that it had been restored.
+    pub(crate) renumbered: bool,
 }
 
 /// One end of a link.

@@ -5,7 +5,7 @@ use lgi_abi::state::{Entry, State};
 use lgi_abi::{Event, LawId, Level, Op, PublicKey, TermBuf};
 use lgi_engine::{Chain, Judgement, Occasion, Ruling};
 use lgi_protocol::Certificate;
-use lgi_protocol::api::{Code, Delivery, Label, Problem};
+use lgi_protocol::api::{Code, Delivery, Label, Problem, Release};
 
 use crate::link::Letter;
 use crate::rows::{AgentRow, Envelope, Key, Place, Source, Stage, Table};
@@ -37,7 +37,7 @@ impl Controller {
     pub(crate) fn visit<'a>(&mut self, name: &'a str, row: &AgentRow) -> Result<Home<'a>> {
         let chain = self.chain(row.law)?;
         let (address, state) = (self.address(&chain, name)?, self.take_state(name)?);
-        let quitting = row.stage == Stage::Quitting;
+        let quitting = row.is_quitting();
         Ok(Home { name, address, key: row.key, chain, state, quitting })
     }
 
@@ -138,11 +138,17 @@ impl Controller {
         for (level, op) in ruling.operations() {
             match op {
                 Op::Forward(..) | Op::Create { .. } => {
-                    self.dispatch(home, level, op, labels.clone(), Vec::new())?;
+                    self.dispatch(home, level, op, labels.clone(), None)?;
                 }
-                Op::Release { .. } => {
-                    let certificates = self.enclose(home, level, &mut made)?;
-                    self.dispatch(home, level, op, Vec::new(), certificates)?;
+                Op::Release { message, .. } => {
+                    let release = Release {
+                        id: self.serials.digest(),
+                        from: home.address.clone(),
+                        law: home.chain.id(),
+                        message: message.into(),
+                        certificates: self.enclose(home, level, &mut made)?,
+                    };
+                    self.dispatch(home, level, op, Vec::new(), Some(release))?;
                 }
                 Op::Deliver(message) => {
                     let (from, law, labels) = match origin {
@@ -164,7 +170,8 @@ impl Controller {
                     home.quitting = true;
                     // Arrivals that waited for room in its mailbox must now go back.
                     self.ready.add(Place::Here(home.name.to_owned()));
-                    self.update(home.name, |row| row.stage = Stage::Quitting)?;
+                    let now = self.now;
+                    self.update(home.name, |row| row.quit(level, now))?;
                 }
                 _ => {}
             }
@@ -192,7 +199,7 @@ impl Controller {
         level: Level,
         mut op: Op<'_>,
         labels: Vec<(Level, TermBuf)>,
-        certificates: Vec<Certificate>,
+        release: Option<Release>,
     ) -> Result<()> {
         let (law, password) = match &mut op {
             Op::Forward(to, _) => (to.abroad.then_some(to.law), None),
@@ -208,7 +215,7 @@ impl Controller {
             through_portal: law.is_some_and(|law| home.chain.portals(level).any(|p| p == law)),
             password: self.hash(password)?,
         };
-        self.post(&op, Envelope { letter, source: Source::Here(home.chain.id()), certificates })
+        self.post(home, &op, Envelope { letter, source: Source::Here(home.chain.id()), release })
     }
 }
 

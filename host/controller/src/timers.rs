@@ -82,7 +82,7 @@ impl Controller {
         let (level, obligation) = (entry.level(), entry.term());
         home.state.remove(entry);
         let event = Event::ObligationDue { level, obligation };
-        let judgement = self.rule(&mut home, event, row.room(OUTBOX_RESERVE))?;
+        let judgement = self.rule(&mut home, event, row.room(OUTBOX_RESERVE, self.now))?;
         if let Some(fault) = unanswered(&judgement, level) {
             // It stays an obligation, so that the law can still repeal it.
             let again = Op::ImposeObligation(obligation, RETRY_MS);
@@ -110,8 +110,10 @@ impl Controller {
         row.count_in_flight(level, -1);
         let mut home = self.visit(name, &row)?;
         let event = Event::Exception { level, failed, cause, reason };
-        let judgement = self.rule(&mut home, event, row.room(OUTBOX_RESERVE))?;
-        if let Some(fault) = unanswered(&judgement, level) {
+        let judgement = self.rule(&mut home, event, row.room(OUTBOX_RESERVE, self.now))?;
+        if let Some(fault) =
+            unanswered(&judgement, level).filter(|_| !row.has_cut_off(level, self.now))
+        {
             let timer = self.set_timer(self.now.saturating_add(RETRY_MS), name, which, timer);
             self.show_stuck(&timer, "exception", message, home.chain.explain(fault))?;
         } else {

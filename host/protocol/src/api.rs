@@ -250,6 +250,21 @@ pub struct Agent {
     pub unread: u64,
     /// Its messages that have neither arrived nor come back.
     pub in_flight: u64,
+    /// The last that came back.
+    pub returned: Option<Returned>,
+}
+
+/// A message that had no effect.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Returned {
+    /// How many of the agent's have come back, with this one.
+    pub count: u64,
+    /// When.
+    pub at: u64,
+    /// Its address.
+    pub to: String,
+    /// Why.
+    pub reason: String,
 }
 
 /// An authority that a law added at one agent.

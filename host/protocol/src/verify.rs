@@ -11,10 +11,12 @@ pub struct Verifier<'a> {
     pub authority: PublicKey,
     /// The law that must have made them. Without one, no law may have.
     pub law: Option<LawId>,
-    /// The name under which it is listed, which a single-use certificate must give.
+    /// Its own address, which a single-use certificate must give.
     pub name: Option<&'a str>,
     /// The message that they came with, which one of them must say.
     pub message: Option<&'a TermBuf>,
+    /// The agent that it says it is from, at which they must have been made.
+    pub sender: Option<&'a str>,
     /// Milliseconds since 1970.
     pub now: u64,
 }
@@ -33,6 +35,10 @@ pub enum VerifyError {
     OtherLaw(usize, Option<LawId>),
     #[error("certificate {0} was made at {1:?}, which is no agent of the controller {2}")]
     OtherController(usize, String, String),
+    #[error(
+        "certificate {0} was made at {1:?}, and the message says that it is from another agent"
+    )]
+    OtherSender(usize, String),
     #[error("no certificate says the message")]
     OtherMessage,
 }
@@ -68,9 +74,13 @@ impl Verifier<'_> {
                     controller.to_owned(),
                 ));
             }
+            if let Some((maker, sender)) = claims.maker.as_ref().zip(self.sender)
+                && maker.agent != sender
+            {
+                return Err(VerifyError::OtherSender(number, maker.agent.clone()));
+            }
             if let Some((address, name)) = claims.once_for.as_ref().zip(self.name)
                 && address != name
-                && !split_address(address).is_ok_and(|(named, _)| named == name)
             {
                 return Err(bad(CertificateError::OtherAddress(address.clone(), name.to_owned())));
             }

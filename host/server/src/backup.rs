@@ -30,7 +30,9 @@ impl Folder {
 
     /// Makes the store from a backup. There must be none yet, and there is none after an error.
     pub fn restore(&self, path: &Path) -> Result<Identity, Error> {
-        let file = File::open(path).map_err(|error| Error::File(path.to_owned(), error))?;
+        let open =
+            || File::open(path).map(BufReader::new).map_err(|e| Error::File(path.to_owned(), e));
+        backup::verify(open()?).map_err(|error| Error::Backup(path.to_owned(), error))?;
         self.create()?;
         let _lock = self.lock()?;
         if self.store().exists() {
@@ -38,8 +40,7 @@ impl Folder {
         }
         let draft = NamedTempFile::new_in(&self.0).map_err(|e| Error::File(self.0.clone(), e))?;
         let mut store = Redb::open(draft.path()).map_err(|e| Error::Store(self.store(), e))?;
-        backup::restore(BufReader::new(file), &mut store)
-            .map_err(|e| Error::Backup(path.to_owned(), e))?;
+        backup::restore(open()?, &mut store).map_err(|e| Error::Backup(path.to_owned(), e))?;
         // This refuses a store of a later format, and admits every law.
         let engine = Engine::new(Some(self.cache()))?;
         let identity = Controller::open(Box::new(store), engine, Digest::random()?)?.identity()?;

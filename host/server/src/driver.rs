@@ -2,19 +2,20 @@
 //! commits once for all of them, and only then answers.
 
 use std::collections::BTreeMap;
-use std::io;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant, SystemTime};
+use std::{io, iter};
 
+use lgi_abi::Cause;
 use lgi_controller::{Controller, News, Note, Topic};
 use lgi_protocol::api::{Code, Outcome, Problem};
 use tokio::sync::{oneshot, watch};
 
 /// Requests in one commit.
 const REQUESTS: usize = 256;
-/// How long arrivals and timers may keep the requests waiting.
+/// How long arrivals and timers may keep the requests waiting, and the other way round.
 const SLICE: Duration = Duration::from_millis(10);
 /// The longest sleep, since the clock may be set. Also the pause after a failure.
 const NAP: Duration = Duration::from_secs(1);
@@ -93,7 +94,9 @@ fn drive(mut controller: Controller, queue: &Receiver<Job>, listeners: &Listener
         let step = |controller: &mut _| if paused { Ok(()) } else { catch_up(controller) };
         // What was due comes before the requests, and what they set off shares their commit.
         let before = step(&mut controller);
-        let jobs = first.into_iter().chain(queue.try_iter()).take(REQUESTS);
+        let start = Instant::now();
+        let more = iter::from_fn(|| (start.elapsed() < SLICE).then(|| queue.try_recv().ok())?);
+        let jobs = first.into_iter().chain(more).take(REQUESTS);
         let answers: Vec<_> = jobs.map(|job| job(&mut controller)).collect();
         let stepped = before.and_then(|()| step(&mut controller));
         let committed = controller.commit().map(|news| announce(&news, listeners));
@@ -114,6 +117,10 @@ fn catch_up(controller: &mut Controller) -> Result<(), Problem> {
 fn announce(news: &News, listeners: &Listeners) {
     for report in &news.reports {
         match report.note {
+            // These two are the operator's to mend.
+            Note::Returned(_, Cause::Uncertified | Cause::Withdrawn, _) => {
+                tracing::warn!("{report}")
+            }
             Note::Failed(Outcome::Refused(_)) | Note::Returned(..) => tracing::debug!("{report}"),
             Note::Failed(_) | Note::Overruled(_) => tracing::warn!("{report}"),
             Note::Halted(_) => tracing::error!("{report}"),

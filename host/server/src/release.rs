@@ -84,15 +84,15 @@ async fn deliver(
     Ok(controller.ask(move |c| c.answer_release(&name, id, refusal.as_deref())).await?)
 }
 
-/// Gives the endpoint's reason if it refuses. Only 422 is that: a proxy or a changed configuration
-/// can answer 403 or 404 to the repeat of a release that was taken, and a refund would mint money.
+/// Gives the endpoint's reason if it refuses. Only 413 and 422 are that: a proxy or a changed
+/// configuration can answer 403 or 404 to the repeat of a release that was taken, and a refund would mint money.
 fn post(http: &ureq::Agent, url: &str, release: &Release) -> Result<Option<String>, Failure> {
     let request = http.post(url).content_type("application/json");
     let request = request.header("idempotency-key", release.id.to_string());
     let response = request.send(serde_json::to_vec(release)?)?;
     match response.status() {
         status if status.is_success() => Ok(None),
-        StatusCode::UNPROCESSABLE_ENTITY => {
+        StatusCode::PAYLOAD_TOO_LARGE | StatusCode::UNPROCESSABLE_ENTITY => {
             let mut reason = Vec::new();
             response
                 .into_body()

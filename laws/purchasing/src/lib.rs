@@ -64,6 +64,12 @@ enum Failure {
     AssignBudget(u64),
 }
 
+/// Tells a buyer what a vendor outside cannot.
+#[derive(Term)]
+enum Notice {
+    Returned(Msg),
+}
+
 struct Purchasing;
 
 #[law(
@@ -144,6 +150,9 @@ impl Law for Purchasing {
             Msg::AppointAuditor => Failure::AppointAuditor,
             // Once the role has moved on, the money goes back to where it came from.
             Msg::AssignBudget(amount) if !is_supervisor(cx) => Failure::AssignBudget(amount),
+            Msg::PurchaseOrder { payment, .. } if cx.get(VENDORS) == Vendors::Endpoints => {
+                return cx.incr(BUDGET, payment).tell(Notice::Returned(message));
+            }
             Msg::AssignBudget(amount) | Msg::PurchaseOrder { payment: amount, .. } => {
                 return cx.incr(BUDGET, amount).done();
             }

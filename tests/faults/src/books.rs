@@ -15,6 +15,8 @@ pub(crate) struct Book {
     pub(crate) sent: Vec<(String, u64)>,
     /// The same for each that was delivered to it.
     received: Vec<(String, u64)>,
+    /// The amounts that its law said came back.
+    rolled_back: Vec<u64>,
     /// The `seq` of the last delivery.
     pub(crate) read: u64,
 }
@@ -31,6 +33,7 @@ impl Book {
             if *seq > self.read {
                 self.read = *seq;
                 self.received.extend(amount(message, "send-budget").map(|n| (from.clone(), n)));
+                self.rolled_back.extend(amount(message, "rolled-back"));
             }
         }
         Ok(())
@@ -58,7 +61,9 @@ pub(crate) fn audit(books: &[Book], budgets: &[u64], relayed: bool) -> Result<u6
     let mut due: BTreeMap<_, _> = books.iter().map(|b| (&b.address, i128::from(b.funds))).collect();
     for from in books {
         for to in books {
-            let (sent, got) = (with(&from.sent, &to.address), with(&to.received, &from.address));
+            let (mut sent, got) =
+                (with(&from.sent, &to.address), with(&to.received, &from.address));
+            sent.retain(|amount| !from.rolled_back.contains(amount));
             compare(&sent, &got, relayed)
                 .with_context(|| format!("from {} to {}", from.address, to.address))?;
             let sum: i128 = sent.iter().copied().map(i128::from).sum();

@@ -15,6 +15,8 @@ fn a_sample_of_seeds_passes_and_meets_every_fault() {
         "transfers refused",
         "exceptions",
         "agents that quit",
+        "sends repeated after a new adoption",
+        "peers removed",
         "crashes",
         "failed commits",
         "partitions",

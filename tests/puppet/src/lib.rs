@@ -5,7 +5,7 @@ use std::hint::black_box;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use lgi_sdk::prelude::*;
-use lgi_sdk::{Decode, Encode, Event, Op, Value, Writer};
+use lgi_sdk::{Encode, Event, Op, Value, Writer};
 
 const SCRIPT: Setting<Box<Script>> = Setting::new("script");
 const PORTAL: Portal = Portal::new("portal");

@@ -93,8 +93,9 @@ impl Controller {
             );
             return Err(Code::Conflict.because(message));
         }
+        // Expiry is checked for each message.
         let vouches = |it: &&Certificate| {
-            it.claims.subject == key && it.controller() == Ok(&name) && it.check(self.now).is_ok()
+            it.claims.subject == key && it.controller() == Ok(&name) && it.check(0).is_ok()
         };
         let vouchers = certificates.iter().take(CERTIFICATES).filter(vouches);
         let vouchers: Vec<_> = vouchers.map(|it| (it.issuer, it.claims.expires)).collect();
@@ -125,12 +126,14 @@ impl Controller {
     }
 
     /// The first reason stands.
-    pub(crate) fn halt(&mut self, peer: &str, link: &mut LinkRow, rift: Rift) {
-        if link.halt.is_none() {
-            link.halt = Some(rift);
-            self.session(peer).beat_at = 0;
-            self.report(peer, "link", Note::Halted(rift.reason().to_owned()));
+    pub(crate) fn halt(&mut self, peer: &str, link: &mut LinkRow, rift: Rift) -> Result<()> {
+        if link.halt.is_some() {
+            return Ok(());
         }
+        link.halt = Some(rift);
+        self.session(peer).beat_at = 0;
+        self.report(peer, "link", Note::Halted(rift.reason().to_owned()));
+        if rift == Rift::WeForgot { self.doubt_waiting_letters(peer, link) } else { Ok(()) }
     }
 
     pub(crate) fn session(&mut self, peer: &str) -> &mut Session {

@@ -10,7 +10,7 @@ use lgi_engine::{Pedigree, clip};
 use super::wire::{Header, Item, Numbered};
 use super::{Greeted, HEARTBEAT_MS, Letter, Mark, Rift, malformed, outbox_key, unsettled_key};
 use crate::queue::Verdict;
-use crate::rows::{Envelope, LinkRow, Place, Source, Table};
+use crate::rows::{Envelope, LinkRow, Place, Source, Table, UnsettledRow};
 use crate::{Controller, Result, Topic, digest};
 
 /// How many pedigrees are remembered as genuine.
@@ -53,7 +53,7 @@ impl Controller {
                     && header.received.number == 0;
                 let joinable = header.epoch.saturating_add(u64::from(!at_start));
                 link.next_epoch = link.next_epoch.max(joinable);
-                self.halt(peer, link, if at_start { Rift::TheirDecision } else { Rift::WeForgot });
+                self.halt(peer, link, if at_start { Rift::TheirDecision } else { Rift::WeForgot })?;
                 return Ok(false);
             }
             Ordering::Equal => {}
@@ -61,10 +61,10 @@ impl Controller {
         if header.acknowledged > link.received.number
             || !self.has_sent(peer, link, header.received)?
         {
-            self.halt(peer, link, Rift::WeForgot);
+            self.halt(peer, link, Rift::WeForgot)?;
         }
         if let Some(rift) = header.halt {
-            self.halt(peer, link, rift.mirrored());
+            self.halt(peer, link, rift.mirrored())?;
         }
         Ok(link.halt.is_none())
     }
@@ -158,8 +158,7 @@ impl Controller {
             (Cause::WrongLaw, "the sender's chain is malformed, or a signature on it is forged")
         } else {
             let source = Source::Peer { peer: peer.to_owned(), epoch: link.epoch, number, law };
-            return self
-                .enqueue(Place::Here(to), &Envelope { letter, source, certificates: Vec::new() });
+            return self.enqueue(Place::Here(to), &Envelope { letter, source, release: None });
         };
         self.push(peer, link, Item::Verdict(number, Err((cause, reason.to_owned()))));
         Ok(())
@@ -174,7 +173,9 @@ impl Controller {
         verdict: Verdict,
     ) -> Result<()> {
         let key = unsettled_key(peer, number);
-        let Some((name, envelope)) = self.ledger.get(&key)? else { return Ok(()) };
+        let Some(UnsettledRow { to: name, envelope, .. }) = self.ledger.get(&key)? else {
+            return Ok(());
+        };
         self.ledger.delete(key);
         link.unsettled = link.unsettled.saturating_sub(1);
         self.settle_sent(Place::Abroad { peer: peer.to_owned(), name }, envelope, verdict)

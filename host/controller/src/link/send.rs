@@ -5,8 +5,8 @@ use lgi_abi::limits::{FRAME_BYTES, LINK_WINDOW, RECEIVER_WINDOW};
 
 use super::wire::{Header, Item, Numbered};
 use super::{Greeted, HEARTBEAT_MS, Mark, outbox_key, unsettled_key};
-use crate::queue::{Turn, Verdict};
-use crate::rows::{Envelope, Line, LinkRow, Source};
+use crate::queue::{Turn, Verdict, queue_key};
+use crate::rows::{Envelope, Line, LinkRow, Place, Source, Table, UnsettledRow};
 use crate::{Controller, Result, encoded};
 
 /// A frame takes no more items once it has this many bytes. The largest item fits in the rest.
@@ -80,10 +80,28 @@ impl Controller {
             &mut link,
             Item::Letter { to: name.to_owned(), law: chain.pedigree(), letter },
         );
-        self.ledger.put(unsettled_key(peer, link.sent.number), &(name, envelope));
+        let row = UnsettledRow { to: name.to_owned(), envelope, renumbered: false };
+        self.ledger.put(unsettled_key(peer, link.sent.number), &row);
         link.unsettled += 1;
         self.put_link(peer, &link);
         Ok(Turn::Left)
+    }
+
+    /// The letters that wait at a restored controller may have left in the past that it has lost. So
+    /// they are neither sent nor given back, and become the operator's to settle.
+    pub(super) fn doubt_waiting_letters(&mut self, peer: &str, link: &mut LinkRow) -> Result<()> {
+        for (place, line) in self.lines(&Place::all_at(peer, Table::Line))? {
+            let Place::Abroad { name, .. } = &place else { continue };
+            for number in line.queue.left + 1..=line.queue.entered {
+                let envelope: Envelope = self.ledger.expect(&queue_key(&place, number))?;
+                self.dequeue(&place, true)?;
+                link.sent.number += 1;
+                link.unsettled += 1;
+                let row = UnsettledRow { to: name.clone(), envelope, renumbered: true };
+                self.ledger.put(unsettled_key(peer, link.sent.number), &row);
+            }
+        }
+        Ok(())
     }
 
     /// Nobody waits for a verdict from before a reset.
@@ -100,6 +118,18 @@ impl Controller {
             self.put_link(peer, &link);
         }
         Ok(())
+    }
+
+    /// The verdicts that the peer has not acknowledged, each with the number of its letter.
+    pub(crate) fn unheard_verdicts(
+        &mut self,
+        peer: &str,
+    ) -> Result<impl Iterator<Item = (u64, Verdict)> + use<>> {
+        let outbox = self.ledger.all(&Table::Outbox.key().name(peer))?;
+        Ok(outbox.into_iter().filter_map(|(_, Numbered { item, .. })| match item {
+            Item::Verdict(number, verdict) => Some((number, verdict)),
+            Item::Letter { .. } => None,
+        }))
     }
 
     pub(super) fn takes_letters(&mut self, peer: &str, link: &LinkRow) -> bool {

@@ -1,7 +1,7 @@
 //! Actors that come and go, and agents that are created, quit and come back.
 
 use lgi_abi::Power;
-use lgi_abi::limits::{IDEMPOTENCY_MS, PASSWORDS};
+use lgi_abi::limits::{IDEMPOTENCY_MS, PASSWORDS, RETRY_MS};
 use lgi_protocol::LawId;
 use lgi_protocol::api::{Adoption, Code, Outcome};
 use lgi_test_support::{Draft, puppet, term};
@@ -67,6 +67,20 @@ fn a_silent_actor_is_disconnected_but_not_for_the_time_the_controller_was_down()
     world.at(5100);
     assert_eq!([world.mail("ann"), world.mail("bob")], [vec![], vec!["gone"]]);
     assert_eq!(world.controller.next_step().filter(|&due| due > 5100), None);
+}
+
+#[test]
+fn a_shorter_idle_time_holds_from_an_actor_s_next_request() {
+    let mut world = World::new();
+    world.controller.set_idle(5000);
+    let law = world.load([watchful()]);
+    world.adopt("ann", law);
+    world.controller.set_idle(100);
+    world.controller.attend("ann", &token("ann")).unwrap();
+    world.at(100);
+    assert_eq!(world.mail("ann"), ["gone"]);
+    world.at(5000);
+    assert!(world.mail("ann").is_empty());
 }
 
 #[test]
@@ -194,21 +208,44 @@ fn two_agents_of_one_key_each_keep_their_saved_state() {
 }
 
 #[test]
-fn a_subordinate_s_get_state_leaves_its_superior_s_obligations_and_private_terms() {
-    let root = puppet(
-        "root",
-        "adopted: [incr(visits, 1), impose(fine, 50), delegate], due: [incr(fined, 1)]",
-    );
-    let root =
-        root.private("visits").grants(Power::GetState).grants(Power::SaveState).grants(Power::Quit);
+fn a_subordinate_s_get_state_neither_changes_nor_loses_what_is_its_superior_s() {
+    let root = puppet("root", "adopted: [impose(fine, 50), delegate], sent: [delegate]");
+    let root = root.grants(Power::GetState).grants(Power::SaveState).grants(Power::Quit);
     let mut world = World::new();
     let law = world.load([root, saving("sub").refines("root")]);
-    world.adopt_given("ann", "ann", law, "add(mine), power(save-state), power(quit)").unwrap();
+    let leave = "add(mine), power(save-state), power(quit)";
+    world.adopt_given("ann", "ann", law, leave).unwrap();
+    let fault = world.adopt_given("ann", "ann", law, "power(get-state)").unwrap_err();
+    assert!(fault.to_string().contains("which only that can restore"), "{fault}");
+
+    world.adopt_given("bob", "bob", law, "").unwrap();
     world.at(1000);
-    world.adopt_given("ann", "ann", law, "power(get-state)").unwrap();
-    let ann = world.controller.agent("ann").unwrap();
-    assert_eq!((ann.state, &ann.private[0].term), (vec![term("mine")], &term("visits(1)")));
-    assert_eq!(ann.obligations.iter().map(|o| o.due).collect::<Vec<_>>(), [1050]);
+    world.send("bob", leave);
+    world.adopt_given("bob", "bob", law, "power(get-state)").unwrap();
+    let bob = world.controller.agent("bob").unwrap();
+    assert_eq!(
+        (bob.state, bob.obligations.len(), bob.obligations[0].due),
+        (vec![term("mine")], 1, 1050)
+    );
+}
+
+#[test]
+fn a_subordinate_cannot_put_off_its_superior_s_quit() {
+    for exception in ["panic", "forward(nobody, again)"] {
+        let root = puppet("root", "sent: [delegate], disconnected: [power(quit)]");
+        let sub = puppet("sub", &format!("sent: [forward(nobody, x)], exception: [{exception}]"));
+        let mut world = World::new();
+        let law = world.load([root, sub.refines("root")]);
+        world.adopt("ann", law);
+        world.submit("ann", "", None).unwrap();
+        world.controller.disconnect("ann", &token("ann")).unwrap();
+        for (time, exists) in [(0, true), (RETRY_MS - 1, true), (RETRY_MS, false)] {
+            world.controller.advance(time);
+            (0..20).for_each(|_| _ = world.controller.step().unwrap());
+            assert_eq!(world.exists("ann"), exists, "{exception} at {time}");
+        }
+        assert_eq!(world.controller.stuck().unwrap(), []);
+    }
 }
 
 #[test]
@@ -228,17 +265,18 @@ fn an_agent_that_has_gone_leaves_only_its_last_mail_and_answers_and_those_for_a_
     world.send("ann", "forward(cy, [add(x)])");
     assert_eq!(world.mail("ann"), ["[NoSuchAgent, [add(x)]]"]);
 
-    // The same key finds the mail again, and another does not. Neither finds the old answers.
+    // The same key finds the mail and the answers again, and another does not.
     world.adopt("dee", law);
     world.adopt_given("eve", "a stranger", law, "").unwrap();
     assert_eq!(world.controller.mail("cy", 0, 9).unwrap().len(), 1);
     assert_eq!([world.mail("dee"), world.mail("eve")], [vec!["bye"], vec![]]);
     world.at(5);
-    for name in ["dee", "eve"] {
-        assert_eq!(world.submit(name, "power(quit)", Some("k")), Ok(Outcome::Accepted));
-    }
+    assert_eq!(world.submit("dee", farewell, Some("k")), Ok(Outcome::Accepted));
+    assert!(world.state("dee").is_empty());
+    world.send("dee", "power(quit)");
+    assert_eq!(world.submit("eve", "power(quit)", Some("k")), Ok(Outcome::Accepted));
     world.at(IDEMPOTENCY_MS + 5);
-    assert_eq!(rows(&mut world), before);
+    assert_eq!(rows(&mut world), before + 1, "the one is ann's message that came back");
 }
 
 #[test]

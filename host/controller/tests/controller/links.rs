@@ -114,6 +114,19 @@ fn a_law_sees_one_address_for_an_agent_however_it_is_spelled() {
 }
 
 #[test]
+fn a_law_has_one_spelling_for_an_address() {
+    let mut world = World::named("north", "ca");
+    for (name, law, wrong) in
+        [("ann", federated(obedient("law")), "ann"), ("bob", obedient("law"), "bob@north")]
+    {
+        let law = world.load([law]);
+        world.adopt(name, law);
+        world.send(name, &format!("forward({wrong}, [deliver(x)])"));
+        assert_eq!(world.mail(name), ["[NoSuchAgent, [deliver(x)]]"]);
+    }
+}
+
+#[test]
 fn every_way_to_have_no_effect_comes_back_across_the_link() {
     let (mut north, mut south) = pair(obedient("law"));
     let other = south.load([federated(obedient("other"))]);
@@ -168,6 +181,7 @@ fn each_side_requires_its_own_law_s_authority_of_the_other_controller() {
     north.certify("north", "theirs", 100).unwrap();
     assert_eq!(try_it(&mut north, &mut south), (true, 1, false));
     south.at(100);
+    assert!(south.peer().trouble.unwrap().ends_with("expired at 1970-01-01T00:00:00Z"));
     assert_eq!(try_it(&mut north, &mut south), (true, 0, true));
 }
 

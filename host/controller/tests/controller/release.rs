@@ -1,6 +1,6 @@
 //! Messages to programs that are under no law, and what those can verify.
 
-use lgi_protocol::api::{Code, EndpointListing, Fate, Release};
+use lgi_protocol::api::{Code, EndpointListing, Fate, Release, ReleaseSettlement};
 use lgi_protocol::{Certificate, Claims, LawId, Maker, Verifier};
 use lgi_test_support::term;
 
@@ -41,6 +41,23 @@ fn releases_are_offered_in_order_each_until_it_is_answered() {
 }
 
 #[test]
+fn a_release_that_waited_at_a_backup_is_known_by_the_same_id_after_a_restore() {
+    let mut world = World::with(obedient("law"));
+    world.list_acme();
+    world.send("ann", "release(acme, stuck), release(acme, next)");
+    let restored = World::restore(&world.back_up());
+    let [next, again] = [world, restored].map(|mut world| {
+        let settlement = ReleaseSettlement { id: world.posted().unwrap().id, fate: Fate::Lost };
+        world.controller.settle_release_by_hand("acme", settlement).unwrap();
+        let next = world.posted().unwrap();
+        assert!(world.controller.settle_release_by_hand("acme", settlement).is_err());
+        assert_eq!(world.mail("ann"), ["[Withdrawn, stuck]"]);
+        next
+    });
+    assert_eq!((&next.message, &next), (&term("next"), &again));
+}
+
+#[test]
 fn removing_an_endpoint_returns_only_what_certainly_did_not_arrive() {
     for (fate, returned) in [(Fate::Arrived, 1), (Fate::Lost, 2)] {
         let mut world = World::with(obedient("law"));
@@ -71,8 +88,9 @@ fn a_vendor_verifies_an_order_with_nothing_but_the_authority_s_key() {
     let vendor = Verifier {
         authority: key("ca").public(),
         law: Some(law),
-        name: Some("acme"),
+        name: Some("acme@north"),
         message: Some(&message),
+        sender: None,
         now: 0,
     };
     let said = vendor.verify(&certificates).unwrap();
@@ -98,11 +116,16 @@ fn a_vendor_verifies_an_order_with_nothing_but_the_authority_s_key() {
             certificates.clone(),
             "2 was made by the law",
         ),
-        (Verifier { name: Some("rival"), ..vendor }, certificates.clone(), "good only for"),
+        (Verifier { name: Some("acme@south"), ..vendor }, certificates.clone(), "good only for"),
         (
             Verifier { message: Some(&other_message), ..vendor },
             certificates.clone(),
             "no certificate says",
+        ),
+        (
+            Verifier { sender: Some("chief@north"), ..vendor },
+            certificates.clone(),
+            "from another agent",
         ),
         (Verifier { now: 60_000, ..vendor }, certificates.clone(), "2 is not good: it expired"),
         (

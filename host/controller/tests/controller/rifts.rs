@@ -95,7 +95,16 @@ fn a_restored_sender_repeats_nothing_on_its_own() {
     let mut north = World::restore(&backup);
     exchange(&mut north, &mut south);
     north.assert_halted("this one was wiped or restored");
-    assert_eq!((south.mail("bob").len(), north.mail("ann").len()), (1, 0));
+    assert_eq!(north.controller.reset_link("south").unwrap_err().error, Code::Conflict);
+    assert!(north.controller.unsettled("south").unwrap()[0].renumbered);
+    north.settle_all("south", Fate::Arrived).unwrap();
+    north.controller.reset_link("south").unwrap();
+    south.controller.reset_link("north").unwrap();
+    exchange(&mut north, &mut south);
+    assert_eq!(
+        (south.mail("bob").len(), north.mail("ann").len(), north.in_flight("ann")),
+        (1, 0, 0)
+    );
 }
 
 #[test]
@@ -185,4 +194,57 @@ fn removing_a_peer_returns_only_what_has_not_left() {
         let effects = [south.mail("bob").len(), north.mail("ann").len()];
         assert_eq!(effects, if declared_lost { [0, 1] } else { [1, 0] });
     }
+}
+
+#[test]
+fn a_letter_that_waits_is_shown_to_the_operator_and_has_no_effect_once_the_link_has_halted() {
+    let (mut north, mut south) = pair(obedient("law"));
+    let law = south.controller.agent("bob").unwrap().law.id;
+    south.adopt("cy", law);
+    south.fill_mailbox("bob");
+    exchange(&mut north, &mut south);
+    let (to_south, to_north) = (north.greet(&mut south), south.greet(&mut north));
+    north.send("ann", &format!("{HI}, forward(cy@south, [add(x)]), forward(dee@south, [])"));
+    south.controller.handle_frame(&to_north, &north.frame(&to_south).unwrap()).unwrap();
+    south.settle();
+    let fates = |south: &mut World| {
+        south.controller.incoming("north").unwrap().fates.into_values().collect::<Vec<_>>()
+    };
+    let bob = north
+        .controller
+        .unsettled("south")
+        .unwrap()
+        .iter()
+        .position(|it| it.to == "bob@south")
+        .unwrap();
+    let before = fates(&mut south);
+    assert!(before.len() == 3 && before[bob].is_none(), "{before:?}");
+    assert!(before.contains(&Some(Fate::Arrived)) && before.contains(&Some(Fate::Lost)));
+
+    north.controller.remove_peer("south").unwrap();
+    north.settle_all("south", Fate::Lost).unwrap();
+    north.list(&mut south);
+    exchange(&mut north, &mut south);
+    assert_eq!(fates(&mut south)[bob], Some(Fate::Lost));
+    south.controller.reset_link("north").unwrap();
+    south.mail("bob");
+    south.settle();
+    assert!(south.mail("bob").is_empty());
+}
+
+#[test]
+fn the_waiting_letters_of_a_removed_peer_have_no_effect_and_go_back() {
+    let (mut north, mut south) = pair(obedient("law"));
+    south.fill_mailbox("bob");
+    north.send("ann", HI);
+    exchange(&mut north, &mut south);
+    south.controller.remove_peer("north").unwrap();
+    south.settle();
+    south.list(&mut north);
+    south.mail("bob");
+    exchange(&mut north, &mut south);
+    assert_eq!(
+        [south.mail("bob"), north.mail("ann")],
+        [vec![], vec!["[Withdrawn, [deliver(hi)]]"]]
+    );
 }

@@ -1,8 +1,10 @@
 //! A controller among others: its own identity, its peers, and the endpoints of `release`.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use crate::{Certificate, LawId, PublicKey, TermBuf};
+use crate::{Certificate, Digest, LawId, PublicKey, TermBuf};
 
 /// Who a controller is.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -38,7 +40,7 @@ pub struct Peer {
     pub address: Option<String>,
     /// How the link is.
     pub status: LinkStatus,
-    /// Why it is not up, if that is known.
+    /// Why it is not up if that is known, or else that a certificate of its expires.
     pub trouble: Option<String>,
     /// Messages to it that have not left.
     pub waiting: u64,
@@ -71,6 +73,21 @@ pub struct Unsettled {
     pub to: String,
     /// The message, or the arguments for a new agent.
     pub message: TermBuf,
+    /// Whether it was waiting when this controller found that it had been restored. It may have
+    /// left before that, under another number.
+    pub renumbered: bool,
+}
+
+/// What this controller knows of a peer's messages, for that peer's operator to settle them by.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Incoming {
+    /// No message with a higher number has got here.
+    pub through: u64,
+    /// Whether the link has halted. Until it has, more can come.
+    pub halted: bool,
+    /// The fate of each message whose verdict the peer has not acknowledged, by its number. It is
+    /// `None` for one that waits for its receiver, and may yet arrive.
+    pub fates: BTreeMap<u64, Option<Fate>>,
 }
 
 /// What an operator has found out about a message whose fate the controller cannot learn.
@@ -111,6 +128,16 @@ pub struct EndpointRemoval {
     pub fate: Option<Fate>,
 }
 
+/// An operator settles the release that an endpoint has not answered.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ReleaseSettlement {
+    /// That release's.
+    pub id: Digest,
+    /// What became of it.
+    pub fate: Fate,
+}
+
 /// A listed endpoint.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Endpoint {
@@ -128,7 +155,7 @@ pub struct Endpoint {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Release {
     /// The same on every repeat, and on nothing else.
-    pub id: crate::Digest,
+    pub id: Digest,
     /// The agent whose law released it.
     pub from: String,
     /// That agent's law.

@@ -1,10 +1,12 @@
 //! An actor comes, presents, sends and goes.
 
+use std::time::{Duration, Instant};
+
 use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
-use lgi_abi::limits::BATCH;
+use lgi_abi::limits::{BATCH, BATCH_MS};
 use lgi_controller::Controller;
 use lgi_protocol::api::{Adopted, Adoption, Batch, Code, Problem, Send, Sent, Takeover};
 use lgi_protocol::{Certificate, Token};
@@ -74,7 +76,13 @@ pub(super) async fn batch(
 ) -> Answer<Json<Vec<Sent>>> {
     let sends = body.and_then(|batch| checked(batch, &headers));
     let send_all = |controller: &mut Controller, agent: &str| {
-        let send = |send| controller.send(agent, &send).map_or_else(Sent::Problem, Sent::Ruled);
+        let start = Instant::now();
+        let send = |send| match start.elapsed() < Duration::from_millis(BATCH_MS) {
+            true => controller.send(agent, &send).map_or_else(Sent::Problem, Sent::Ruled),
+            false => {
+                Sent::Problem(Code::Busy.because("the batch has had its time; send the rest again"))
+            }
+        };
         Ok(sends?.into_iter().map(send).collect())
     };
     Ok(Json(actor.ask(send_all).await?))

@@ -9,8 +9,8 @@ use futures_util::stream;
 use lgi_controller::Controller;
 use lgi_protocol::Certificate;
 use lgi_protocol::api::{
-    Endpoint, EndpointListing, EndpointRemoval, Identity, Listing, Peer, Problem, Settlement,
-    Unsettled,
+    Endpoint, EndpointListing, EndpointRemoval, Identity, Incoming, Listing, Peer, Problem,
+    ReleaseSettlement, Settlement, Unsettled,
 };
 use tokio::task::spawn_blocking;
 
@@ -58,6 +58,14 @@ pub(super) async fn unsettled(
     Ok(Json(api.controller.ask(move |controller| controller.unsettled(&peer)).await?))
 }
 
+pub(super) async fn incoming(
+    _: Operator,
+    State(api): State<Api>,
+    Named(peer): Named,
+) -> Answer<Json<Incoming>> {
+    Ok(Json(api.controller.ask(move |controller| controller.incoming(&peer)).await?))
+}
+
 pub(super) async fn settle(
     _: Operator,
     State(api): State<Api>,
@@ -96,6 +104,16 @@ pub(super) async fn remove_endpoint(
     Body(body): Body<EndpointRemoval>,
 ) -> Answer<StatusCode> {
     api.controller.ask(move |controller| controller.remove_endpoint(&name, body?.fate)).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+pub(super) async fn settle_release(
+    _: Operator,
+    State(api): State<Api>,
+    Named(name): Named,
+    Body(body): Body<ReleaseSettlement>,
+) -> Answer<StatusCode> {
+    api.controller.ask(move |controller| controller.settle_release_by_hand(&name, body?)).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

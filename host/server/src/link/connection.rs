@@ -4,6 +4,7 @@
 use std::convert::Infallible;
 use std::io;
 use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use futures_util::{Sink, SinkExt, Stream, StreamExt};
@@ -15,6 +16,7 @@ use tokio::sync::Mutex;
 use tokio::time::timeout;
 use tokio_util::bytes::{Bytes, BytesMut};
 use tokio_util::codec::LengthDelimitedCodec;
+use tokio_util::io::InspectReader;
 
 use crate::driver::Handle;
 
@@ -38,6 +40,9 @@ pub(super) async fn converse(
     key: PublicKey,
     turn: &Mutex<()>,
 ) -> Trouble {
+    // On a slow path one frame can take longer than a peer may be silent.
+    let stirred = &AtomicBool::new(false);
+    let stream = InspectReader::new(stream, |_| stirred.store(true, Relaxed));
     let framed = LengthDelimitedCodec::builder().max_frame_length(FRAME_BYTES).new_framed(stream);
     let (mut sink, mut frames) = framed.split();
     let conversation = async {
@@ -50,7 +55,7 @@ pub(super) async fn converse(
         })?;
         let peer = controller.ask(move |controller| controller.greet(key, &theirs)).await?;
         tokio::select! {
-            ended = read(controller, &peer, frames) => ended,
+            ended = read(controller, &peer, frames, stirred) => ended,
             ended = write(controller, &peer, sink, turn) => ended,
         }
     };
@@ -69,20 +74,22 @@ async fn read(
     controller: &Handle,
     peer: &Greeted,
     frames: impl Stream<Item = io::Result<BytesMut>> + Unpin,
+    stirred: &AtomicBool,
 ) -> Result<Infallible, Trouble> {
     let mut batches = frames.ready_chunks(FRAMES);
     loop {
-        let batch = async {
-            match batches
-                .next()
-                .await
-                .map(|batch| batch.into_iter().collect::<io::Result<Vec<_>>>())
-            {
-                Some(Err(error)) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(None),
-                batch => batch.transpose(),
-            }
+        stirred.store(false, Relaxed);
+        let batch = match promptly(async { Ok(batches.next().await) }).await {
+            Err(_) if stirred.load(Relaxed) => continue,
+            batch => batch?.ok_or(io::ErrorKind::UnexpectedEof.into()),
         };
-        let batch = promptly(batch).await?.ok_or_else(|| Trouble("it hung up".to_owned()))?;
+        let batch: Vec<_> =
+            match batch.and_then(|batch| batch.into_iter().collect::<io::Result<_>>()) {
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                    return Err(Trouble("it hung up".to_owned()));
+                }
+                batch => batch?,
+            };
         let (peer, mut frames) =
             (peer.clone(), batch.into_iter().filter(|frame| !frame.is_empty()));
         controller.ask(move |c| frames.try_for_each(|frame| c.handle_frame(&peer, &frame))).await?;

@@ -102,6 +102,9 @@ impl Directory {
                     "the controller at {address} has the key {proved}, and not the listed one; if it \
                      was wiped, add it again with its new certificate"
                 )),
+                Err(Trouble(why)) if why.contains("InvalidContentType") => Trouble(format!(
+                    "{address} does not speak TLS; give the peer's --links address, not its --listen"
+                )),
                 Err(Trouble(why)) => Trouble(format!("cannot connect to {address}: {why}")),
             };
             self.hang_up(line, trouble).await;

@@ -13,7 +13,7 @@ pub(super) struct Actor {
     /// The index of its node.
     pub(super) node: usize,
     pub(super) request: Option<Request>,
-    /// Whether it has said that it is going, which under one law ends its agent.
+    /// Whether it knows that its agent has quit. It then adopts again before anything else.
     pub(super) away: bool,
 }
 
@@ -37,9 +37,13 @@ enum Reply {
 }
 
 impl Actor {
+    fn wanted(&self) -> Option<Request> {
+        if self.away { Some(Request::Adopt) } else { self.request.clone() }
+    }
+
     /// Puts its request to its controller, for the first time or again.
     pub(super) fn ask(&self, controller: &mut Controller, law: &str) -> Result<Option<Answer>> {
-        let Some(request) = self.request.clone() else { return Ok(None) };
+        let Some(request) = self.wanted() else { return Ok(None) };
         let address = &self.book.address;
         let (name, token) = (cast::name(address), cast::token(address)?);
         let result = match &request {
@@ -74,8 +78,17 @@ impl Actor {
         let address = &self.book.address;
         match (request, result) {
             // It had asked twice, and has had the first answer.
-            (request, _) if self.request.as_ref() != Some(&request) => return Ok(()),
+            (request, _) if self.wanted().as_ref() != Some(&request) => return Ok(()),
             (Request::Adopt, Err(Problem { error: Code::Busy, .. })) => return Ok(()),
+            (Request::Adopt, Ok(Reply::Done)) => {
+                self.away = false;
+                return Ok(());
+            }
+            (Request::Send { .. }, Err(problem)) if problem.message.ends_with("has quit") => {
+                log.note("sends repeated after a new adoption", address);
+                self.away = true;
+                return Ok(());
+            }
             (Request::Send { to, amount }, Ok(Reply::Ruled(Outcome::Accepted))) => {
                 log.note("transfers acknowledged", format_args!("{address} -> {to}: {amount}"));
                 self.book.sent.push((to, amount));
@@ -88,7 +101,6 @@ impl Actor {
                 log.note("agents that quit", address);
                 self.away = true;
             }
-            (Request::Adopt, Ok(Reply::Done)) => self.away = false,
             (request, Err(problem)) => {
                 return Err(anyhow!(problem).context(format!("{address}: {request:?}")));
             }

@@ -28,11 +28,13 @@ pub(super) const EVERYDAY: [(Event, u32); 9] = [
 ];
 /// Each seed draws their weights anew, from none up to these, since a run with all faults at once is
 /// too crowded to reach what one alone would.
-pub(super) const FAULTS: [(Event, u32); 9] = [
+pub(super) const FAULTS: [(Event, u32); 11] = [
     (|world, node| world.crash(node), 8),
     (|world, node| world.break_store(node), 12),
     (|world, node| world.partition(node), 4),
     (|world, node| world.hang_up(node), 4),
+    (|world, node| world.unlist(node), 10),
+    (|world, node| world.lose_answers(node), 10),
     (|world, _| world.lose(), 40),
     (|world, _| world.repeat(), 60),
     (|world, _| world.reorder(), 150),
@@ -56,7 +58,6 @@ impl World<'_> {
             };
             let may_go = self.agents_quit() && self.actors[actor].book.address != REPOSITORY;
             self.actors[actor].request = Some(match self.rng.u8(..12) {
-                _ if self.actors[actor].away => Request::Adopt,
                 0 if may_go => Request::Disconnect,
                 0..3 => Request::Read,
                 _ => Request::Send { to, amount: self.amount },
@@ -164,6 +165,7 @@ impl World<'_> {
             if wanted
                 && from != node
                 && !self.cut.contains(&(from, node))
+                && self.relist(node, from)?
                 && let Some(theirs) = self.controller(from)
                 && let (key, Some(greeting)) = (theirs.key(), tolerate(theirs.greeting())?)
                 && let Some(Process { controller, peers, .. }) = self.process(node)
@@ -177,6 +179,17 @@ impl World<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Undoes a removal, once the partition that came with it has healed.
+    fn relist(&mut self, node: usize, peer: usize) -> Result<bool> {
+        let listing = self.listings[peer].clone();
+        Ok(self
+            .controller(node)
+            .map(|it| tolerate(it.list_peer(&listing)))
+            .transpose()?
+            .flatten()
+            .is_some())
     }
 
     pub(super) fn heal(&mut self) -> Result<()> {
@@ -227,6 +240,31 @@ impl World<'_> {
                 "connections dropped",
                 format_args!("{} to {}", self.nodes[node].name, peer.name()),
             );
+        }
+        Ok(())
+    }
+
+    /// Transfers then come back, which only this law tells the sender.
+    fn unlist(&mut self, node: usize) -> Result<()> {
+        let other = self.other(node);
+        if self.law == "backward-recovery"
+            && let Some(Process { controller, peers, .. }) = self.process(node)
+        {
+            peers.remove(&other);
+            tolerate(controller.remove_peer(CONTROLLERS[other]))?;
+            self.cut.insert((other, node));
+            self.log.note(
+                "peers removed",
+                format_args!("{} at {}", CONTROLLERS[other], CONTROLLERS[node]),
+            );
+        }
+        Ok(())
+    }
+
+    /// The actors' connections break, and their requests have their effect all the same.
+    fn lose_answers(&mut self, node: usize) -> Result<()> {
+        if let Some(process) = self.process(node) {
+            process.held.retain(|held| !matches!(held, Held::Answer(..)));
         }
         Ok(())
     }

@@ -12,6 +12,9 @@ use lgi_store::{Batch, Error, Memory, Row, Snapshot, Store};
 
 use super::actor::Answer;
 
+/// Short enough that actors are disconnected in the middle of a request.
+const IDLE_MS: u64 = 8000;
+
 pub(super) struct Node {
     pub(super) name: &'static str,
     /// How far its clock is ahead.
@@ -58,7 +61,9 @@ impl Node {
         entropy: u128,
     ) -> Result<&mut Controller, Problem> {
         let entropy = Digest::of([entropy.to_be_bytes().as_slice()]);
-        let controller = Controller::open(Box::new(self.disk.clone()), engine.clone(), entropy)?;
+        let mut controller =
+            Controller::open(Box::new(self.disk.clone()), engine.clone(), entropy)?;
+        controller.set_idle(IDLE_MS);
         let process = Process { controller, peers: BTreeMap::new(), held: Vec::new() };
         Ok(&mut self.process.insert(process).controller)
     }

@@ -27,6 +27,7 @@ pub(super) struct World<'a> {
     pub(super) rng: Rng,
     pub(super) law: &'a str,
     pub(super) nodes: Vec<Node>,
+    pub(super) listings: Vec<Listing>,
     pub(super) actors: Vec<Actor>,
     /// Frames under way, oldest first. They outlive their connections.
     pub(super) network: Vec<Frame>,
@@ -85,6 +86,7 @@ impl<'a> World<'a> {
             rng,
             law: chain.name(),
             nodes,
+            listings,
             actors,
             network,
             stale,
@@ -124,8 +126,7 @@ impl<'a> World<'a> {
     fn calm_round(&mut self) -> Result<Option<Vec<u64>>> {
         self.log.now += HEARTBEAT_MS;
         for actor in 0..self.actors.len() {
-            let next = if self.actors[actor].away { Request::Adopt } else { Request::Read };
-            self.actors[actor].request.get_or_insert(next);
+            self.actors[actor].request.get_or_insert(Request::Read);
             self.ask(actor)?;
         }
         for node in 0..self.nodes.len() {
@@ -137,21 +138,24 @@ impl<'a> World<'a> {
         while !self.network.is_empty() {
             self.carry(0)?;
         }
-        let (mut budgets, mut owed) = (Vec::new(), false);
+        let (mut budgets, mut settled, mut owed) = (Vec::new(), true, false);
         for actor in 0..self.actors.len() {
             let Actor { book, node, request: None, away: false } = &self.actors[actor] else {
                 return Ok(None);
             };
             let name = cast::name(&book.address).to_owned();
-            let agent = self.controller(*node).context("not running")?.agent(&name)?;
-            if agent.in_flight + agent.unread > 0 {
-                return Ok(None);
-            }
+            let agent = self.controller(*node).context("not running")?.agent(&name);
+            let Some(agent) = agent.ok().filter(|agent| !agent.quitting) else {
+                self.actors[actor].away = true;
+                settled = false;
+                continue;
+            };
+            settled &= agent.in_flight + agent.unread == 0;
             owed |= !agent.obligations.is_empty();
             budgets.push(free_budget(&agent));
         }
-        self.log.now += if owed { 600_000 } else { 0 };
-        Ok((!owed).then_some(budgets))
+        self.log.now += if settled && owed { 600_000 } else { 0 };
+        Ok((settled && !owed).then_some(budgets))
     }
 
     pub(super) fn agents_quit(&self) -> bool {
