@@ -17,8 +17,8 @@ const BREAKS: [(&str, &str, &str, &str); 5] = [
     (
         "a refusal is not reported",
         "link/send.rs",
-        "Item::Verdict(number, verdict)",
-        "Item::Verdict(number, verdict.or(Ok(())))",
+        "link, Item::Verdict(number, verdict)",
+        "link, Item::Verdict(number, verdict.or(Ok(())))",
     ),
     ("answers are forgotten on quitting", "actor.rs", "row.answers", "row.life"),
     ("nothing is sent again", "link/send.rs", "now >= session.resend_at", "false"),
@@ -42,7 +42,7 @@ pub(crate) fn run() -> Result<()> {
     for (what, file, sound, broken) in BREAKS {
         let file = tree.join("host/controller/src").join(file);
         let original = replace(&file, sound, broken)?;
-        let mut test = cargo_command("test --offline --workspace --test simulation a_sample");
+        let mut test = cargo_command("test --workspace --test simulation a_sample");
         let output = test.current_dir(tree).arg("--target-dir").arg(target()?).output()?;
         let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
         let caught =
