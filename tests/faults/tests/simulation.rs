@@ -15,7 +15,7 @@ fn a_sample_of_seeds_passes_and_meets_every_fault() {
         "transfers refused",
         "exceptions",
         "agents that quit",
-        "sends repeated after a new adoption",
+        "sends repeated after adopting again",
         "peers removed",
         "crashes",
         "failed commits",

@@ -13,7 +13,7 @@ pub(super) struct Actor {
     /// The index of its node.
     pub(super) node: usize,
     pub(super) request: Option<Request>,
-    /// Whether it knows that its agent has quit. It then adopts again before anything else.
+    /// Whether it takes it that its agent has quit. It then adopts again before anything else.
     pub(super) away: bool,
 }
 
@@ -80,12 +80,18 @@ impl Actor {
             // It had asked twice, and has had the first answer.
             (request, _) if self.wanted().as_ref() != Some(&request) => return Ok(()),
             (Request::Adopt, Err(Problem { error: Code::Busy, .. })) => return Ok(()),
-            (Request::Adopt, Ok(Reply::Done)) => {
+            // It may not have quit after all.
+            (Request::Adopt, Ok(Reply::Done) | Err(Problem { error: Code::Conflict, .. })) => {
+                if let Some(Request::Send { amount, .. }) = self.request {
+                    log.note(
+                        "sends repeated after adopting again",
+                        format_args!("{address}: {amount}"),
+                    );
+                }
                 self.away = false;
                 return Ok(());
             }
             (Request::Send { .. }, Err(problem)) if problem.message.ends_with("has quit") => {
-                log.note("sends repeated after a new adoption", address);
                 self.away = true;
                 return Ok(());
             }

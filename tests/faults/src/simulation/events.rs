@@ -10,7 +10,7 @@ use super::actor::Request;
 use super::node::{Held, Mishap, Process};
 use super::world::World;
 use crate::books::free_budget;
-use crate::cast::{CONTROLLERS, REPOSITORY};
+use crate::cast::{self, CONTROLLERS, REPOSITORY};
 
 /// Something that happens at a node, or anywhere.
 type Event = fn(&mut World<'_>, usize) -> Result<()>;
@@ -261,10 +261,18 @@ impl World<'_> {
         Ok(())
     }
 
-    /// The actors' connections break, and their requests have their effect all the same.
+    /// The node's actors crash, and their requests have their effect all the same. Where that ends
+    /// their agents, they adopt again before they repeat anything.
     fn lose_answers(&mut self, node: usize) -> Result<()> {
-        if let Some(process) = self.process(node) {
-            process.held.retain(|held| !matches!(held, Held::Answer(..)));
+        let quit = self.agents_quit();
+        let Some(Process { controller, held, .. }) = &mut self.nodes[node].process else {
+            return Ok(());
+        };
+        held.retain(|held| !matches!(held, Held::Answer(..)));
+        for actor in self.actors.iter_mut().filter(|actor| quit && actor.node == node) {
+            let address = &actor.book.address;
+            tolerate(controller.disconnect(cast::name(address), &cast::token(address)?))?;
+            actor.away = true;
         }
         Ok(())
     }
