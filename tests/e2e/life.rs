@@ -10,7 +10,7 @@ use crate::Desk;
 #[test]
 fn a_silent_actor_is_disconnected_and_one_that_waits_for_mail_is_not() {
     let desk = Desk::new();
-    let _server = desk.serve_with("", "--idle 2s");
+    let _server = desk.serve_with("", "--idle 5s");
     desk.write(
         "law.wasm",
         puppet("law", "disconnected: [incr(gone, 1)], reconnected: [incr(back, 1)]").file(),

@@ -31,7 +31,8 @@ pub(crate) enum Command {
         name: String,
         /// The message, as `lgi endpoint list` shows it
         id: Digest,
-        #[arg(long, value_parser = fate, value_name = "arrived|lost", help = "What became of it")]
+        /// What became of it
+        #[arg(long, value_parser = fate, value_name = "arrived|lost")]
         fate: Fate,
         #[command(flatten)]
         remote: Remote,
@@ -40,7 +41,8 @@ pub(crate) enum Command {
     Remove {
         /// The endpoint
         name: String,
-        #[arg(long, value_parser = fate, value_name = "arrived|lost", help = "What became of the message that it has not answered")]
+        /// What became of the message that it has not answered
+        #[arg(long, value_parser = fate, value_name = "arrived|lost")]
         fate: Option<Fate>,
         #[command(flatten)]
         remote: Remote,

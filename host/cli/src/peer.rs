@@ -45,7 +45,8 @@ arrive, that makes money out of nothing: first have the peer's operator run `lgi
         /// Every unsettled message
         #[arg(long, conflicts_with = "numbers")]
         all: bool,
-        #[arg(long, value_parser = fate, value_name = "arrived|lost", help = "What became of them")]
+        /// What became of them
+        #[arg(long, value_parser = fate, value_name = "arrived|lost")]
         fate: Fate,
     },
     /// Start a halted link afresh; it runs once the peer's operator has done so too

@@ -1,16 +1,12 @@
-//! The controllers that the operator has listed, and what an operator does about a halted link.
+//! The controllers that the operator has listed, and which laws trust them.
 
-use std::collections::BTreeMap;
-
-use lgi_abi::Cause;
 use lgi_abi::name::check_name;
 use lgi_engine::Chain;
-use lgi_protocol::api::{Code, Fate, Incoming, LinkStatus, Listing, Peer, Settlement, Unsettled};
+use lgi_protocol::api::{Code, LinkStatus, Listing, Peer};
 use lgi_protocol::{PublicKey, text};
 
-use crate::link::{Rift, unnamed, unsettled_key};
-use crate::queue::Verdict;
-use crate::rows::{Envelope, Key, LinkRow, PeerRow, Place, Source, Table, UnsettledRow};
+use crate::link::{Rift, unnamed};
+use crate::rows::{PeerRow, Place, Table};
 use crate::{Controller, Result};
 
 const MEND: &str = "see `lgi peer unsettled`, and then `lgi peer reset`";
@@ -60,78 +56,6 @@ impl Controller {
         Ok(peers)
     }
 
-    /// The messages that have left for a peer, and have had no verdict.
-    pub fn unsettled(&mut self, peer: &str) -> Result<Vec<Unsettled>> {
-        self.known_peer(peer)?;
-        let rows = self.ledger.all(&Table::Unsettled.key().name(peer))?;
-        let describe = |(key, UnsettledRow { to, envelope, renumbered }): (Key, UnsettledRow)| {
-            let (number, letter) = (u64::from_be_bytes(*key.0.last_chunk()?), envelope.letter);
-            let (to, message) = (format!("{to}@{peer}"), letter.outgoing()?.1.into());
-            Some(Unsettled { number, from: letter.from, to, message, renumbered })
-        };
-        rows.into_iter().map(describe).collect::<Option<_>>().ok_or_else(|| self.ledger.damaged())
-    }
-
-    /// What became of a peer's messages here, as far as the peer has not heard.
-    pub fn incoming(&mut self, peer: &str) -> Result<Incoming> {
-        self.known_peer(peer)?;
-        let link = self.link(peer)?;
-        let (halted, mut fates) = (link.halt.is_some(), BTreeMap::new());
-        for (_, Envelope { source, .. }) in self.ledger.all(&Table::Queue.key())? {
-            if let Source::Peer { peer: from, epoch, number, .. } = source
-                && (from.as_str(), epoch) == (peer, link.epoch)
-            {
-                fates.insert(number, halted.then_some(Fate::Lost));
-            }
-        }
-        let fate =
-            |verdict: Verdict| Some(if verdict.is_ok() { Fate::Arrived } else { Fate::Lost });
-        fates.extend(self.unheard_verdicts(peer)?.map(|(number, verdict)| (number, fate(verdict))));
-        Ok(Incoming { through: link.received.number, halted, fates })
-    }
-
-    /// Takes the operator's word for what became of messages of which the peer will say nothing.
-    pub fn settle_by_hand(&mut self, peer: &str, settlement: &Settlement) -> Result<Peer> {
-        let (row, mut link) = (self.known_peer(peer)?, self.link(peer)?);
-        if row.listed && link.halt.is_none() {
-            let message = format!("{peer} may yet answer; remove it first if it is gone for good");
-            return Err(Code::Conflict.because(message));
-        }
-        for &number in &settlement.numbers {
-            if self.ledger.get::<()>(&unsettled_key(peer, number))?.is_none() {
-                let message = format!("no message {number} to {peer} is unsettled");
-                return Err(Code::NotFound.because(message));
-            }
-        }
-        for &number in &settlement.numbers {
-            // Were the peer listed again, the outbox would send the message after all.
-            self.halt(peer, &mut link, Rift::SettledByHand)?;
-            self.settle_letter(peer, &mut link, number, verdict(settlement.fate))?;
-        }
-        self.put_link(peer, &link);
-        self.describe_peer(row)
-    }
-
-    /// Starts a halted link afresh. It runs once the peer's operator has done the same.
-    pub fn reset_link(&mut self, peer: &str) -> Result<Peer> {
-        let (row, link) = (self.known_peer(peer)?, self.link(peer)?);
-        if link.halt.is_none() {
-            return Err(Code::Conflict.because(format!("the link to {peer} has not halted")));
-        }
-        if link.unsettled > 0 {
-            return Err(Code::Conflict.because(format!(
-                "messages to {peer} are unsettled ({}); `lgi peer unsettled {peer}` lists them, \
-                 and `lgi peer settle` says what became of them",
-                link.unsettled
-            )));
-        }
-        self.ledger.delete_all(&Table::Outbox.key().name(peer))?;
-        let epoch = link.next_epoch.max(link.epoch.saturating_add(1));
-        self.put_link(peer, &LinkRow { epoch, ..LinkRow::default() });
-        self.hang_up(peer, "it has not been heard since the reset");
-        self.describe_peer(row)
-    }
-
     /// Whether a letter that a peer sent in this epoch may still have an effect. Once the link has
     /// halted none may, since its sender's operator can then declare it lost.
     pub(crate) fn still_hears(&mut self, peer: &str, epoch: u64) -> Result<bool> {
@@ -167,7 +91,7 @@ impl Controller {
         row.ok_or_else(|| Code::Unauthorized.because(format!("no listed peer has the key {key}")))
     }
 
-    fn known_peer(&mut self, name: &str) -> Result<PeerRow> {
+    pub(crate) fn known_peer(&mut self, name: &str) -> Result<PeerRow> {
         let missing = || Code::NotFound.because(format!("there is no peer {name:?}"));
         self.peer_row(name)?.ok_or_else(missing)
     }
@@ -181,7 +105,7 @@ impl Controller {
         self.describe_peer(row)
     }
 
-    fn describe_peer(&mut self, row: PeerRow) -> Result<Peer> {
+    pub(crate) fn describe_peer(&mut self, row: PeerRow) -> Result<Peer> {
         let PeerRow { name, key, address, listed, vouchers } = row;
         let (link, now) = (self.link(&name)?, self.now);
         let lines = self.lines(&Place::all_at(&name, Table::Line))?;
@@ -194,13 +118,6 @@ impl Controller {
             None => (LinkStatus::Down, session.trouble.clone()),
         };
         Ok(Peer { name, key, address, status, trouble, waiting, unsettled: link.unsettled })
-    }
-}
-
-pub(crate) fn verdict(fate: Fate) -> Verdict {
-    match fate {
-        Fate::Arrived => Ok(()),
-        Fate::Lost => Err((Cause::Withdrawn, "the operator has declared it lost".to_owned())),
     }
 }
 

@@ -7,7 +7,7 @@ use std::ops::Bound;
 use lgi_abi::name::check_name;
 use lgi_abi::{Cause, Op};
 use lgi_engine::clip;
-use lgi_protocol::api::Returned;
+use lgi_protocol::api::{Fate, Returned};
 
 use crate::rows::{Envelope, Key, Line, Place, Source, Table, Timer};
 use crate::ruling::Home;
@@ -181,6 +181,14 @@ impl Controller {
         let exception = Timer::Exception { level, failed: letter.op, cause, reason };
         self.set_timer(self.now, from, &number.to_be_bytes(), &exception);
         Ok(())
+    }
+}
+
+/// The verdict that an operator's word stands for.
+pub(crate) fn declared(fate: Fate) -> Verdict {
+    match fate {
+        Fate::Arrived => Ok(()),
+        Fate::Lost => Err((Cause::Withdrawn, "the operator has declared it lost".to_owned())),
     }
 }
 

@@ -6,8 +6,7 @@ use lgi_engine::clip;
 use lgi_protocol::Digest;
 use lgi_protocol::api::{Code, Endpoint, EndpointListing, Fate, Release, ReleaseSettlement};
 
-use crate::peers::verdict;
-use crate::queue::{Turn, Verdict};
+use crate::queue::{Turn, Verdict, declared};
 use crate::rows::{Envelope, Key, Line, Place, Table};
 use crate::{Controller, Result, Topic};
 
@@ -28,7 +27,7 @@ impl Controller {
         match (self.endpoint(name)?.unsettled, fate) {
             (None, _) => {}
             (Some(Release { id, .. }), Some(fate)) => {
-                self.settle_release(name, id, verdict(fate))?
+                self.settle_release(name, id, declared(fate))?
             }
             (Some(Release { from, .. }), None) => {
                 return Err(Code::Conflict.because(format!(
@@ -50,7 +49,7 @@ impl Controller {
         if self.endpoint(name)?.unsettled.is_none_or(|release| release.id != id) {
             return Err(Code::NotFound.because(format!("no release {id} to {name} is unsettled")));
         }
-        self.settle_release(name, id, verdict(fate))
+        self.settle_release(name, id, declared(fate))
     }
 
     /// The endpoints, each with the release that is to be posted to it.

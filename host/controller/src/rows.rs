@@ -179,7 +179,8 @@ impl AgentRow {
     /// Whether a level has had its time to wind up after a superior quit. It could otherwise put
     /// that off for ever, by forwarding again or by faulting on an exception.
     pub(crate) fn has_cut_off(&self, below: Level, now: u64) -> bool {
-        matches!(self.stage, Stage::Quitting { level, since } if level < below && now >= since.saturating_add(RETRY_MS))
+        let Stage::Quitting { level, since } = self.stage else { return false };
+        level < below && now >= since.saturating_add(RETRY_MS)
     }
 
     /// How many more messages each level can have in flight within `limit`.

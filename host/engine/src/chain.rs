@@ -105,7 +105,10 @@ fn check_place(superiors: &[Module], module: &Module) -> Result<(), ChainError> 
 /// An alias in the other form would never equal an agent's address.
 fn check_aliases(root: &Module, module: &Module) -> Result<(), ChainError> {
     let federated = root.key(&Kind::Controllers).is_some();
-    let misfit = |(_, value): &(_, Option<&Bound>)| matches!(value, Some(Bound::Alias(address, _)) if address.contains('@') != federated);
+    let misfit = |(_, value): &(_, Option<&Bound>)| match value {
+        Some(Bound::Alias(address, _)) => address.contains('@') != federated,
+        _ => false,
+    };
     let Some((setting, _)) = module.settings().find(misfit) else { return Ok(()) };
     let form = match federated {
         true => "NAME@CONTROLLER:KEY, since the root has `controllers` bound",

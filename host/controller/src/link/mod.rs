@@ -4,6 +4,7 @@
 //! and stays in the outbox until the peer has stored it. There it waits in its receiver's queue like
 //! any other, and its verdict is an item of the opposite stream, committed with the ruling.
 
+mod mend;
 mod receive;
 mod send;
 mod wire;
@@ -160,7 +161,7 @@ pub(crate) fn unnamed() -> Problem {
     Code::Conflict.because("this controller has no name yet; `lgi controller certify` gives it one")
 }
 
-pub(crate) fn unsettled_key(peer: &str, number: u64) -> Key {
+fn unsettled_key(peer: &str, number: u64) -> Key {
     Table::Unsettled.key().name(peer).number(number)
 }
 

@@ -165,7 +165,7 @@ impl Controller {
     }
 
     /// A letter is settled once, so a second verdict on it is nothing.
-    pub(crate) fn settle_letter(
+    pub(super) fn settle_letter(
         &mut self,
         peer: &str,
         link: &mut LinkRow,

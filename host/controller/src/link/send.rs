@@ -120,18 +120,6 @@ impl Controller {
         Ok(())
     }
 
-    /// The verdicts that the peer has not acknowledged, each with the number of its letter.
-    pub(crate) fn unheard_verdicts(
-        &mut self,
-        peer: &str,
-    ) -> Result<impl Iterator<Item = (u64, Verdict)> + use<>> {
-        let outbox = self.ledger.all(&Table::Outbox.key().name(peer))?;
-        Ok(outbox.into_iter().filter_map(|(_, Numbered { item, .. })| match item {
-            Item::Verdict(number, verdict) => Some((number, verdict)),
-            Item::Letter { .. } => None,
-        }))
-    }
-
     pub(super) fn takes_letters(&mut self, peer: &str, link: &LinkRow) -> bool {
         let now = self.now;
         link.halt.is_none() && link.unsettled < LINK_WINDOW && self.session(peer).is_up(now)

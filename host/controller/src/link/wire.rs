@@ -116,7 +116,7 @@ impl Rift {
     pub(crate) fn reason(self) -> &'static str {
         match self {
             Self::WeForgot => {
-                "the peer remembers what this controller does not, so this one was wiped or restored from a backup"
+                "the peer remembers more, so this one was wiped or restored from a backup"
             }
             Self::TheyForgot => {
                 "the peer has forgotten what it once knew, so it was wiped or restored from a backup"

@@ -2,7 +2,7 @@
 //! big-endian bytes.
 
 use std::convert::Infallible;
-use std::io;
+use std::io::{self, ErrorKind::UnexpectedEof};
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
@@ -22,6 +22,7 @@ use crate::driver::Handle;
 
 /// Frames that share one commit.
 const FRAMES: usize = 16;
+const SILENCE: Duration = Duration::from_millis(SILENCE_MS);
 const HEARTBEAT: Duration = Duration::from_millis(HEARTBEAT_MS);
 
 /// Why a connection ended, or was not made.
@@ -65,8 +66,11 @@ pub(super) async fn converse(
 
 /// Gives up on a peer that takes too long.
 pub(super) async fn promptly<T>(work: impl Future<Output = io::Result<T>>) -> Result<T, Trouble> {
-    let silent = |_| Trouble(format!("it was silent for {} s", SILENCE_MS / 1000));
-    Ok(timeout(Duration::from_millis(SILENCE_MS), work).await.map_err(silent)??)
+    Ok(timeout(SILENCE, work).await.map_err(|_| silent())??)
+}
+
+fn silent() -> Trouble {
+    Trouble(format!("it was silent for {SILENCE:?}"))
 }
 
 /// It reads no more until the controller has stored the last, so a peer can go no faster than that.
@@ -79,17 +83,16 @@ async fn read(
     let mut batches = frames.ready_chunks(FRAMES);
     loop {
         stirred.store(false, Relaxed);
-        let batch = match promptly(async { Ok(batches.next().await) }).await {
+        let batch: io::Result<Vec<_>> = match timeout(SILENCE, batches.next()).await {
+            Ok(Some(batch)) => batch.into_iter().collect(),
+            Ok(None) => Err(UnexpectedEof.into()),
             Err(_) if stirred.load(Relaxed) => continue,
-            batch => batch?.ok_or(io::ErrorKind::UnexpectedEof.into()),
+            Err(_) => return Err(silent()),
         };
-        let batch: Vec<_> =
-            match batch.and_then(|batch| batch.into_iter().collect::<io::Result<_>>()) {
-                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                    return Err(Trouble("it hung up".to_owned()));
-                }
-                batch => batch?,
-            };
+        let batch = batch.map_err(|error| match error.kind() {
+            UnexpectedEof => Trouble("it hung up".to_owned()),
+            _ => error.into(),
+        })?;
         let (peer, mut frames) =
             (peer.clone(), batch.into_iter().filter(|frame| !frame.is_empty()));
         controller.ask(move |c| frames.try_for_each(|frame| c.handle_frame(&peer, &frame))).await?;

@@ -1,0 +1,87 @@
+//! What operators do about a link that has halted, or whose peer is gone.
+
+use std::collections::BTreeMap;
+
+use lgi_protocol::api::{Code, Fate, Incoming, Peer, Settlement, Unsettled};
+
+use super::wire::{Item, Numbered};
+use super::{Rift, unsettled_key};
+use crate::queue::declared;
+use crate::rows::{Envelope, Key, LinkRow, Source, Table, UnsettledRow};
+use crate::{Controller, Result};
+
+impl Controller {
+    /// The messages that have left for a peer, and have had no verdict.
+    pub fn unsettled(&mut self, peer: &str) -> Result<Vec<Unsettled>> {
+        self.known_peer(peer)?;
+        let rows = self.ledger.all(&Table::Unsettled.key().name(peer))?;
+        let describe = |(key, UnsettledRow { to, envelope, renumbered }): (Key, UnsettledRow)| {
+            let (number, letter) = (u64::from_be_bytes(*key.0.last_chunk()?), envelope.letter);
+            let (to, message) = (format!("{to}@{peer}"), letter.outgoing()?.1.into());
+            Some(Unsettled { number, from: letter.from, to, message, renumbered })
+        };
+        rows.into_iter().map(describe).collect::<Option<_>>().ok_or_else(|| self.ledger.damaged())
+    }
+
+    /// What became of a peer's messages here, as far as the peer has not heard.
+    pub fn incoming(&mut self, peer: &str) -> Result<Incoming> {
+        self.known_peer(peer)?;
+        let link = self.link(peer)?;
+        let (halted, mut fates) = (link.halt.is_some(), BTreeMap::new());
+        for (_, Envelope { source, .. }) in self.ledger.all(&Table::Queue.key())? {
+            if let Source::Peer { peer: from, epoch, number, .. } = source
+                && (from.as_str(), epoch) == (peer, link.epoch)
+            {
+                fates.insert(number, halted.then_some(Fate::Lost));
+            }
+        }
+        for (_, Numbered { item, .. }) in self.ledger.all(&Table::Outbox.key().name(peer))? {
+            if let Item::Verdict(number, verdict) = item {
+                fates.insert(number, Some(verdict.map_or(Fate::Lost, |()| Fate::Arrived)));
+            }
+        }
+        Ok(Incoming { through: link.received.number, halted, fates })
+    }
+
+    /// Takes the operator's word for what became of messages of which the peer will say nothing.
+    pub fn settle_by_hand(&mut self, peer: &str, settlement: &Settlement) -> Result<Peer> {
+        let (row, mut link) = (self.known_peer(peer)?, self.link(peer)?);
+        if row.listed && link.halt.is_none() {
+            let message = format!("{peer} may yet answer; remove it first if it is gone for good");
+            return Err(Code::Conflict.because(message));
+        }
+        for &number in &settlement.numbers {
+            if self.ledger.get::<()>(&unsettled_key(peer, number))?.is_none() {
+                let message = format!("no message {number} to {peer} is unsettled");
+                return Err(Code::NotFound.because(message));
+            }
+        }
+        for &number in &settlement.numbers {
+            // Were the peer listed again, the outbox would send the message after all.
+            self.halt(peer, &mut link, Rift::SettledByHand)?;
+            self.settle_letter(peer, &mut link, number, declared(settlement.fate))?;
+        }
+        self.put_link(peer, &link);
+        self.describe_peer(row)
+    }
+
+    /// Starts a halted link afresh. It runs once the peer's operator has done the same.
+    pub fn reset_link(&mut self, peer: &str) -> Result<Peer> {
+        let (row, link) = (self.known_peer(peer)?, self.link(peer)?);
+        if link.halt.is_none() {
+            return Err(Code::Conflict.because(format!("the link to {peer} has not halted")));
+        }
+        if link.unsettled > 0 {
+            return Err(Code::Conflict.because(format!(
+                "messages to {peer} are unsettled ({}); `lgi peer unsettled {peer}` lists them, \
+                 and `lgi peer settle` says what became of them",
+                link.unsettled
+            )));
+        }
+        self.ledger.delete_all(&Table::Outbox.key().name(peer))?;
+        let epoch = link.next_epoch.max(link.epoch.saturating_add(1));
+        self.put_link(peer, &LinkRow { epoch, ..LinkRow::default() });
+        self.hang_up(peer, "it has not been heard since the reset");
+        self.describe_peer(row)
+    }
+}
