@@ -8,7 +8,7 @@ use lgi_engine::{Chain, Engine};
 use lgi_protocol::api::{
     self, Adoption, Code, Delivery, EndpointListing, Outcome, Problem, Release, Send,
 };
-use lgi_protocol::{Certificate, Claims, Digest, Token};
+use lgi_protocol::{Certificate, Claims, Digest, Token, milliseconds};
 use lgi_store::Memory;
 
 use crate::cast::key_of;
@@ -125,8 +125,7 @@ impl<'a> Stage<'a> {
             }
             Step::Wait(time) => {
                 self.reports.clear();
-                let time = time.as_millis().try_into().unwrap_or(u64::MAX);
-                self.settle(self.now.saturating_add(time))?;
+                self.settle(self.now.saturating_add(milliseconds(*time)))?;
             }
             Step::Act(agent, action) => {
                 self.reports.clear();

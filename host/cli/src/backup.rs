@@ -43,15 +43,12 @@ impl Command {
                     "{} exists, and a backup never replaces a file",
                     file.display()
                 );
-                if let Some(Folder(data)) = remote.local() {
-                    ensure!(
-                        data.exists(),
-                        "there is no folder {}; give --data or --url",
-                        data.display()
-                    );
-                }
-                let stopped = remote.local().map(|folder| folder.back_up(&file)).transpose()?;
-                let bytes = match stopped.flatten() {
+                let back_up = |folder: Folder| {
+                    let data = folder.0.display();
+                    ensure!(folder.0.exists(), "there is no folder {data}; give --data or --url");
+                    Ok(folder.back_up(&file)?)
+                };
+                let bytes = match remote.local().map(back_up).transpose()?.flatten() {
                     Some(bytes) => bytes,
                     None => save_backup(remote.operator()?.backup()?, &file)?,
                 };

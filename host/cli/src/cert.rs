@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use lgi_abi::name::split_address;
 use lgi_engine::identify;
-use lgi_protocol::{Certificate, Claims, Digest, PublicKey, TermBuf, Verifier, text};
+use lgi_protocol::{Certificate, Claims, Digest, PublicKey, TermBuf, Verifier, milliseconds, text};
 use serde::Deserialize;
 
 use crate::files;
@@ -172,6 +172,5 @@ pub(crate) fn read(path: &Path) -> Result<Certificate> {
 }
 
 pub(crate) fn from_now(time: Duration) -> Result<u64> {
-    let then = SystemTime::UNIX_EPOCH.elapsed()?.saturating_add(time);
-    Ok(then.as_millis().try_into().unwrap_or(u64::MAX))
+    Ok(milliseconds(SystemTime::UNIX_EPOCH.elapsed()?.saturating_add(time)))
 }

@@ -49,7 +49,7 @@ impl Controller {
         let answer = self.ledger.json(&outcome)?;
         self.ledger.put(key.clone(), &(request, answer));
         let expiry = self.now.saturating_add(IDEMPOTENCY_MS);
-        self.set_timer(expiry, name, &key.0, &Timer::Forget(key.0.clone()));
+        self.set_timer(expiry, name, &key.0, &Timer::Forget);
         Ok(outcome)
     }
 

@@ -7,7 +7,7 @@ use lgi_protocol::api::{self, Law};
 
 use crate::link::Letter;
 use crate::queue::Turn;
-use crate::rows::{Envelope, Source, Stage};
+use crate::rows::{Envelope, PeerRow, Source, Stage};
 use crate::ruling::Origin;
 use crate::{Controller, Result};
 
@@ -15,7 +15,7 @@ use crate::{Controller, Result};
 struct Incoming<'a> {
     letter: &'a Letter,
     law: Lineage<'a>,
-    peer: Option<&'a str>,
+    peer: Option<PeerRow>,
     /// The sender's chain, if the sender is here.
     chain: Option<&'a Chain>,
 }
@@ -30,12 +30,10 @@ impl Controller {
                 Incoming { letter, law: chain.lineage(), peer: None, chain: Some(&chain) }
             }
             Source::Peer { peer, epoch, law, .. } => {
-                if !self.still_hears(peer, *epoch)? {
-                    return Ok(Turn::returned(
-                        Cause::Withdrawn,
-                        "the receiver's controller has dropped the link",
-                    ));
-                }
+                let Some(peer) = self.still_heard(peer, *epoch)? else {
+                    let reason = "the receiver's controller has dropped the link";
+                    return Ok(Turn::returned(Cause::Withdrawn, reason));
+                };
                 Incoming { letter, law: law.lineage(), peer: Some(peer), chain: None }
             }
         };
@@ -63,7 +61,7 @@ impl Controller {
             ));
         }
         let ours = self.chain(row.law)?;
-        if let Some(returned) = self.obstacle(incoming, to.law, &ours)? {
+        if let Some(returned) = incoming.obstacle(to.law, &ours, self.now) {
             return Ok(returned);
         }
         if row.mail.len() >= MAILBOX {
@@ -101,7 +99,7 @@ impl Controller {
             [] => return Ok(Turn::returned(Cause::WrongLaw, "its law is not in service there")),
             _ => return Ok(Turn::returned(Cause::WrongLaw, "several laws there fit the portal")),
         };
-        if let Some(returned) = self.obstacle(incoming, law, &ours)? {
+        if let Some(returned) = incoming.obstacle(law, &ours, self.now) {
             return Ok(returned);
         }
         let reserved = ours.reserves(&self.address(&ours, name)?, None);
@@ -137,39 +135,13 @@ impl Controller {
         Ok(self.laws()?.into_iter().filter(|law| !law.retired && fits(law)).collect())
     }
 
-    /// What keeps a letter from the receiver's law, if anything.
-    fn obstacle(
-        &mut self,
-        incoming: &Incoming<'_>,
-        required: LawRef<'_>,
-        receiver: &Chain,
-    ) -> Result<Option<Turn>> {
-        if let Some(peer) = incoming.peer
-            && let Some(why) = self.distrust(peer, receiver)?
-        {
-            return Ok(Some(Turn::returned(Cause::Uncertified, why)));
-        }
-        let (theirs, ours) = (&incoming.law, receiver.lineage());
-        let why = if !ours.conforms(required) {
-            format!("and the sender requires {}", incoming.describe(required))
-        } else if theirs.shares(&ours.ids, 0) {
-            return Ok(None);
-        } else if !incoming.letter.through_portal {
-            "which has another root, and the message went through no portal".to_owned()
-        } else if !receiver.portals(receiver.last_level()).any(|portal| theirs.conforms(portal)) {
-            "which has no portal to the sender's law".to_owned()
-        } else {
-            return Ok(None);
-        };
-        Ok(Some(Turn::returned(Cause::WrongLaw, format!("it is under {}, {why}", receiver.name()))))
-    }
-
     /// A peer speaks only for its own agents, whatever it says.
     fn sender_address(&mut self, incoming: &Incoming<'_>, receiver: &Chain) -> Result<String> {
         let name = &incoming.letter.from;
-        incoming
-            .peer
-            .map_or_else(|| self.address(receiver, name), |peer| Ok(format!("{name}@{peer}")))
+        match &incoming.peer {
+            Some(peer) => Ok(format!("{name}@{}", peer.name)),
+            None => self.address(receiver, name),
+        }
     }
 }
 
@@ -178,6 +150,26 @@ impl<'a> Incoming<'a> {
         let labels = self.letter.labels.iter();
         let labels = labels.map(|(level, term)| Label { level: *level, term: term.as_term() });
         Sender { address, key: self.letter.key, law: self.law.clone(), labels: labels.collect() }
+    }
+
+    /// What keeps it from the receiver's law, if anything.
+    fn obstacle(&self, required: LawRef<'_>, receiver: &Chain, now: u64) -> Option<Turn> {
+        if let Some(why) = self.peer.as_ref().and_then(|peer| peer.distrust(receiver, now)) {
+            return Some(Turn::returned(Cause::Uncertified, why));
+        }
+        let (theirs, ours) = (&self.law, receiver.lineage());
+        let why = if !ours.conforms(required) {
+            format!("and the sender requires {}", self.describe(required))
+        } else if theirs.shares(&ours.ids, 0) {
+            return None;
+        } else if !self.letter.through_portal {
+            "which has another root, and the message went through no portal".to_owned()
+        } else if !receiver.portals(receiver.last_level()).any(|portal| theirs.conforms(portal)) {
+            "which has no portal to the sender's law".to_owned()
+        } else {
+            return None;
+        };
+        Some(Turn::returned(Cause::WrongLaw, format!("it is under {}, {why}", receiver.name())))
     }
 
     /// More than a name, since two laws that are bound differently have the same.

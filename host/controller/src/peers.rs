@@ -56,33 +56,18 @@ impl Controller {
         Ok(peers)
     }
 
-    /// Whether a letter that a peer sent in this epoch may still have an effect. Once the link has
+    pub(crate) fn listed_peer(&mut self, name: &str) -> Result<Option<PeerRow>> {
+        Ok(self.peer_row(name)?.filter(|row| row.listed))
+    }
+
+    /// The peer, if a letter that it sent in this epoch may still have an effect. Once the link has
     /// halted none may, since its sender's operator can then declare it lost.
-    pub(crate) fn still_hears(&mut self, peer: &str, epoch: u64) -> Result<bool> {
-        let (link, row) = (self.link(peer)?, self.peer_row(peer)?);
-        Ok(link.halt.is_none() && link.epoch == epoch && row.is_some_and(|row| row.listed))
+    pub(crate) fn still_heard(&mut self, peer: &str, epoch: u64) -> Result<Option<PeerRow>> {
+        let link = self.link(peer)?;
+        Ok(self.listed_peer(peer)?.filter(|_| link.halt.is_none() && link.epoch == epoch))
     }
 
-    /// Why a law does not trust a peer to run it, if it does not.
-    pub(crate) fn distrust(&mut self, peer: &str, chain: &Chain) -> Result<Option<String>> {
-        let law = chain.name_at(0);
-        let Some(authority) = chain.controllers() else {
-            return Ok(Some(format!("{law} has no `controllers` bound, so it crosses no link")));
-        };
-        let vouchers = self.peer_row(peer)?.map(|row| row.vouchers).unwrap_or_default();
-        let expiries = vouchers.iter().filter(|&&(issuer, _)| issuer == authority);
-        Ok(match expiries.map(|&(_, expires)| expires).max() {
-            Some(expires) if expires > self.now => None,
-            Some(expires) => {
-                Some(format!("{peer}'s certificate expired at {}", text::time(expires)))
-            }
-            None => Some(format!(
-                "{peer} has no current certificate from {authority}, as {law} requires"
-            )),
-        })
-    }
-
-    pub(crate) fn peer_row(&mut self, name: &str) -> Result<Option<PeerRow>> {
+    fn peer_row(&mut self, name: &str) -> Result<Option<PeerRow>> {
         self.ledger.get(&Table::Peer.key().name(name))
     }
 
@@ -118,6 +103,26 @@ impl Controller {
             None => (LinkStatus::Down, session.trouble.clone()),
         };
         Ok(Peer { name, key, address, status, trouble, waiting, unsettled: link.unsettled })
+    }
+}
+
+impl PeerRow {
+    /// Why a law does not trust this peer to run it, if it does not.
+    pub(crate) fn distrust(&self, chain: &Chain, now: u64) -> Option<String> {
+        let (peer, law) = (&self.name, chain.name_at(0));
+        let Some(authority) = chain.controllers() else {
+            return Some(format!("{law} has no `controllers` bound, so it crosses no link"));
+        };
+        let expiries = self.vouchers.iter().filter(|&&(issuer, _)| issuer == authority);
+        match expiries.map(|&(_, expires)| expires).max() {
+            Some(expires) if expires > now => None,
+            Some(expires) => {
+                Some(format!("{peer}'s certificate expired at {}", text::time(expires)))
+            }
+            None => Some(format!(
+                "{peer} has no current certificate from {authority}, as {law} requires"
+            )),
+        }
     }
 }
 

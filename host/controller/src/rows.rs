@@ -321,8 +321,8 @@ pub(crate) enum Timer {
     Obligation(Vec<u8>),
     /// Its law hears that an operation had no effect.
     Exception { level: Level, failed: Vec<u8>, cause: Cause, reason: String },
-    /// The answer in this row is forgotten.
-    Forget(Vec<u8>),
+    /// An answer is forgotten. The timer's key ends with that answer's.
+    Forget,
     /// Its actor is disconnected, unless it has been heard of lately.
     Idle,
     /// The last of the agent with this life is forgotten.

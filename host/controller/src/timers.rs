@@ -56,8 +56,8 @@ impl Controller {
         let (_, name, which) = parts(&key).ok_or_else(|| self.ledger.damaged())?;
         match self.ledger.expect(&key)? {
             Timer::Obligation(entry) => self.obligation_due(name, Entry(&entry))?,
-            Timer::Forget(answer) => {
-                self.ledger.delete(Key(answer));
+            Timer::Forget => {
+                self.ledger.delete(Key(which.to_vec()));
                 self.ledger.delete(key);
             }
             Timer::Idle => {
@@ -158,7 +158,7 @@ fn timer_key(due: u64, name: &str, which: &[u8], timer: &Timer) -> Key {
     match timer {
         Timer::Obligation(_) => key.bytes(b"a").hash(which),
         Timer::Exception { .. } => key.bytes(b"b").bytes(which),
-        Timer::Forget(_) => key.bytes(b"c").bytes(which),
+        Timer::Forget => key.bytes(b"c").bytes(which),
         Timer::Idle => key.bytes(b"d"),
         Timer::Bury(_) => key.bytes(b"e").bytes(which),
     }

@@ -14,6 +14,8 @@ pub use lgi_abi::{LawId, PublicKey, TermBuf};
 pub use token::Token;
 pub use verify::{Verifier, VerifyError};
 
+use std::time::Duration;
+
 use sha2::Digest as _;
 
 lgi_abi::hex_bytes!(
@@ -34,6 +36,11 @@ impl Digest {
         getrandom::fill(&mut bytes).map_err(NoRandomness)?;
         Ok(Self(bytes))
     }
+}
+
+/// A length of time as lgi counts it. One that is too long is the longest there is.
+pub fn milliseconds(time: Duration) -> u64 {
+    time.as_millis().try_into().unwrap_or(u64::MAX)
 }
 
 /// The operating system gave no random bytes.

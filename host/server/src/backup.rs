@@ -11,6 +11,7 @@ use lgi_protocol::api::Identity;
 use lgi_store::{Redb, Store, backup};
 use tempfile::NamedTempFile;
 
+use crate::folder::sync_folder;
 use crate::{Error, Folder};
 
 impl Folder {
@@ -66,10 +67,4 @@ fn keep(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> Result<
     draft.persist_noclobber(path).map_err(|error| failed(error.error))?;
     sync_folder(folder)?;
     Ok(fs::metadata(path).map_err(failed)?.len())
-}
-
-/// Makes the names in a folder durable, where the system has a way to.
-pub(crate) fn sync_folder(folder: &Path) -> Result<(), Error> {
-    let synced = if cfg!(unix) { File::open(folder).and_then(|f| f.sync_all()) } else { Ok(()) };
-    synced.map_err(|error| Error::File(folder.to_owned(), error))
 }

@@ -11,6 +11,7 @@ use std::{io, iter};
 use lgi_abi::Cause;
 use lgi_controller::{Controller, News, Note, Topic};
 use lgi_protocol::api::{Code, Outcome, Problem};
+use lgi_protocol::milliseconds;
 use tokio::sync::{oneshot, watch};
 
 /// Requests in one commit.
@@ -135,8 +136,7 @@ fn announce(news: &News, listeners: &Listeners) {
 }
 
 fn now() -> u64 {
-    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    since_1970.as_millis().try_into().unwrap_or(u64::MAX)
+    milliseconds(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
 }
 
 /// A bell for each topic that somebody is waiting for.

@@ -32,7 +32,7 @@ impl Folder {
     }
 
     /// The file with the controller's public key, for whoever is to certify it.
-    pub fn public_key(&self) -> PathBuf {
+    fn public_key(&self) -> PathBuf {
         self.0.join("controller.pub")
     }
 
@@ -99,4 +99,10 @@ pub fn write_secret(path: &Path, secret: &str) -> io::Result<()> {
     let mut file = options.write(true).create_new(true).open(path)?;
     writeln!(file, "{secret}")?;
     file.sync_all()
+}
+
+/// Makes the names in a folder durable, where the system has a way to.
+pub(crate) fn sync_folder(folder: &Path) -> Result<(), Error> {
+    let synced = if cfg!(unix) { File::open(folder).and_then(|f| f.sync_all()) } else { Ok(()) };
+    synced.map_err(|error| Error::File(folder.to_owned(), error))
 }

@@ -17,7 +17,7 @@ use std::time::Duration;
 use lgi_controller::Controller;
 use lgi_engine::{Engine, HostError};
 use lgi_protocol::api::Problem;
-use lgi_protocol::{Digest, NoRandomness};
+use lgi_protocol::{Digest, NoRandomness, milliseconds};
 use lgi_store::Redb;
 use tokio::net::TcpListener;
 use tokio::runtime::Runtime;
@@ -107,7 +107,7 @@ impl Server {
         let (controller, [operator_token, adoption_token]) = open(options, &engine)?;
         let url = format!("http{}://{address}", if tls.is_some() { "s" } else { "" });
         folder.publish(&url, controller.key())?;
-        backup::sync_folder(&folder.0)?;
+        folder::sync_folder(&folder.0)?;
         if tls.is_none() && !address.ip().is_loopback() {
             tracing::warn!("tokens and messages cross the network to {address} unencrypted");
         }
@@ -165,7 +165,7 @@ fn open(options: &Options, engine: &Engine) -> Result<(Controller, [Digest; 2]),
     let Options { folder, idle, new_tokens, .. } = options;
     let store = Redb::open(folder.store()).map_err(|e| Error::Store(folder.store(), e))?;
     let mut controller = Controller::open(Box::new(store), engine.clone(), Digest::random()?)?;
-    controller.set_idle(idle.as_millis().try_into().unwrap_or(u64::MAX));
+    controller.set_idle(milliseconds(*idle));
     let credentials = match controller.credentials()? {
         Some(hashes) if !new_tokens => hashes,
         _ => {

@@ -85,7 +85,8 @@ async fn deliver(
 }
 
 /// Gives the endpoint's reason if it refuses. Only 413 and 422 are that: a proxy or a changed
-/// configuration can answer 403 or 404 to the repeat of a release that was taken, and a refund would mint money.
+/// configuration can answer 403 or 404 to the repeat of a release that was taken, and a refund
+/// would mint money.
 fn post(http: &ureq::Agent, url: &str, release: &Release) -> Result<Option<String>, Failure> {
     let request = http.post(url).content_type("application/json");
     let request = request.header("idempotency-key", release.id.to_string());

@@ -14,7 +14,7 @@ use lgi_protocol::api::{Code, Problem};
 use lgi_protocol::text::printable;
 use lgi_protocol::{Certificate, PublicKey};
 
-use crate::rows::{Key, LinkRow, PeerRow, Table};
+use crate::rows::{Key, LinkRow, Table};
 use crate::{Controller, Note, Result, Topic, encoded};
 use wire::{Greeting, VERSION};
 pub(crate) use wire::{Letter, Mark, Rift};
@@ -143,8 +143,8 @@ impl Controller {
 
     /// The link of a connection, unless the operator has since changed the list.
     fn open_link(&mut self, peer: &Greeted) -> Result<LinkRow> {
-        match self.peer_row(&peer.name)? {
-            Some(PeerRow { listed: true, key, .. }) if key == peer.key => self.link(&peer.name),
+        match self.listed_peer(&peer.name)? {
+            Some(listed) if listed.key == peer.key => self.link(&peer.name),
             _ => Err(Code::Unauthorized.because(format!("{} is no longer listed", peer.name))),
         }
     }

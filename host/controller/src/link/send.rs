@@ -58,9 +58,9 @@ impl Controller {
     ) -> Result<Turn> {
         let Source::Here(law) = envelope.source else { return Err(self.ledger.damaged()) };
         let chain = self.chain(law)?;
-        if self.peer_row(peer)?.is_none_or(|row| !row.listed) {
+        let Some(listed) = self.listed_peer(peer)? else {
             return Ok(Turn::returned(Cause::Withdrawn, format!("{peer} is no listed peer")));
-        }
+        };
         let mut link = self.link(peer)?;
         // What a peer is certified by is known only once it is heard. A law with no authority need
         // not wait for that.
@@ -68,7 +68,7 @@ impl Controller {
             self.session(peer).awaited = true;
             return Ok(Turn::Waits);
         }
-        if let Some(why) = self.distrust(peer, &chain)? {
+        if let Some(why) = listed.distrust(&chain, self.now) {
             return Ok(Turn::returned(Cause::Uncertified, why));
         }
         if line.out >= RECEIVER_WINDOW {
