@@ -60,6 +60,11 @@ impl fmt::Display for Address {
     }
 }
 
+/// A password. As a term it is text. Of a message that has one, the journal and a trace show only the
+/// functor.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Password(pub Text);
+
 /// Implements both traits for a type that is one token.
 macro_rules! scalar {
     ($type:ty, $shape:literal, |$value:ident, $out:ident| $encode:expr, $($fits:pat => $decode:expr),+) => {
@@ -105,6 +110,7 @@ scalar!(
 );
 scalar!(String, r#""text""#, |text, out| out.text(text), Value::Text(text) => Some(text.into()));
 scalar!(Address, r#""address""#, |to, out| out.text(to.0), Value::Text(to) => Some(Self(to)));
+scalar!(Password, r#""password""#, |it, out| out.text(it.0), Value::Text(it) => Some(Self(it)));
 
 impl Encode for str {
     fn encode(&self, out: &mut Writer) {

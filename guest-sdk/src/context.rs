@@ -4,13 +4,14 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use lgi_abi::term::Items;
-use lgi_abi::{Certificate, Event, Level, Pattern, PublicKey, Sender, Setting, Situation, Turn};
+use lgi_abi::{Certificate, Event, Level, Pattern, Sender, Setting, Situation, Turn};
 
 use crate::powers::milliseconds;
+use crate::state::Source;
 #[cfg(not(target_family = "wasm"))]
-use crate::testing::Host;
+pub(crate) use crate::testing::Host;
 #[cfg(target_family = "wasm")]
-use crate::wasm::Host;
+pub(crate) use crate::wasm::Host;
 use crate::{
     Address, Alias, Cause, Counter, Decode, Destination, Encode, Field, Issuer, LawName, LawRef,
     Lookup, Op, Outcome, Proposed, Term,
@@ -44,12 +45,7 @@ impl Context {
     /// The other agent: the addressee of a message that is sent or has failed, the sender of
     /// one that arrives, or a new agent's creator. For any other event it is [`home`](Self::home).
     pub fn peer(&self) -> Address {
-        Address(match &self.situation.event {
-            Event::Sent { to, .. } => to,
-            Event::Arrived { from, .. } | Event::Created { creator: from, .. } => from.address,
-            Event::Exception { failed, .. } if let Some((to, _)) = failed.outgoing() => to,
-            _ => self.situation.home,
-        })
+        Address(self.situation.event.peer().unwrap_or(self.situation.home))
     }
 
     /// The event as the host gave it.
@@ -104,12 +100,12 @@ impl Context {
 
     /// Whether this agent is the one that `alias` names.
     pub fn is(&self, alias: Alias) -> bool {
-        self.is_named(alias, self.situation.home, self.situation.key)
+        alias.names(self, self.situation.home, self.situation.key)
     }
 
     /// Whether the message that arrives is from the agent that `alias` names.
     pub fn sender_is(&self, alias: Alias) -> bool {
-        self.sender().is_some_and(|from| self.is_named(alias, from.address, from.key))
+        self.sender().is_some_and(|from| alias.names(self, from.address, from.key))
     }
 
     /// Whether the message that arrives is from an agent under `law` or a refinement of it.
@@ -162,7 +158,7 @@ impl Context {
 
     /// Whether any term matches.
     pub fn has(&self, pattern: impl Encode) -> bool {
-        self.first(pattern).is_some()
+        self.first(pattern.to_term()).is_some()
     }
 
     /// Every term that matches.
@@ -280,20 +276,6 @@ impl Context {
         Self { host, situation, turn, ruling: Vec::with_capacity(256), assumed: Cell::new(0) }
     }
 
-    pub(crate) fn first(&self, pattern: impl Encode) -> Option<Term> {
-        self.look_up(pattern.to_term(), 1).next()
-    }
-
-    pub(crate) fn setting(&self, name: &str) -> Option<Setting<'static>> {
-        lgi_abi::decode(&mut self.host.setting(name)).flatten()
-    }
-
-    /// A setting that admission has seen to be bound, if any level declares it.
-    #[expect(clippy::panic, reason = "to answer no would let `!cx.is(CHIEF)` allow the chief")]
-    pub(crate) fn required(&self, name: &str) -> Setting<'static> {
-        self.setting(name).unwrap_or_else(|| panic!("`{name}` is not in #[law(settings = […])]"))
-    }
-
     fn look_up(&self, pattern: Term, limit: u32) -> Items<'static> {
         let (_, unseen) = self.ruling.split_at(self.assumed.replace(self.ruling.len()));
         if !unseen.is_empty() {
@@ -313,8 +295,18 @@ impl Context {
     fn law_at(&self, level: Level) -> LawRef {
         LawRef::Id(self.situation.ids[usize::from(level)])
     }
+}
 
-    fn is_named(&self, alias: Alias, address: &str, key: Option<PublicKey>) -> bool {
-        key.map(|key| Setting::Alias { address, key }) == Some(self.required(alias.0))
+impl Source for Context {
+    fn first(&self, pattern: Term) -> Option<Term> {
+        self.look_up(pattern, 1).next()
+    }
+
+    fn every(&self, pattern: Term) -> impl Iterator<Item = Term> {
+        self.find(pattern)
+    }
+
+    fn setting(&self, name: &str) -> Option<Setting<'static>> {
+        lgi_abi::decode(&mut self.host.setting(name)).flatten()
     }
 }

@@ -2,6 +2,7 @@
 
 use lgi_abi::{Recipient, Setting};
 
+use crate::state::Source;
 use crate::{Address, Alias, Context, LawRef, Portal, Refusal, refuse};
 
 /// An [`Address`], an [`Alias`], or the recipient of a [`Proposed`](crate::Proposed) forward.

@@ -9,13 +9,19 @@ pub(crate) fn rule<L: Law>(cx: &mut Context) {
 }
 
 /// Runs `rewrite` on an encoded proposal, and leaves the ruling in the context.
-pub(crate) fn rewrite<L: Law>(cx: &mut Context, mut proposal: &'static [u8]) {
+pub(crate) fn rewrite<L: Law>(cx: &mut Context, proposal: &'static [u8]) {
+    let outcome = L::rewrite_all(cx, decode_proposal(proposal));
+    finish(cx, outcome);
+}
+
+/// It is not generic, so that a module has one copy of the code that decodes an operation.
+#[inline(never)]
+fn decode_proposal(mut proposal: &'static [u8]) -> Vec<Proposed> {
     let proposal = (0..).map_while(|index| {
         let lgi_abi::Proposed { op, private, .. } = lgi_abi::decode(&mut proposal)?;
         Some(Proposed { index, op, private })
     });
-    let outcome = L::rewrite_all(cx, proposal.collect());
-    finish(cx, outcome);
+    proposal.collect()
 }
 
 fn finish(cx: &mut Context, outcome: Outcome) {

@@ -42,6 +42,7 @@
 //! from the host is borrowed for `'static`. A message holds [`Text`], with no copy and no lifetime.
 
 mod codec;
+mod community;
 mod context;
 mod destination;
 mod dispatch;
@@ -55,7 +56,8 @@ pub mod testing;
 #[cfg(target_family = "wasm")]
 mod wasm;
 
-pub use codec::{ANY, Address, Decode, Encode, Nothing};
+pub use codec::{ANY, Address, Decode, Encode, Nothing, Password};
+pub use community::{Community, Invariant, Member, Record, Records};
 pub use context::Context;
 pub use destination::{Destination, LawName, To};
 pub use law::{Law, Outcome, Proposed, Refusal};
@@ -84,6 +86,7 @@ pub use lgi_sdk_macros::Term;
 /// | `initial` | Terms that every agent starts with: `["budget(0)"]`. |
 /// | `grants` | Powers allowed to subordinates: `["quit"]`. |
 /// | `settings` | The [`Authority`], [`Alias`], [`Portal`], [`Setting`] and [`Superior`] constants that it declares. |
+/// | `invariants` | The [`Invariant`] functions that `lgi check` holds it and its refinements to. |
 ///
 /// An associated type that the `impl` leaves out is the type that its rules take, or else
 /// [`Nothing`].
@@ -104,9 +107,9 @@ pub mod prelude {
     pub use std::time::Duration;
 
     pub use crate::{
-        ANY, AddedAuthority, Address, Alias, Authority, Cause, Context, Counter, Decode,
-        Destination, Field, Law, Outcome, Portal, Proposed, Setting, Table, Term, Text, ensure,
-        law, refuse,
+        ANY, AddedAuthority, Address, Alias, Authority, Cause, Community, Context, Counter, Decode,
+        Destination, Field, Law, Member, Outcome, Password, Portal, Proposed, Record, Setting,
+        Table, Term, Text, ensure, law, refuse,
     };
 }
 

@@ -18,6 +18,8 @@ pub enum Json {
 pub trait Exported: crate::Law {
     /// That manifest.
     const MANIFEST: Json;
+    /// The invariants that it names, in its order.
+    const INVARIANTS: &'static [crate::Invariant];
 }
 
 #[expect(clippy::indexing_slicing, reason = "it runs in the compiler, and `get` is not const")]

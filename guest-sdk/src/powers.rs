@@ -4,7 +4,11 @@ use std::time::Duration;
 
 use lgi_abi::Setting;
 
-use crate::{Address, Authority, Context, Encode, LawName, Op, Outcome, Portal, PublicKey};
+use crate::state::Source;
+use crate::{
+    Address, Authority, Context, Encode, LawName, LawRef, Op, Outcome, Password, Portal, PublicKey,
+    Term,
+};
 
 /// A name for the authorities that a law adds at run time, with [`Context::add_authority`].
 #[derive(Clone, Copy, Debug)]
@@ -43,8 +47,13 @@ impl Context {
     /// Makes an agent under this agent's law, here or at another controller. It has no actor until
     /// someone gives the password. If that fails, [`Law::not_created`](crate::Law::not_created)
     /// follows.
-    pub fn create(&mut self, at: Address, password: Option<&str>, args: impl Encode) -> Outcome {
-        self.propose(Op::Create { address: at.0, law: None, password, args: args.to_term() }).done()
+    pub fn create(
+        &mut self,
+        at: Address,
+        password: Option<Password>,
+        args: impl Encode,
+    ) -> Outcome {
+        self.create_as(None, at, password, args.to_term())
     }
 
     /// Like [`create`](Self::create), under the law of a portal.
@@ -52,11 +61,21 @@ impl Context {
         &mut self,
         portal: Portal,
         at: Address,
-        password: Option<&str>,
+        password: Option<Password>,
         args: impl Encode,
     ) -> Outcome {
-        let law = Some(LawName::from(portal).resolve(self)?);
-        self.propose(Op::Create { address: at.0, law, password, args: args.to_term() }).done()
+        self.create_as(Some(LawName::from(portal).resolve(self)?), at, password, args.to_term())
+    }
+
+    fn create_as(
+        &mut self,
+        law: Option<LawRef>,
+        at: Address,
+        password: Option<Password>,
+        args: Term,
+    ) -> Outcome {
+        self.propose(Op::Create { address: at.0, law, password: password.map(|it| it.0), args })
+            .done()
     }
 
     /// Ends this agent. It takes no more messages, and is gone once its own have arrived or come
@@ -67,8 +86,8 @@ impl Context {
 
     /// Sets what an actor needs to take this agent over; with `None`, none can. The present token
     /// ends when its actor is next disconnected.
-    pub fn set_password(&mut self, password: Option<&str>) -> &mut Self {
-        self.propose(Op::SetPassword(password))
+    pub fn set_password(&mut self, password: Option<Password>) -> &mut Self {
+        self.propose(Op::SetPassword(password.map(|it| it.0)))
     }
 
     /// Has the state kept when this agent ends, however much later that is. It is a fault if the

@@ -6,7 +6,8 @@
 use std::marker::PhantomData;
 
 use crate::manifest::Json;
-use crate::{Context, Decode, Lookup};
+use crate::state::Source;
+use crate::{Decode, Lookup, PublicKey};
 
 macro_rules! named {
     ($(#[$doc:meta])* $name:ident, $kind:literal) => {
@@ -47,6 +48,12 @@ named!(
     Superior, "superior"
 );
 
+impl Alias {
+    pub(crate) fn names(self, from: &impl Source, address: &str, key: Option<PublicKey>) -> bool {
+        key.map(|key| lgi_abi::Setting::Alias { address, key }) == Some(from.required(self.0))
+    }
+}
+
 /// A value of the law's own choosing. It must be bound unless it has a default.
 #[derive(Debug)]
 pub struct Setting<T> {
@@ -82,8 +89,8 @@ impl<T: Decode> Lookup for Setting<T> {
     type Value = T;
 
     #[expect(clippy::panic, reason = "admission has checked each setting that the law declares")]
-    fn lookup(self, cx: &Context) -> T {
-        let value = match cx.required(self.name) {
+    fn lookup(self, from: &impl Source) -> T {
+        let value = match from.required(self.name) {
             lgi_abi::Setting::Value(term) => T::decode(term),
             _ => None,
         };

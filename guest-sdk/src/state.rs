@@ -5,15 +5,30 @@ use std::marker::PhantomData;
 use lgi_abi::term::Writer;
 
 use crate::codec::items;
-use crate::{ANY, Context, Decode, Encode, Term};
+use crate::{ANY, Decode, Encode, Term};
 
-/// Something that [`Context::get`] reads.
+/// An agent's control state, and its law's settings.
+pub trait Source {
+    fn first(&self, pattern: Term) -> Option<Term>;
+
+    fn every(&self, pattern: Term) -> impl Iterator<Item = Term>;
+
+    fn setting(&self, name: &str) -> Option<lgi_abi::Setting<'static>>;
+
+    /// A setting that admission has seen to be bound, if any level declares it.
+    #[expect(clippy::panic, reason = "to answer no would let `!cx.is(CHIEF)` allow the chief")]
+    fn required(&self, name: &str) -> lgi_abi::Setting<'static> {
+        self.setting(name).unwrap_or_else(|| panic!("`{name}` is not in #[law(settings = […])]"))
+    }
+}
+
+/// Something that [`Context::get`](crate::Context::get) reads.
 pub trait Lookup {
     /// What it gives.
     type Value;
 
-    /// Reads it.
-    fn lookup(self, cx: &Context) -> Self::Value;
+    #[doc(hidden)]
+    fn lookup(self, from: &impl Source) -> Self::Value;
 }
 
 /// A term with one value, such as `role(buyer)`, or one row of a [`Table`].
@@ -66,8 +81,8 @@ impl<T> Encode for Field<T> {
 impl<T: Decode> Lookup for Field<T> {
     type Value = Option<T>;
 
-    fn lookup(self, cx: &Context) -> Option<T> {
-        let argument = argument(cx.first(self)?);
+    fn lookup(self, from: &impl Source) -> Option<T> {
+        let argument = argument(from.first(self.to_term())?);
         let value = match self.key {
             Some(_) => argument.and_then(items).map(|[_, value]| value),
             None => argument,
@@ -101,8 +116,8 @@ impl Encode for Counter {
 impl Lookup for Counter {
     type Value = u64;
 
-    fn lookup(self, cx: &Context) -> u64 {
-        self.0.lookup(cx).unwrap_or(0)
+    fn lookup(self, from: &impl Source) -> u64 {
+        self.0.lookup(from).unwrap_or(0)
     }
 }
 
@@ -143,8 +158,8 @@ impl<K, V> Encode for Table<K, V> {
 impl<K: Decode, V: Decode> Lookup for Table<K, V> {
     type Value = Vec<(K, V)>;
 
-    fn lookup(self, cx: &Context) -> Vec<(K, V)> {
-        cx.find(self).map(|row| fitting(self.0.functor, argument(row))).collect()
+    fn lookup(self, from: &impl Source) -> Vec<(K, V)> {
+        from.every(self.to_term()).map(|row| fitting(self.0.functor, argument(row))).collect()
     }
 }
 

@@ -188,7 +188,7 @@ fn a_certificate_about_another_key_reaches_only_its_own_rule() {
         }
 
         fn disconnected(cx: &mut Context) -> Outcome {
-            cx.set_password(Some("secret")).save_state().quit()
+            cx.set_password(Some(Password("secret"))).save_state().quit()
         }
     }
 

@@ -43,6 +43,7 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
     desk.ok("lgi law new notes");
     desk.check("lgi test notes", 2, "`lgi law build` makes a module");
     desk.check("cd notes && lgi law build && lgi test .", 0, "1 passed, 0 failed");
+    desk.check("lgi check notes/notes.wasm --events 2000", 0, "nothing found, 1 invariant judged");
     desk.check("cd notes && cargo test", 0, "1 passed");
     let module = std::fs::read(desk.path("notes/notes.wasm")).unwrap();
     assert!(module.len() < 64 * 1024, "{} bytes", module.len());
@@ -69,6 +70,16 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
     assert_eq!(desk.ok("lgi receive bob"), "");
     desk.check("lgi send ann bob 'note(third)'", 1, "refused by notes: the quota is used up");
 
+    // A rule that forgets to count is found through the law's invariant.
+    let sound = desk.read("notes/src/lib.rs");
+    desk.write(
+        "notes/src/lib.rs",
+        sound
+            .replace("cx.incr(SENT, 1).forward()", "cx.forward()")
+            .replace("cx.decr(SENT, 1)", "cx"),
+    );
+    desk.check("lgi law build notes && lgi check notes/notes.wasm", 1, "was heard 4 times");
+
     // A mistake in the manifest is the compiler's to point out. It shares the build above.
     desk.write(
         "notes/src/lib.rs",
@@ -91,6 +102,8 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
     desk.write("notes/src/lib.rs", example("docs/writing-laws.md", "### Agents that make agents"));
     desk.write("tills.scenario", TILLS);
     desk.check("lgi law build notes && lgi test tills.scenario", 0, "(4 expectations)\n1 passed");
+    let trace = desk.check("lgi test --trace tills.scenario", 0, "open(hidden)");
+    assert!(!trace.contains("sesame"), "{trace}");
 }
 
 #[test]

@@ -3,9 +3,11 @@
 #![allow(clippy::unwrap_used, clippy::indexing_slicing, reason = "these are tests")]
 
 mod author;
+mod ci;
 mod cli;
 mod federation;
 mod http;
+mod journal;
 mod life;
 mod operator;
 mod upkeep;

@@ -97,7 +97,51 @@ pub enum Event<'a> {
     Reconnected,
 }
 
-impl Event<'_> {
+impl<'a> Event<'a> {
+    /// Its message, arguments or obligation.
+    pub fn term(&self) -> Option<Term<'a>> {
+        match *self {
+            Self::Adopted { args: term, .. }
+            | Self::Created { args: term, .. }
+            | Self::Sent { message: term, .. }
+            | Self::Arrived { message: term, .. }
+            | Self::ObligationDue { obligation: term, .. } => Some(term),
+            Self::Exception { ref failed, .. } => failed.outgoing().map(|(_, message)| message),
+            _ => None,
+        }
+    }
+
+    /// The addressee of a message that is sent or has failed, the sender of one that arrives, or a
+    /// new agent's creator.
+    pub fn peer(&self) -> Option<&'a str> {
+        match *self {
+            Self::Sent { to, .. } => Some(to),
+            Self::Arrived { ref from, .. } | Self::Created { creator: ref from, .. } => {
+                Some(from.address)
+            }
+            Self::Exception { ref failed, .. } => failed.outgoing().map(|(to, _)| to),
+            _ => None,
+        }
+    }
+
+    /// Every name that an event has.
+    pub const NAMES: [&'static str; 9] = [
+        "adopted",
+        "created",
+        "certified",
+        "sent",
+        "arrived",
+        "obligation-due",
+        "exception",
+        "disconnected",
+        "reconnected",
+    ];
+
+    /// Whether an agent begins with it.
+    pub fn is_first(&self) -> bool {
+        matches!(self, Self::Adopted { .. } | Self::Created { .. })
+    }
+
     /// The event's name.
     pub fn name(&self) -> &'static str {
         match self {

@@ -7,6 +7,7 @@
 
 extern crate alloc;
 
+mod audit;
 mod event;
 mod identity;
 pub mod limits;
@@ -19,6 +20,7 @@ mod op;
 pub mod state;
 pub mod term;
 
+pub use audit::{Audit, Breach, Fact, FactKind};
 pub use event::{Cause, Certificate, Event, Label, Maker, Sender, Situation, Turn};
 pub use identity::{HexError, LawId, LawRef, Lineage, PublicKey, Setting, Signer};
 pub use op::{Op, Power, Proposed, Recipient};

@@ -12,7 +12,7 @@ pub const NAME_BYTES: usize = 64;
 
 /// Bytes in a module's file.
 pub const MODULE_BYTES: usize = 8 * MIB;
-/// Protected patterns, private functors, initial terms, grants and settings in one manifest.
+/// Protected patterns, private functors, initial terms, grants, settings and invariants in one manifest.
 pub const DECLARATIONS: usize = 256;
 /// Mutable globals in a module.
 pub const GLOBALS: usize = 64;

@@ -15,7 +15,7 @@ pub const SETTINGS_SECTION: &str = "lgi-settings";
 /// A module's manifest.
 ///
 /// An unknown field is an error, since it may be a restriction that this host would not enforce.
-/// A later export, such as invariants or `migrate`, is announced by a new optional field.
+/// A later export, such as `migrate`, is announced by a new optional field.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Manifest {
@@ -39,6 +39,8 @@ pub struct Manifest {
     pub messages: Shape,
     /// The certificate attributes that it has rules for.
     pub attributes: Shape,
+    /// The names of the invariants that its export `audit` judges.
+    pub invariants: Vec<String>,
 }
 
 /// A setting that a module asks for.
@@ -107,6 +109,8 @@ pub enum Shape {
     Text,
     /// Text that names an agent.
     Address,
+    /// Text that must be neither recorded nor shown.
+    Password,
     /// `null`, or else this.
     Option(Box<Shape>),
     /// A list of any length.
@@ -132,7 +136,7 @@ impl Shape {
             (Self::Any, _)
             | (Self::Bool, Value::Bool(_))
             | (Self::Number, Value::Integer(_) | Value::Fraction(_))
-            | (Self::Text | Self::Address, Value::Text(_))
+            | (Self::Text | Self::Address | Self::Password, Value::Text(_))
             | (Self::Option(_), Value::Null) => true,
             (&Self::Integer(min, max), Value::Integer(n)) => (min.into()..=max.into()).contains(&n),
             (Self::Option(shape), _) => shape.admits(term),
@@ -154,6 +158,26 @@ impl Shape {
                     }
                 })
             }),
+            _ => false,
+        }
+    }
+
+    /// Whether `term` may hold a password. Its functor decides, since one that is otherwise
+    /// misspelt still holds it.
+    pub fn finds_secret(&self, term: Term<'_>) -> bool {
+        let Self::OneOf(kinds) = self else { return self.has_password() };
+        let mut secret =
+            kinds.iter().filter(|(_, shape)| shape.as_ref().is_some_and(Self::has_password));
+        secret.any(|(functor, _)| term.functor() == Some(functor))
+    }
+
+    fn has_password(&self) -> bool {
+        match self {
+            Self::Password => true,
+            Self::Option(shape) | Self::List(shape) => shape.has_password(),
+            Self::Tuple(shapes) => shapes.iter().any(Self::has_password),
+            Self::Record(shapes) => shapes.values().any(Self::has_password),
+            Self::OneOf(kinds) => kinds.iter().flat_map(|(_, shape)| shape).any(Self::has_password),
             _ => false,
         }
     }
@@ -181,7 +205,9 @@ impl Shape {
 impl fmt::Display for Shape {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Any | Self::Bool | Self::Number | Self::Text | Self::Address => self.serialize(f),
+            Self::Any | Self::Bool | Self::Number | Self::Text | Self::Address | Self::Password => {
+                self.serialize(f)
+            }
             Self::Integer(0, u64::MAX) => f.write_str("u64"),
             Self::Integer(min, max) => write!(f, "{min}..={max}"),
             Self::Option(shape) => write!(f, "{shape} | null"),

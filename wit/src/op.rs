@@ -148,6 +148,19 @@ impl<'a> Op<'a> {
         }
     }
 
+    /// What this sends or delivers, if anything.
+    pub fn message(&self) -> Option<Term<'a>> {
+        match *self {
+            Self::Deliver(message) => Some(message),
+            _ => self.outgoing().map(|(_, message)| message),
+        }
+    }
+
+    /// Whether this carries a password.
+    pub fn has_password(&self) -> bool {
+        matches!(self, Self::SetPassword(Some(_)) | Self::Create { password: Some(_), .. })
+    }
+
     /// What every superior must grant before a subordinate may use this.
     pub fn power(&self) -> Option<Power> {
         Some(match self {

@@ -145,6 +145,14 @@ pub enum Error {
     Invalid(#[from] Invalid),
 }
 
+impl Error {
+    /// Whether the reason for a fault is [`Overflow`](Self::Overflow). A law cannot give this one
+    /// itself, since the host introduces a panic's message.
+    pub fn is_overflow(reason: &str) -> bool {
+        reason.starts_with("the counter ") && reason.ends_with(" overflowed")
+    }
+}
+
 /// A point that a state can be taken back to.
 #[derive(Clone, Copy, Debug)]
 pub struct Mark {
@@ -162,6 +170,13 @@ impl State {
     ) -> impl Iterator<Item = Term<'a>> + use<'a> {
         self.matching(viewer.space(pattern), pattern)
             .flat_map(|(entry, count)| (0..count).map(move |_| entry.term()))
+    }
+
+    /// Every term that a level sees.
+    pub fn terms<'a>(&'a self, viewer: Viewer<'a>) -> impl Iterator<Item = Term<'a>> {
+        let seen =
+            move |(entry, _): &(Entry<'_>, _)| entry.space() == viewer.space(entry.term().into());
+        self.entries().filter(seen).flat_map(|(entry, count)| (0..count).map(move |_| entry.term()))
     }
 
     /// Carries out an operation on the state, and ignores any other.
@@ -216,6 +231,11 @@ impl State {
         self.saved = Some(saved.counts);
     }
 
+    /// The entries of the state that `get-state` would find.
+    pub fn offered(&self) -> impl Iterator<Item = (Entry<'_>, u32)> {
+        self.saved.iter().flatten().map(|(key, &count)| (Entry(key), count))
+    }
+
     /// Whether `get-state` has taken what was offered.
     pub fn took_offer(&self) -> bool {
         self.saved.is_some() && self.taken
@@ -249,6 +269,13 @@ impl State {
         {
             self.set(key, |_| before);
         }
+    }
+
+    /// Each entry that has changed since the state was settled, in order, with the number of its
+    /// copies before that change and now.
+    pub fn changes(&self) -> impl Iterator<Item = (Entry<'_>, u32, u32)> {
+        let now = |key| self.counts.get(key).copied().unwrap_or_default();
+        self.undo.iter().map(move |(key, before)| (Entry(key), *before, now(key)))
     }
 
     /// Makes the changes final. Calls `changed` with each entry that they touched and the number

@@ -3,13 +3,12 @@
 use std::fs;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
+use crate::scratch::{copy_workspace, replace};
 use crate::{cargo_command, target};
 
 const COPY: &str = "target/canary";
-const WORKSPACE: [&str; 8] =
-    ["Cargo.toml", "Cargo.lock", "guest-sdk", "host", "laws", "tests", "wit", "xtask"];
 
 /// What is broken, in which file of the controller, and the text to replace with which.
 const BREAKS: [(&str, &str, &str, &str); 5] = [
@@ -32,9 +31,7 @@ const BREAKS: [(&str, &str, &str, &str); 5] = [
 
 pub(crate) fn run() -> Result<()> {
     let tree = Path::new(COPY);
-    drop(fs::remove_dir_all(tree));
-    fs::create_dir_all(tree)?;
-    WORKSPACE.iter().try_for_each(|part| copy(part.as_ref(), &tree.join(part)))?;
+    copy_workspace(tree)?;
     // With a version of their own the copies share our dependencies' builds, and replace none of ours.
     let version = concat!("\nversion = \"", env!("CARGO_PKG_VERSION"));
     replace(&tree.join("Cargo.toml"), version, &format!("{version}+canary"))?;
@@ -51,23 +48,4 @@ pub(crate) fn run() -> Result<()> {
         fs::write(file, original)?;
     }
     Ok(())
-}
-
-/// Gives the file as it was.
-fn replace(file: &Path, old: &str, new: &str) -> Result<String> {
-    let source = fs::read_to_string(file)?;
-    ensure!(source.matches(old).count() == 1, "`{old}` is not once in {}", file.display());
-    fs::write(file, source.replace(old, new))?;
-    Ok(source)
-}
-
-fn copy(from: &Path, to: &Path) -> Result<()> {
-    if from.is_file() {
-        return Ok(fs::write(to, fs::read(from)?)?);
-    }
-    fs::create_dir_all(to)?;
-    from.read_dir()?.try_for_each(|entry| {
-        let name = entry?.file_name();
-        copy(&from.join(&name), &to.join(name))
-    })
 }

@@ -1,22 +1,27 @@
 //! The project's chores: `cargo xtask --help`.
 
+mod bugs;
 mod canary;
+mod conformance;
 #[cfg(test)]
 mod layout;
 mod modules;
+mod scratch;
 
-use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, process};
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Parser};
 use lgi_build::Toolchain;
 
+use conformance::Checker;
+
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask", about = "The project's chores")]
 enum Chore {
-    /// Get the Wasm compiler, then run rustfmt, clippy, every test and the canary
+    /// Get the Wasm compiler, then run rustfmt, clippy, every test, the canary and a short `conformance`
     Test,
     /// Compile the bundled laws and the tests' law, and write them into the tree
     Laws,
@@ -28,13 +33,17 @@ enum Chore {
     /// Kill three `lgi serve` processes again and again while they move money
     #[command(disable_help_flag = true)]
     Chaos(Passed),
+    /// Run `lgi check` on every bundled chain, and on the laws with the papers' slips put back
+    Conformance(Passed),
+    /// Plant one-line bugs in the bundled laws, and count those that `lgi check` catches
+    Mutants(Passed),
     /// Time a ruling on the production path and on a fresh pooled instance
     Bench,
     /// Find or install a Rust compiler for wasm32, and print its name
     Toolchain,
 }
 
-/// Arguments for the program in `tests/faults`, which has the help for them.
+/// Arguments for the program that does the work, which has the help for them.
 #[derive(Args)]
 struct Passed {
     #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
@@ -52,6 +61,13 @@ fn main() -> Result<()> {
         Chore::Chaos(passed) => {
             faults(&["chaos", "--lgi", &release("lgi")?.to_string_lossy()], &passed)
         }
+        Chore::Conformance(passed) => {
+            let checker = checker(&passed)?;
+            checker.bundled()?;
+            checker.slips(true)
+        }
+        // The count is the last line, so a shortfall is no error with a message of its own.
+        Chore::Mutants(passed) => process::exit((!checker(&passed)?.mutants()?).into()),
         Chore::Bench => cargo("bench --locked --package lgi-engine --bench ruling"),
         Chore::Toolchain => Ok(Toolchain::find()?.name().map(|name| println!("{name}"))?),
     }
@@ -63,12 +79,20 @@ fn test() -> Result<()> {
     cargo("clippy --locked --workspace --all-targets -- --deny warnings")?;
     cargo("test --locked --workspace")?;
     canary::run()?;
+    // The tests have just built it, beside this program. It is not optimised, so the chains that
+    // pass get a shorter search.
+    let lgi = env::current_exe()?.with_file_name("lgi");
+    Checker { lgi: lgi.clone(), arguments: &["--events=5000".to_owned()] }.bundled()?;
+    Checker { lgi: lgi.clone(), arguments: &[] }.slips(false)?;
     if let Some(rebuilt) = modules::compare(&rust)? {
-        // The tests have just built it, beside this program.
-        let mut scenarios = Command::new(env::current_exe()?.with_file_name("lgi"));
-        run(scenarios.args(["test", "laws", "--modules"]).arg(rebuilt))?;
+        run(Command::new(lgi).args(["test", "laws", "--modules"]).arg(rebuilt))?;
     }
     Ok(())
+}
+
+fn checker(passed: &Passed) -> Result<Checker<'_>> {
+    cargo("build --locked --release --package lgi")?;
+    Ok(Checker { lgi: release("lgi")?, arguments: &passed.arguments })
 }
 
 fn faults(command: &[&str], passed: &Passed) -> Result<()> {

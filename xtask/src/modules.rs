@@ -67,6 +67,13 @@ pub(crate) fn compare(rust: &Toolchain) -> Result<Option<PathBuf>> {
     Ok(None)
 }
 
+/// The folder of a module's crate, and the digest of its sources.
+pub(crate) fn source(name: &str) -> Result<(&'static str, String)> {
+    let found = MODULES.iter().find(|(module, ..)| *module == name);
+    let (_, folder, _) = found.with_context(|| format!("there is no law {name}"))?;
+    Ok((folder, digest(folder)?))
+}
+
 fn rebuild(rust: &Toolchain) -> Result<PathBuf> {
     let mut arguments = vec!["--locked", "--target-dir", "target/laws"];
     arguments.extend(MODULES.iter().flat_map(|(name, ..)| ["--package", name]));
@@ -83,16 +90,17 @@ fn file(folder: impl AsRef<Path>, name: &str) -> PathBuf {
 }
 
 fn digests() -> Result<String> {
-    let line = |&(name, folder, _): &(&str, &str, &str)| {
-        let own = [format!("{folder}/Cargo.toml"), format!("{folder}/src")];
-        let shared = folder.starts_with("laws/hospital").then_some("laws/hospital/vocabulary/src");
-        let mut digest = Sha256::new();
-        for path in own.iter().map(String::as_str).chain(shared).chain(COMMON) {
-            absorb(&root().join(path), &mut digest)?;
-        }
-        Ok(format!("{}  {name}\n", hex::encode(digest.finalize())))
-    };
-    MODULES.iter().map(line).collect()
+    MODULES.iter().map(|(name, folder, _)| Ok(format!("{}  {name}\n", digest(folder)?))).collect()
+}
+
+fn digest(folder: &str) -> Result<String> {
+    let own = [format!("{folder}/Cargo.toml"), format!("{folder}/src")];
+    let shared = folder.starts_with("laws/hospital").then_some("laws/hospital/vocabulary/src");
+    let mut digest = Sha256::new();
+    for path in own.iter().map(String::as_str).chain(shared).chain(COMMON) {
+        absorb(&root().join(path), &mut digest)?;
+    }
+    Ok(hex::encode(digest.finalize()))
 }
 
 fn absorb(path: &Path, digest: &mut Sha256) -> Result<()> {

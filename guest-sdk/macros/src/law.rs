@@ -11,7 +11,8 @@ use serde_json::Value;
 use syn::meta::ParseNestedMeta;
 use syn::parse::Parse;
 use syn::{
-    Error, Expr, FnArg, ImplItem, ItemImpl, LitStr, Result, Token, Type, bracketed, parse_quote,
+    Error, Expr, FnArg, ImplItem, ItemImpl, LitStr, Path, Result, Token, Type, bracketed,
+    parse_quote,
 };
 
 use crate::{Json, all, raw, separated};
@@ -29,6 +30,7 @@ const ASSOCIATED_TYPES: [(&str, &[&str]); 4] = [
 pub(crate) struct Preamble {
     manifest: Manifest,
     settings: Vec<Expr>,
+    invariants: Vec<Path>,
 }
 
 impl Preamble {
@@ -44,8 +46,10 @@ impl Preamble {
                 manifest.grants.append(&mut strings(meta, |p| serde_json::from_value(p.into()))?)
             }
             "settings" => self.settings.extend(list(meta)?),
+            "invariants" => self.invariants.extend(list(meta)?),
             _ => {
-                let keys = "name, refines, protects, private, initial, grants or settings";
+                let keys =
+                    "name, refines, protects, private, initial, grants, settings or invariants";
                 return Err(meta.error(format!("expected {keys}")));
             }
         }
@@ -57,9 +61,12 @@ impl Preamble {
             return Err(Error::new(Span::call_site(), r#"a law needs a name: #[law(name = "…")]"#));
         }
         let Manifest { name, refines, protects, private, initial, grants, .. } = self.manifest;
+        let names = self.invariants.iter().filter_map(|path| path.segments.last());
+        let invariants: Vec<_> =
+            names.map(|last| last.ident.to_string().replace('_', " ")).collect();
         let known: Value = serde_json::json!({
             "abi": lgi_abi::VERSION, "name": name, "refines": refines, "protects": protects,
-            "private": private, "initial": initial, "grants": grants,
+            "private": private, "initial": initial, "grants": grants, "invariants": invariants,
         });
         let known = known.to_string();
         let settings = self.settings.iter().map(|setting| {
@@ -91,6 +98,7 @@ pub(crate) fn expand(preamble: Preamble, mut law: ItemImpl) -> Result<TokenStrea
             law.items.push(parse_quote!(type #name = #taken;));
         }
     }
+    let invariants = preamble.invariants.clone();
     let manifest = preamble.into_json()?;
     let this = &law.self_ty;
     Ok(quote! {
@@ -98,6 +106,7 @@ pub(crate) fn expand(preamble: Preamble, mut law: ItemImpl) -> Result<TokenStrea
 
         impl ::lgi_sdk::__macro_support::Exported for #this {
             const MANIFEST: ::lgi_sdk::__macro_support::Json = #manifest;
+            const INVARIANTS: &'static [::lgi_sdk::Invariant] = &[#(#invariants),*];
         }
 
         const _: () = {

@@ -3,12 +3,14 @@
 mod allocator;
 
 use std::marker::PhantomData;
+use std::mem::{self, ManuallyDrop};
 use std::panic::{self, PanicHookInfo};
 
 use bindings::lgi::law::host;
 use lgi_abi::Pattern;
 
-use crate::{Context, Law, dispatch};
+use crate::manifest::Exported;
+use crate::{Context, community, dispatch};
 
 #[allow(missing_docs, unsafe_code, clippy::all, clippy::restriction, reason = "generated code")]
 pub mod bindings {
@@ -23,17 +25,27 @@ pub mod bindings {
 /// Gives a law the exports of the world.
 pub struct Export<L>(PhantomData<L>);
 
-impl<L: Law> bindings::Guest for Export<L> {
+impl<L: Exported> bindings::Guest for Export<L> {
     fn rule(input: Vec<u8>) -> Vec<u8> {
         let (mut cx, _) = enter(input);
         dispatch::rule::<L>(&mut cx);
-        cx.ruling
+        cx.into_ruling()
     }
 
     fn rewrite(input: Vec<u8>) -> Vec<u8> {
         let (mut cx, proposal) = enter(input);
         dispatch::rewrite::<L>(&mut cx, proposal);
-        cx.ruling
+        cx.into_ruling()
+    }
+
+    #[expect(clippy::expect_used, reason = "as in `enter`")]
+    fn audit(input: Vec<u8>) -> Vec<u8> {
+        // This keeps the code for it out of a law that has none.
+        if L::INVARIANTS.is_empty() {
+            return Vec::new();
+        }
+        panic::set_hook(Box::new(report));
+        community::audit(Host, L::INVARIANTS, input.leak()).expect("the host's input is malformed")
     }
 }
 
@@ -43,6 +55,13 @@ fn enter(input: Vec<u8>) -> (Context, &'static [u8]) {
     let mut input: &'static [u8] = input.leak();
     let (situation, turn) = lgi_abi::decode(&mut input).expect("the host's input is malformed");
     (Context::new(Host, situation, turn), input)
+}
+
+impl Context {
+    /// The host wipes the memory, so to free the rest would only cost time and code.
+    fn into_ruling(self) -> Vec<u8> {
+        mem::take(&mut ManuallyDrop::new(self).ruling)
+    }
 }
 
 fn report(panic: &PanicHookInfo<'_>) {

@@ -68,6 +68,7 @@ fn flags() -> Vec<String> {
         .collect();
     flags.sort();
     flags.push(format!("-Clink-arg=-zstack-size={STACK_BYTES}"));
+    flags.push("-Clink-arg=--compress-relocations".to_owned());
     flags
 }
 

@@ -1,6 +1,7 @@
 //! Gives a scenario's names their throwaway keys, and its laws their settings and signatures.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::fs;
 use std::path::Path;
 
@@ -9,8 +10,8 @@ use lgi_engine::{AdmissionError, Bound, Chain, ChainError, Module, identify};
 use lgi_protocol::{Digest, LawSignature, SecretKey};
 
 use crate::FlawKind::{Failed, Unusable};
-use crate::scenario::{Law, Scenario};
-use crate::{Flaw, Runner};
+use crate::scenario::Law;
+use crate::{Flaw, Runner, hostile};
 
 /// The key of an actor or an authority. One name may be both.
 pub(crate) fn key_of(name: &str) -> SecretKey {
@@ -26,29 +27,40 @@ fn key(role: &str, name: &str) -> SecretKey {
     SecretKey::from_seed(Digest::of([format!("scenario {role} {name}").as_bytes()]))
 }
 
-/// Admits each law, under its name in the scenario.
-pub(crate) fn laws<'a>(
-    scenario: &Scenario<'a>,
-    runner: &Runner,
-    folder: &Path,
-) -> Result<BTreeMap<&'a str, Chain>, Flaw> {
-    let mut files = BTreeMap::new();
-    for law in &scenario.laws {
-        for name in &law.modules {
-            if !files.contains_key(name.as_str()) {
-                let module = read(name, runner, folder);
-                files.insert(
-                    name.as_str(),
-                    module.map_err(|e| Unusable.at(law.line, format!("{name}: {e}")))?,
-                );
-            }
+/// Each law, under its name in the scenario.
+pub(crate) type Laws = BTreeMap<String, Chain>;
+
+/// Admits a scenario's laws.
+pub(crate) fn laws(laws: &[Law], runner: &Runner, folder: &Path) -> Result<Laws, Flaw> {
+    let mut files = BTreeMap::<&[String], Module>::new();
+    for law in laws {
+        let mut superiors = Vec::new();
+        for (chain, name) in prefixes(&law.modules).zip(&law.modules) {
+            let module = match files.entry(chain) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(slot) => {
+                    let module = hostile::module(name, &superiors)
+                        .unwrap_or_else(|| read(name, runner, folder));
+                    slot.insert(module.map_err(|e| Unusable.at(law.line, format!("{name}: {e}")))?)
+                }
+            };
+            superiors.push(module.clone());
         }
     }
-    let cast = Cast { scenario, files };
-    scenario.laws.iter().map(|law| Ok((law.name, cast.admit(law, runner)?))).collect()
+    let cast = Cast { laws, files };
+    laws.iter().map(|law| Ok((law.name.clone(), cast.admit(law, runner)?))).collect()
 }
 
-fn read(name: &str, runner: &Runner, folder: &Path) -> Result<Module, Box<dyn std::error::Error>> {
+/// The root alone, and so on down to the whole chain.
+pub(crate) fn prefixes<T>(chain: &[T]) -> impl Iterator<Item = &[T]> {
+    (1..=chain.len()).map(|depth| chain.split_at(depth).0)
+}
+
+pub(crate) fn read(
+    name: &str,
+    runner: &Runner,
+    folder: &Path,
+) -> Result<Module, Box<dyn std::error::Error>> {
     let stand_in = runner.modules.as_ref().map(|modules| modules.join(format!("{name}.wasm")));
     Ok(match stand_in.filter(|file| lgi_laws::get(name).is_some() && file.exists()) {
         Some(file) => Module::parse(fs::read(file)?)?,
@@ -57,15 +69,16 @@ fn read(name: &str, runner: &Runner, folder: &Path) -> Result<Module, Box<dyn st
 }
 
 struct Cast<'a> {
-    scenario: &'a Scenario<'a>,
-    files: BTreeMap<&'a str, Module>,
+    laws: &'a [Law],
+    /// The last module of each chain.
+    files: BTreeMap<&'a [String], Module>,
 }
 
 impl Cast<'_> {
-    fn admit(&self, law: &Law<'_>, runner: &Runner) -> Result<Chain, Flaw> {
-        let prefixes = (1..=law.modules.len()).map(|depth| law.modules.split_at(depth).0);
-        let modules =
-            prefixes.map(|chain| self.bind(law.line, chain)).collect::<Result<Vec<_>, _>>()?;
+    fn admit(&self, law: &Law, runner: &Runner) -> Result<Chain, Flaw> {
+        let modules = prefixes(&law.modules)
+            .map(|chain| self.bind(law.line, chain))
+            .collect::<Result<Vec<_>, _>>()?;
         let ids = identify(&modules).map_err(|error| Failed.at(law.line, error))?;
         let signer = signer_key();
         let sign = |(module, id): (&Module, _)| LawSignature::new(&signer, module.name(), id);
@@ -83,12 +96,14 @@ impl Cast<'_> {
     /// The last module of a chain, bound. Every law that starts with this chain gets the same
     /// settings for it, and so conforms to it.
     fn bind(&self, line: usize, chain: &[String]) -> Result<Module, Flaw> {
-        let mut module = self.last(chain).ok_or_else(|| Unusable.at(line, "no module"))?.clone();
-        let laws = self.scenario.laws.iter().filter(|law| law.modules == chain);
+        let module = self.last(chain).ok_or_else(|| Unusable.at(line, "no module"))?;
+        // There is one controller, and no authority has certified it.
+        let mut module = module.unbind(&Kind::Controllers).map_err(|e| Unusable.at(line, e))?;
+        let laws = self.laws.iter().filter(|law| law.modules == chain);
         for setting in laws.flat_map(|law| &law.settings) {
-            let declared = module.declaration(setting.name);
-            let value = declared.map(|declared| self.value(declared, setting.value));
-            let bound = value.and_then(|value| module.bind(&[(setting.name, &value)]));
+            let declared = module.declaration(&setting.name);
+            let value = declared.map(|declared| self.value(declared, &setting.value));
+            let bound = value.and_then(|value| module.bind(&[(&setting.name, &value)]));
             module = bound.map_err(|error| Unusable.at(setting.line, error))?;
         }
         let open = module.settings().filter(|(declared, value)| {
@@ -109,8 +124,7 @@ impl Cast<'_> {
         if Bound::parse(setting, text).is_ok() {
             return text.to_owned();
         }
-        let law =
-            self.scenario.laws.iter().find(|law| law.name == text && setting.kind == Kind::Portal);
+        let law = self.laws.iter().find(|law| law.name == text && setting.kind == Kind::Portal);
         let module = law.and_then(|law| self.last(&law.modules));
         self.stand_in(setting, module.map_or(text, Module::name))
     }
@@ -125,7 +139,7 @@ impl Cast<'_> {
         }
     }
 
-    fn last(&self, chain: &[String]) -> Option<&Module> {
-        self.files.get(chain.last()?.as_str())
+    fn last<'s>(&'s self, chain: &'s [String]) -> Option<&'s Module> {
+        self.files.get(chain)
     }
 }

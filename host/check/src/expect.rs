@@ -5,15 +5,19 @@ use std::fmt::Display;
 use lgi_abi::{PatternBuf, TermBuf};
 use lgi_protocol::api::{Code, Delivery, Outcome};
 
-use crate::run::{Stage, Wrong};
+use crate::run::{Run, Wrong};
 use crate::scenario::{Expectation, Mail};
 
-impl Stage<'_> {
+impl Run {
     pub(crate) fn check(&mut self, expectation: &Expectation<'_>) -> Result<(), Wrong> {
         let (holds, instead) = match *expectation {
-            Expectation::Accepted => (self.answer == Ok(Outcome::Accepted), self.answered()),
+            Expectation::Accepted => (self.stage.answer == Ok(Outcome::Accepted), self.answered()),
+            Expectation::InvariantsHold => {
+                (self.breach.is_none(), self.breach.clone().unwrap_or_default())
+            }
+            Expectation::NoFaults => (self.fault.is_none(), self.fault.clone().unwrap_or_default()),
             Expectation::Refused { by, ref saying } => {
-                let objection = match &self.answer {
+                let objection = match &self.stage.answer {
                     Ok(outcome) => {
                         outcome.objection().map(|why| (Some(why.law.as_str()), &why.reason))
                     }
@@ -25,25 +29,25 @@ impl Stage<'_> {
                 (holds, self.answered())
             }
             Expectation::Receives { agent, ref mail } => {
-                let delivery = self.take_mail(agent)?;
+                let delivery = self.stage.take_mail(agent)?;
                 let holds = match (mail, &delivery) {
                     (Some(mail), Some(delivery)) => fits(mail, delivery),
                     (mail, delivery) => mail.is_none() && delivery.is_none(),
                 };
                 (holds, format!("{agent} received {}", list(delivery.iter().map(describe))))
             }
-            Expectation::Exists { agent, wanted } => match self.controller.agent(agent) {
+            Expectation::Exists { agent, wanted } => match self.stage.controller.agent(agent) {
                 Ok(_) => (wanted, format!("{agent} exists")),
                 Err(problem) if problem.error == Code::NotFound => (!wanted, problem.message),
                 Err(problem) => return Err(problem.into()),
             },
             Expectation::Has { agent, ref pattern, wanted } => {
-                let view = self.controller.agent(agent)?;
+                let view = self.stage.controller.agent(agent)?;
                 let terms = || view.state.iter().chain(view.private.iter().map(|own| &own.term));
                 (any(pattern, terms()) == wanted, format!("{agent} has {}", list(terms())))
             }
             Expectation::Owes { agent, ref pattern } => {
-                let owed = self.controller.agent(agent)?.obligations;
+                let owed = self.stage.controller.agent(agent)?.obligations;
                 let terms = || owed.iter().map(|obligation| &obligation.term);
                 let holds = pattern.as_ref().map_or(owed.is_empty(), |p| any(p, terms()));
                 (holds, format!("{agent} owes {}", list(terms())))

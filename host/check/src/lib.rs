@@ -1,16 +1,22 @@
-//! Scenarios: stories with expectations, run on the real controller and real Wasm, with a virtual
-//! clock and throwaway keys.
+//! Scenarios, which are stories with expectations, and a search for the stories in which a law goes
+//! wrong. Both run on the real controller and real Wasm, with a virtual clock and throwaway keys.
 
 mod cast;
 mod expect;
+mod hostile;
 mod run;
 mod scenario;
+mod search;
+mod stage;
 
 use std::path::{Path, PathBuf};
 
 use lgi_engine::{Engine, HostError};
+use lgi_protocol::api::Explanation;
 
-/// Runs scenarios. Those that share a module share its compiled code.
+pub use search::{Check, Explored, Finding, FindingKind, Invariant, Report, Unusable};
+
+/// Runs scenarios and checks. Those that share a module share its compiled code.
 pub struct Runner {
     engine: Engine,
     modules: Option<PathBuf>,
@@ -64,8 +70,22 @@ impl Runner {
 
     /// Runs a scenario whose paths start from `folder`.
     pub fn run(&self, text: &str, folder: &Path) -> Result<Pass, Flaw> {
+        self.play(text, folder, None)
+    }
+
+    /// The same, calling `tracer` with each ruling and the line that led to it.
+    pub fn trace(
+        &self,
+        text: &str,
+        folder: &Path,
+        mut tracer: impl FnMut(usize, Explanation),
+    ) -> Result<Pass, Flaw> {
+        self.play(text, folder, Some(&mut tracer))
+    }
+
+    fn play(&self, text: &str, folder: &Path, tracer: run::Tracer<'_>) -> Result<Pass, Flaw> {
         let scenario = scenario::parse(text)?;
-        let laws = cast::laws(&scenario, self, folder)?;
-        run::run(&scenario, &self.engine, laws)
+        let laws = cast::laws(&scenario.laws, self, folder)?;
+        run::run(&scenario, &self.engine, laws, tracer)
     }
 }

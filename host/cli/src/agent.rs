@@ -15,7 +15,7 @@ use serde_json::json;
 
 use crate::output::{Output, Status, join, short, table};
 use crate::remote::{Actor, Remote, check_agent};
-use crate::{cert, files, law};
+use crate::{cert, files, law, tree};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -46,6 +46,9 @@ These two are the same:
         /// Makes it safe to repeat: a second send with this key only gets the first one's answer
         #[arg(long, value_name = "KEY")]
         idempotency_key: Option<String>,
+        /// Send nothing, and show as a tree how the sender's law would rule (operator)
+        #[arg(long, conflicts_with = "idempotency_key")]
+        dry_run: bool,
         #[command(flatten)]
         actor: Actor,
     },
@@ -121,11 +124,17 @@ impl Command {
                 let certificate = cert::read(&certificate)?;
                 out.outcome(&actor.client(&agent)?.present(&agent, &certificate)?)
             }
-            Self::Send { from, to, message, idempotency_key, actor } => {
+            Self::Send { from, to, message, idempotency_key, dry_run, actor } => {
                 let message = if message == "-" { standard_input()? } else { message };
                 let send =
                     Send { to, message: files::term(&message, "the message")?, idempotency_key };
-                out.outcome(&actor.client(&from)?.send(&from, &send)?)
+                if !dry_run {
+                    return out.outcome(&actor.client(&from)?.send(&from, &send)?);
+                }
+                check_agent(&from)?;
+                let explanation = actor.remote.operator()?.dry_run(&from, &send)?;
+                out.show(&explanation, tree::draw(&explanation))?;
+                Ok(Status::of(&explanation.ruling.outcome))
             }
             Self::Receive(receive) => receive.run(out),
             Self::Disconnect { agent, actor } => {

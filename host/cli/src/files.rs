@@ -2,11 +2,11 @@
 
 use std::fs::{self, File};
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use lgi_engine::Module;
-use lgi_protocol::{PublicKey, SecretKey, TermBuf, text};
+use lgi_protocol::{LawSignature, PublicKey, SecretKey, TermBuf, text};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -43,6 +43,10 @@ pub(crate) fn public_key(key: &str) -> Result<PublicKey> {
     text(path)?.trim().parse().or_else(|_| Ok(secret_key(path)?.public()))
 }
 
+pub(crate) fn signatures(paths: &[PathBuf]) -> Result<Vec<LawSignature>> {
+    paths.iter().map(|path| json(path, "a signature from `lgi law sign`")).collect()
+}
+
 /// `what` says which argument it is.
 pub(crate) fn term(text: &str, what: &str) -> Result<TermBuf> {
     text.parse().map_err(|error: lgi_abi::SyntaxError| {
@@ -61,7 +65,7 @@ pub(crate) fn write_json<T: Serialize + DeserializeOwned>(path: &Path, value: &T
 }
 
 /// Replaces only a file of the same kind. Nothing brings back a key, a token or a store.
-fn write(path: &Path, bytes: &[u8], is_same_kind: impl Fn(&[u8]) -> bool) -> Result<()> {
+pub(crate) fn write(path: &Path, bytes: &[u8], is_same_kind: impl Fn(&[u8]) -> bool) -> Result<()> {
     let write = || {
         let mut start = Vec::new();
         if path.is_file() {

@@ -27,6 +27,7 @@ pub(crate) fn show(out: Output, module: &Module) -> Result<Status> {
         ("settings", lines(module.settings().map(setting))),
         ("messages", manifest.messages.alternatives()),
         ("attributes", manifest.attributes.alternatives()),
+        ("invariants", lines(&manifest.invariants)),
     ];
     let values =
         module.settings().map(|(setting, value)| (&setting.name, value.map(Bound::to_term)));

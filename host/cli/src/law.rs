@@ -147,9 +147,7 @@ impl Command {
             Self::Export { name, output } => save(out, &files::module(&name)?, &output),
             Self::Load { chain, signatures, remote } => {
                 let modules = files::modules(&chain.names)?;
-                let signature =
-                    |path: &PathBuf| files::json(path, "a signature from `lgi law sign`");
-                let signatures = signatures.iter().map(signature).collect::<Result<Vec<_>>>()?;
+                let signatures = files::signatures(&signatures)?;
                 let files: Vec<_> = modules.iter().map(Module::bytes).collect();
                 let law = remote.operator()?.load(&files, &signatures)?;
                 out.show(&law, format!("{}  {}", law.id, levels(&law)))
@@ -173,7 +171,7 @@ fn new(out: Output, folder: &Path) -> Result<Status> {
     lgi_build::scaffold(&name, folder)?;
     let folder = folder.to_string_lossy();
     let text = format!(
-        "Made {folder}. Its policy is src/lib.rs. Next:\n  cd {folder} && lgi law build && lgi test ."
+        "Made {folder}. Its policy is src/lib.rs. Next:\n  cd {folder} && lgi law build && lgi test . && lgi check {name}.wasm"
     );
     out.show(&json!({ "name": name, "folder": folder }), text)
 }

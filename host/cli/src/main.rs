@@ -3,11 +3,13 @@
 mod agent;
 mod backup;
 mod cert;
+mod check;
 mod controller;
 mod demo;
 mod endpoint;
 mod files;
 mod inspect;
+mod journal;
 mod key;
 mod law;
 mod output;
@@ -15,6 +17,7 @@ mod peer;
 mod remote;
 mod serve;
 mod test;
+mod tree;
 
 use std::env;
 use std::process::ExitCode;
@@ -42,7 +45,7 @@ Start with `lgi demo`, then `lgi law new NAME`.
 
 Exit codes:
   0  fine
-  1  usable input that fails: a refusal, a false expectation, modules that form no chain
+  1  usable input that fails: a refusal, a false expectation, a finding, modules that form no chain
   2  an unusable call or input: a syntax error, a missing file, a file that is no law";
 
 #[derive(Subcommand)]
@@ -54,6 +57,8 @@ enum Command {
     Law(law::Command),
     /// Run scenarios on the real controller, with a virtual clock
     Test(test::Test),
+    /// Check that a chain conforms: admit it, and search for what breaks it
+    Check(check::Check),
     /// Run a controller
     Serve(serve::Serve),
     /// Show a controller's identity, or give it a certificate
@@ -65,6 +70,10 @@ enum Command {
     /// List the programs under no law to which messages may be released
     #[command(subcommand)]
     Endpoint(endpoint::Command),
+    /// Print the journal of a controller's rulings (operator)
+    Log(journal::Log),
+    /// List the recorded rulings that another law would make otherwise (operator)
+    Replay(journal::Replay),
     #[command(flatten)]
     Backup(backup::Command),
     /// Make and show Ed25519 keys
@@ -91,6 +100,9 @@ fn main() -> ExitCode {
         Command::Demo(command) => command.run(out),
         Command::Law(command) => command.run(out),
         Command::Test(command) => command.run(out),
+        Command::Check(command) => command.run(out),
+        Command::Log(command) => command.run(out),
+        Command::Replay(command) => command.run(out),
         Command::Serve(command) => command.run(out),
         Command::Controller(command) => command.run(out),
         Command::Peer(command) => command.run(out),

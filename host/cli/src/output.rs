@@ -18,6 +18,12 @@ pub(crate) enum Status {
     Unusable = 2,
 }
 
+impl Status {
+    pub(crate) fn of(outcome: &Outcome) -> Self {
+        if *outcome == Outcome::Accepted { Self::Fine } else { Self::Failed }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Output {
     pub(crate) json: bool,
@@ -55,7 +61,7 @@ impl Output {
 
     pub(crate) fn outcome(self, outcome: &Outcome) -> Result<Status> {
         self.show(outcome, outcome)?;
-        Ok(if *outcome == Outcome::Accepted { Status::Fine } else { Status::Failed })
+        Ok(Status::of(outcome))
     }
 
     pub(crate) fn error(self, error: &anyhow::Error) -> Status {

@@ -6,8 +6,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use bytesize::ByteSize;
 use clap::Args;
-use lgi_server::{Folder, Options, Pem, Server};
+use lgi_protocol::milliseconds;
+use lgi_server::{Folder, Options, Pem, Retention, Server};
 use serde_json::json;
 use tracing::Level;
 
@@ -39,6 +41,12 @@ pub(crate) struct Serve {
     /// Disconnect an actor that has had no request or stream for this long
     #[arg(long, value_name = "TIME", default_value = "5m", value_parser = humantime::parse_duration)]
     idle: Duration,
+    /// How long a ruling stays in the journal
+    #[arg(long, value_name = "TIME", default_value = "7d", value_parser = humantime::parse_duration)]
+    journal_age: Duration,
+    /// How large the journal grows before its oldest rulings go
+    #[arg(long, value_name = "SIZE", default_value = "256MiB")]
+    journal_size: ByteSize,
     /// Replace the operator's token and the adoption token
     #[arg(long)]
     new_tokens: bool,
@@ -53,11 +61,16 @@ impl Serve {
         let log = tracing_subscriber::fmt().with_max_level(level).with_target(false);
         log.with_writer(io::stderr).log_internal_errors(false).init();
 
+        let retention = Retention {
+            milliseconds: milliseconds(self.journal_age),
+            bytes: self.journal_size.as_u64(),
+        };
         let Self { data, listen, tls_cert, tls_key, links, idle, new_tokens, .. } = self;
         ensure!(idle >= Duration::from_secs(1), "--idle is at least 1s");
         let tls = tls_cert.zip(tls_key).map(|(certificate, key)| Pem { certificate, key });
         let folder = Folder(data.clone());
-        let server = Server::start(&Options { folder, listen, tls, links, idle, new_tokens })?;
+        let server =
+            Server::start(&Options { folder, listen, tls, links, idle, retention, new_tokens })?;
 
         let (url, links) = (server.url(), server.links());
         let peers = links.map(|links| format!(" and for peers on {links}")).unwrap_or_default();

@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use lgi_check::{Flaw, FlawKind, Pass, Runner};
+use lgi_protocol::api::Explanation;
 use lgi_protocol::text::printable;
 use serde::Serialize;
 use serde_json::json;
 
-use crate::files;
 use crate::output::{Output, Status, join, plural};
+use crate::{files, tree};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -33,6 +34,9 @@ pub(crate) struct Test {
     /// Use NAME.wasm from this folder in place of the bundled law NAME
     #[arg(long, value_name = "FOLDER")]
     modules: Option<PathBuf>,
+    /// Show every ruling as a tree: what each level found, proposed, kept or refused
+    #[arg(long)]
+    trace: bool,
 }
 
 /// What became of one file.
@@ -58,6 +62,18 @@ struct Run {
     file: String,
     #[serde(flatten)]
     verdict: Verdict,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trace: Option<Vec<Traced>>,
+}
+
+/// A ruling, and the line that led to it.
+#[derive(Serialize)]
+struct Traced {
+    line: usize,
+    #[serde(skip)]
+    source: String,
+    #[serde(flatten)]
+    explanation: Explanation,
 }
 
 impl Test {
@@ -74,8 +90,12 @@ impl Test {
         let runner = Runner::new(self.modules)?;
         let (mut runs, mut status) = (Vec::new(), Status::Fine);
         for path in paths {
-            let run =
-                Run { file: path.to_string_lossy().into_owned(), verdict: judge(&runner, &path) };
+            let mut trace = self.trace.then(Vec::new);
+            let verdict = judge(&runner, &path, trace.as_mut());
+            for rulings in trace.iter().flat_map(|trace| trace.chunk_by(|a, b| a.line == b.line)) {
+                out.say(draw(rulings))?;
+            }
+            let run = Run { file: path.to_string_lossy().into_owned(), verdict, trace };
             out.say(describe(&run))?;
             status = status.max(match run.verdict {
                 Verdict::Passed { .. } => Status::Fine,
@@ -111,7 +131,7 @@ fn find(path: &Path) -> std::io::Result<Vec<PathBuf>> {
     Ok(found)
 }
 
-fn judge(runner: &Runner, path: &Path) -> Verdict {
+fn judge(runner: &Runner, path: &Path, trace: Option<&mut Vec<Traced>>) -> Verdict {
     let text = match files::text(path) {
         Ok(text) => text,
         Err(error) => {
@@ -121,20 +141,39 @@ fn judge(runner: &Runner, path: &Path) -> Verdict {
             });
         }
     };
-    match runner.run(&text, path.parent().unwrap_or(path)) {
+    let (folder, lines) = (path.parent().unwrap_or(path), text.lines().collect::<Vec<_>>());
+    let source = |line: usize| lines.get(line - 1).unwrap_or(&"").replace('\t', " ");
+    let result = match trace {
+        None => runner.run(&text, folder),
+        Some(trace) => runner.trace(&text, folder, |line, explanation| {
+            trace.push(Traced { line, source: source(line), explanation });
+        }),
+    };
+    match result {
         Ok(Pass { expectations, warnings }) => {
             let warnings = warnings.iter().map(|(line, what)| format!("line {line}: {what}"));
             Verdict::Passed { expectations, warnings: warnings.collect() }
         }
         Err(Flaw { kind, line, column, message, notes }) => {
-            let source = text.lines().nth(line - 1).unwrap_or_default().replace('\t', " ");
-            let place = Place { line: Some(line), column, source, message, notes };
+            let place = Place { line: Some(line), column, source: source(line), message, notes };
             if kind == FlawKind::Failed { Verdict::Failed(place) } else { Verdict::Unusable(place) }
         }
     }
 }
 
-fn describe(Run { file, verdict }: &Run) -> String {
+/// The rulings of one line. That has only its number if it has a password in it.
+fn draw(rulings: &[Traced]) -> String {
+    let is_secret = |source: &str| {
+        source.contains("reconnects") || rulings.iter().any(|it| it.explanation.concealed)
+    };
+    let heading = rulings.first().map(|Traced { line, source, .. }| {
+        format!("{line:>6} | {}", printable(if is_secret(source) { "" } else { source }))
+    });
+    let trees = join(rulings.iter().map(|it| tree::draw(&it.explanation)), "\n");
+    join(heading.into_iter().chain(trees.lines().map(|line| format!("         {line}"))), "\n")
+}
+
+fn describe(Run { file, verdict, .. }: &Run) -> String {
     let file = printable(file);
     let (word, Place { line, column, source, message, notes }) = match verdict {
         Verdict::Passed { expectations, warnings } => {

@@ -8,8 +8,8 @@ use std::time::Duration;
 use lgi_abi::limits::WAIT_SECONDS;
 use lgi_abi::name::check_name;
 use lgi_protocol::api::{
-    Acknowledgement, Adopted, Adoption, Agent, Batch, Code, Delivery, Health, Law, Outcome,
-    Problem, Send, Sent, Stuck, Takeover,
+    Acknowledgement, Adopted, Adoption, Agent, Batch, Code, Delivery, Explanation, Health,
+    JournalPage, JournalQuery, Law, Outcome, Problem, Send, Sent, Stuck, Takeover,
 };
 use lgi_protocol::{Certificate, Digest, LawSignature, Token};
 use serde::Serialize;
@@ -101,6 +101,17 @@ impl Client {
     /// The events on which a law keeps faulting. For the operator.
     pub fn stuck(&self) -> Result<Vec<Stuck>> {
         self.get("stuck")
+    }
+
+    /// A part of the journal. For the operator.
+    pub fn journal(&self, query: &JournalQuery) -> Result<JournalPage> {
+        let query = serde_urlencoded::to_string(query).map_err(|e| Code::BadRequest.because(e))?;
+        self.get(&format!("journal?{query}"))
+    }
+
+    /// How an agent's law would rule on a send, which does not happen. For the operator.
+    pub fn dry_run(&self, agent: &str, send: &Send) -> Result<Explanation> {
+        self.post(&format!("agents/{}/dry-run", segment(agent)?), send)
     }
 
     /// Makes an agent, or gives the law's objection. For the holder of the adoption token.

@@ -2,13 +2,13 @@
 
 use lgi_abi::Event;
 use lgi_abi::limits::{IDEMPOTENCY_KEY_BYTES, IDEMPOTENCY_MS, MAILBOX, OUTBOX};
-use lgi_abi::manifest::{Manifest, Shape};
 use lgi_abi::name::split_address;
-use lgi_engine::{Chain, Failure, FailureKind, Ruling};
-use lgi_protocol::api::{Code, Outcome, Send};
+use lgi_engine::Occasion;
+use lgi_protocol::api::{Code, Explanation, Outcome, Send};
 use lgi_protocol::{Certificate, Digest};
 
 use crate::certificates::not_good;
+use crate::describe::{Ruled, explanation, unruled};
 use crate::rows::{AgentRow, Place, Stage, Table, Timer};
 use crate::ruling::Home;
 use crate::{Controller, Note, Result, digest};
@@ -53,6 +53,21 @@ impl Controller {
         Ok(outcome)
     }
 
+    /// How the sender's law would rule on a message now. Nothing happens, and nothing is recorded.
+    pub fn explain(&mut self, name: &str, send: &Send) -> Result<Explanation> {
+        Self::check_send(send)?;
+        let row = self.any_row(name)?;
+        // The visit is never carried out, so its state is dropped.
+        let mut home = self.visit_for_actor(name, &row)?;
+        let to = self.addressee(&home, &send.to)?;
+        let event = Event::Sent { to: &to, message: send.message.as_term() };
+        let (now, key, room) = (self.now, home.key, [u64::MAX; _]);
+        let occasion = Occasion { now, home: &home.address, key, event: event.clone(), room };
+        let judgement = self.worker.rehearse(&home.chain, &mut home.state, occasion, None);
+        let judgement = judgement.map_err(|error| Code::Unavailable.because(error))?;
+        Ok(explanation(name, &home.chain, &event, &judgement))
+    }
+
     /// The checks on a send that need no agent.
     pub fn check_send(send: &Send) -> Result<()> {
         split_address(&send.to)
@@ -66,14 +81,18 @@ impl Controller {
 
     fn send_once(&mut self, name: &str, row: &AgentRow, send: &Send) -> Result<Outcome> {
         let mut home = self.visit_for_actor(name, row)?;
-        // An agent here has one address in the law's eyes, however the actor spells it.
-        let to = match self.place(&send.to)? {
-            Ok(Place::Here(name)) => self.address(&home.chain, &name)?,
-            _ => send.to.clone(),
-        };
+        let to = self.addressee(&home, &send.to)?;
         let sent = Event::Sent { to: &to, message: send.message.as_term() };
         let ruling = self.rule_for_actor(&mut home, sent)?;
         self.conclude(home, &ruling)
+    }
+
+    /// An agent here has one address in the law's eyes, however the actor spells it.
+    fn addressee(&mut self, home: &Home<'_>, to: &str) -> Result<String> {
+        match self.place(to)? {
+            Ok(Place::Here(name)) => self.address(&home.chain, &name),
+            _ => Ok(to.to_owned()),
+        }
     }
 
     fn visit_for_actor<'a>(&mut self, name: &'a str, row: &AgentRow) -> Result<Home<'a>> {
@@ -99,24 +118,11 @@ impl Controller {
         home: &mut Home<'_>,
         event: Event<'_>,
     ) -> Result<Ruled> {
-        let name = event.name();
-        let vocabulary: Option<(_, Vocabulary)> = match event {
-            Event::Sent { .. } => Some(("message", |manifest| &manifest.messages)),
-            Event::Certified(_) => Some(("certificate", |manifest| &manifest.attributes)),
-            Event::CertifiedOther(_) => Some((
-                "certificate, which is about a key that the actor did not prove",
-                |manifest| &manifest.attributes,
-            )),
-            _ => None,
-        };
-        Ok(match (self.rule(home, event, [u64::MAX; _])?.ruling, vocabulary) {
-            (Ok(ruling), Some((what, shape))) if ruling.is_empty() => {
-                let failure = no_rule(&home.chain, what, shape);
-                self.report(home.name, name, Note::Failed(home.chain.explain(&failure)));
-                Err(failure)
-            }
-            (ruling, _) => ruling,
-        })
+        let ruling = self.rule(home, event.clone(), [u64::MAX; _])?.ruling;
+        let unruled = ruling.as_ref().ok().and_then(|ruling| unruled(&home.chain, &event, ruling));
+        let Some(failure) = unruled else { return Ok(ruling) };
+        self.report(home.name, event.name(), Note::Failed(home.chain.explain(&failure)));
+        Ok(Err(failure))
     }
 
     fn conclude(&mut self, home: Home<'_>, ruling: &Ruled) -> Result<Outcome> {
@@ -124,21 +130,4 @@ impl Controller {
         self.carry_out(home, ruling, None)?;
         Ok(outcome)
     }
-}
-
-type Vocabulary = fn(&Manifest) -> &Shape;
-type Ruled = std::result::Result<Ruling, Failure>;
-
-fn no_rule(chain: &Chain, what: &str, vocabulary: Vocabulary) -> Failure {
-    let mut known: Vec<&str> = Vec::new();
-    for module in chain.modules() {
-        if let Shape::OneOf(kinds) = vocabulary(module.manifest()) {
-            known.extend(kinds.iter().map(|(functor, _)| functor.as_str()));
-        }
-    }
-    known.sort_unstable();
-    known.dedup();
-    let hint = if known.is_empty() { "" } else { "; the law knows " };
-    let reason = format!("no rule acts on this {what}{hint}{}", known.join(", "));
-    FailureKind::Refused.at(chain.last_level(), reason)
 }

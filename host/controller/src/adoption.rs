@@ -53,12 +53,18 @@ impl Controller {
             }
             let which = (certificates.len() > 1).then_some(index + 1);
             let verified = self.verify(&home, certificate, certificates.split_at(index).0)?;
-            let verified = verified.map_err(|error| not_good(which, &error))?;
+            let verified = match verified {
+                Ok(verified) => verified,
+                Err(error) => return self.abandon(home).and(Err(not_good(which, &error))),
+            };
             rulings.push(self.rule_for_actor(&mut home, verified.event())?);
         }
         let rulings: Vec<_> = match rulings.into_iter().collect() {
             Ok(rulings) => rulings,
-            Err(failure) => return Ok(Err(home.chain.explain(&failure))),
+            Err(failure) => {
+                let objection = home.chain.explain(&failure);
+                return self.abandon(home).map(|()| Err(objection));
+            }
         };
 
         self.enrol(&home, |row| (row.token, row.adoption) = (Some(token), Some(request)))?;
@@ -90,7 +96,9 @@ impl Controller {
         Ok(match (obstacle, chain.initial_state()) {
             (Some(why), _) => Err(Code::Conflict.because(why)),
             (None, Err(error)) => Err(Code::TooLarge.because(error)),
-            (None, Ok(state)) => Ok(Home { name, address, key, chain, state, quitting: false }),
+            (None, Ok(state)) => {
+                Ok(Home { name, address, key, chain, state, quitting: false, minutes: Vec::new() })
+            }
         })
     }
 

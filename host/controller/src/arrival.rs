@@ -5,6 +5,7 @@ use lgi_abi::{Cause, Event, Label, LawRef, Lineage, Op, Recipient, Sender, Term}
 use lgi_engine::{Chain, Failure, FailureKind};
 use lgi_protocol::api::{self, Law};
 
+use crate::describe::unruled;
 use crate::link::Letter;
 use crate::queue::Turn;
 use crate::rows::{Envelope, PeerRow, Source, Stage};
@@ -72,15 +73,14 @@ impl Controller {
         let origin = origin(&from, &ours);
 
         let mut home = self.visit(name, &row)?;
-        let ruling = self
-            .rule(&mut home, Event::Arrived { from, message }, row.room(OUTBOX, self.now))?
-            .ruling;
+        let event = Event::Arrived { from, message };
+        let ruling = self.rule(&mut home, event.clone(), row.room(OUTBOX, self.now))?.ruling;
         self.carry_out(home, &ruling, origin.as_ref())?;
         Ok(match ruling {
-            Ok(ruling) if !ruling.is_empty() => Turn::Settled(Ok(())),
-            Ok(_) => {
-                Turn::returned(Cause::Ignored, format!("no rule of {} acts on it", ours.name()))
-            }
+            Ok(ruling) => match unruled(&ours, &event, &ruling) {
+                None => Turn::Settled(Ok(())),
+                Some(ignored) => Turn::returned(Cause::Ignored, ignored.reason),
+            },
             Err(failure) => failed(&ours, &failure),
         })
     }
@@ -116,7 +116,7 @@ impl Controller {
         let ruling =
             match self.rule(&mut home, Event::Created { creator, args }, [OUTBOX; _])?.ruling {
                 Ok(ruling) => ruling,
-                Err(failure) => return Ok(failed(&ours, &failure)),
+                Err(failure) => return self.abandon(home).map(|()| failed(&ours, &failure)),
             };
         self.enrol(&home, |row| row.password = incoming.letter.password)?;
         self.carry_out(home, [&ruling], origin.as_ref())?;

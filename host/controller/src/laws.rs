@@ -9,7 +9,7 @@ use crate::rows::{Key, LawRow, Table};
 use crate::{Controller, Result};
 
 /// The fewest digits of an id that name a law.
-const SHORT_ID: usize = 8;
+pub(crate) const SHORT_ID: usize = 8;
 
 impl Controller {
     /// Takes in a law. Loading one again adds its new signatures, and ends its retirement.

@@ -80,7 +80,15 @@ impl Ledger {
     }
 
     pub(crate) fn put(&mut self, key: Key, value: &impl Serialize) {
-        self.pending.insert(key.0, Some(encoded(value)));
+        self.put_sized(key, value);
+    }
+
+    /// The same, giving the length of the value.
+    pub(crate) fn put_sized(&mut self, key: Key, value: &impl Serialize) -> usize {
+        let value = encoded(value);
+        let length = value.len();
+        self.pending.insert(key.0, Some(value));
+        length
     }
 
     pub(crate) fn delete(&mut self, key: Key) {

@@ -9,7 +9,9 @@ mod actor;
 mod adoption;
 mod arrival;
 mod certificates;
+mod describe;
 mod identity;
+mod journal;
 mod laws;
 mod ledger;
 mod link;
@@ -20,7 +22,9 @@ mod peers;
 mod presence;
 mod queue;
 mod quit;
+mod rehearsal;
 mod release;
+mod replay;
 mod rows;
 mod ruling;
 mod timers;
@@ -37,10 +41,14 @@ use lgi_protocol::{Digest, SecretKey};
 use lgi_store::{Snapshot, Store};
 
 use identity::Serials;
+pub use journal::Retention;
 use ledger::Ledger;
 use link::Session;
 pub use link::{Greeted, HEARTBEAT_MS};
 use queue::Ready;
+#[doc(hidden)]
+pub use rehearsal::{Flight, Hearing, Rehearsal, Resident};
+pub use replay::Replayed;
 use rows::{FORMAT, Key, Table};
 
 /// How many agents' states stay in memory between commits.
@@ -58,6 +66,8 @@ pub struct Controller {
     /// When each connected actor was last heard of, if that was since the start.
     seen: HashMap<String, u64>,
     sessions: BTreeMap<String, Session>,
+    retention: Retention,
+    rehearsal: Option<Rehearsal>,
     ledger: Ledger,
     engine: Engine,
     worker: Worker,
@@ -70,6 +80,8 @@ pub struct Controller {
     genuine: HashSet<Digest>,
     /// No timer has a smaller key.
     first_timer: Key,
+    /// Nothing in the journal is past its retention before this time.
+    prune_at: u64,
 }
 
 /// What a commit made known.
@@ -90,6 +102,8 @@ pub enum Topic {
     Link(String),
     /// [`Controller::endpoints`] with a release to post.
     Releases,
+    /// [`Controller::journal`].
+    Journal,
 }
 
 /// Something that happened in a ruling and is in no answer to an actor.
@@ -142,6 +156,8 @@ impl Controller {
             idle: None,
             seen: HashMap::new(),
             sessions: BTreeMap::new(),
+            retention: Retention::default(),
+            rehearsal: None,
             ledger,
             engine,
             worker: Worker::default(),
@@ -151,6 +167,7 @@ impl Controller {
             ready: Ready::default(),
             genuine: HashSet::new(),
             first_timer: Table::Timer.key(),
+            prune_at: 0,
         };
         controller.laws()?;
         controller.commit()?;
@@ -165,13 +182,13 @@ impl Controller {
     }
 
     /// Rules on one event that has come due and moves one message on, so that neither kind can
-    /// starve the other. Returns whether there was any.
+    /// starve the other, and trims the journal. Returns whether there was any of that to do.
     pub fn step(&mut self) -> Result<bool> {
         let (fired, moved) = (self.fire_timer(), self.take_turn());
-        Ok(fired? | moved?)
+        Ok(fired? | moved? | self.prune()?)
     }
 
-    /// When [`step`](Self::step) may next have something to do. It can be early, but never late.
+    /// When [`step`](Self::step) may next have an event. It can be early, but never late.
     pub fn next_step(&self) -> Option<u64> {
         if self.ready.is_empty() { self.next_timer() } else { Some(self.now) }
     }
@@ -187,7 +204,7 @@ impl Controller {
             self.chains.clear();
             self.ready.forget();
             self.sessions.values_mut().for_each(Session::rewind);
-            self.first_timer = Table::Timer.key();
+            (self.first_timer, self.prune_at) = (Table::Timer.key(), 0);
         }
         if committed.is_err() || self.states.len() > CACHED_STATES {
             self.states.clear();

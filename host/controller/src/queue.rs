@@ -78,10 +78,15 @@ impl Controller {
             self.ready.is_loaded = true;
         }
         let Some(place) = self.ready.next() else { return Ok(false) };
+        self.serve(place).map(|()| true)
+    }
+
+    /// Moves the first message of a queue on, if there is one and it can be.
+    pub(crate) fn serve(&mut self, place: Place) -> Result<()> {
         let line = self.line(&place)?;
         if line.queue.len() == 0 {
             self.ready.places.remove(&place);
-            return Ok(true);
+            return Ok(());
         }
         let envelope = self.ledger.expect(&queue_key(&place, line.queue.left + 1))?;
         let turn = match &place {
@@ -91,13 +96,13 @@ impl Controller {
         };
         if matches!(turn, Turn::Waits) {
             self.ready.places.remove(&place);
-            return Ok(true);
+            return Ok(());
         }
         self.dequeue(&place, matches!(turn, Turn::Left))?;
         if let Turn::Settled(verdict) = turn {
             self.settle(envelope, verdict)?;
         }
-        Ok(true)
+        Ok(())
     }
 
     /// Takes the first message off a queue. `out` says that it has left, and is yet to be settled.
@@ -153,7 +158,7 @@ impl Controller {
     }
 
     /// Tells the sender's side what became of a message.
-    fn settle(
+    pub(crate) fn settle(
         &mut self,
         Envelope { letter, source, .. }: Envelope,
         verdict: Verdict,
@@ -178,7 +183,8 @@ impl Controller {
         let last = Returned { count: number, at: self.now, to: to.clone(), reason: reason.clone() };
         self.ledger.put(Table::Returned.key().name(from), &last);
         self.report(from, "exception", Note::Returned(to, cause, reason.clone()));
-        let exception = Timer::Exception { level, failed: letter.op, cause, reason };
+        let exception =
+            Timer::Exception { level, failed: letter.op, labels: letter.labels, cause, reason };
         self.set_timer(self.now, from, &number.to_be_bytes(), &exception);
         Ok(())
     }
@@ -221,6 +227,8 @@ impl Ready {
     fn next(&mut self) -> Option<Place> {
         let after = self.last.as_ref().map_or(Bound::Unbounded, Bound::Excluded);
         let next = self.places.range((after, Bound::Unbounded)).next().or(self.places.first());
-        Some(self.last.insert(next?.clone()).clone())
+        // So a ring that has run empty is like a new one.
+        self.last = next.cloned();
+        self.last.clone()
     }
 }

@@ -16,6 +16,7 @@ impl Controller {
             return Ok(());
         }
         let state = self.take_state(name)?;
+        self.record_end(name, &row, &state)?;
         state.entries().for_each(|(entry, _)| self.write_entry(name, entry, 0));
         if let Some(key) = row.key.filter(|_| row.saves) {
             let entries: Vec<_> = state.entries().map(|(Entry(bytes), n)| (bytes, n)).collect();

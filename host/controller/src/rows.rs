@@ -1,8 +1,8 @@
 //! The store's format: each table, its keys and its values. Values are postcard.
 
 use lgi_abi::limits::{CHAIN_DEPTH, RETRY_MS};
-use lgi_abi::{Cause, LawId, Level, PublicKey};
-use lgi_engine::Pedigree;
+use lgi_abi::{Cause, LawId, Level, PublicKey, TermBuf};
+use lgi_engine::{Failure, Pedigree, Ruling};
 use lgi_protocol::api::Release;
 use lgi_protocol::{Digest, LawSignature};
 use serde::{Deserialize, Serialize};
@@ -66,6 +66,10 @@ pub(crate) enum Table {
     Releasing = 23,
     /// Name → the last of its messages that came back.
     Returned = 24,
+    /// The number of its last minute → [`Page`].
+    Journal = 25,
+    /// [`Extent`].
+    JournalExtent = 26,
 }
 
 /// A key, or the start of many.
@@ -314,13 +318,64 @@ pub(crate) struct LinkRow {
     pub(crate) owed: u64,
 }
 
+/// How much of the journal is kept.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Extent {
+    pub(crate) minutes: Window,
+    pub(crate) bytes: u64,
+}
+
+/// The rulings of one visit to an agent. Only an adoption has more than one.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Page {
+    pub(crate) at: u64,
+    pub(crate) agent: String,
+    /// As its law saw it.
+    pub(crate) address: String,
+    pub(crate) key: Option<PublicKey>,
+    pub(crate) law: LawId,
+    pub(crate) minutes: Vec<Minute>,
+    /// Each entry of the state that changed, with the number of its copies before and after. From
+    /// these and the present state follows the state at any page.
+    pub(crate) changes: Vec<(Vec<u8>, u32, u32)>,
+    /// The entries of the saved state that an adoption could get.
+    pub(crate) offered: Vec<(Vec<u8>, u32)>,
+}
+
+/// One entry of the journal.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Minute {
+    Ruled {
+        /// As the ABI encodes it.
+        event: Vec<u8>,
+        room: [u64; CHAIN_DEPTH],
+        ruling: Result<Ruling, Failure>,
+        overruled: Vec<Failure>,
+    },
+    /// A ruling that may have had a password in it.
+    Concealed {
+        /// Whether the event was an agent's first.
+        begins: bool,
+        /// What is shown of the event, the ruling and what was overruled, as JSON.
+        shown: String,
+    },
+    /// An agent that had quit is gone, and its state with it.
+    Ended,
+}
+
 /// Something that is to happen at an agent at a time.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Timer {
     /// This entry of its state comes due.
     Obligation(Vec<u8>),
     /// Its law hears that an operation had no effect.
-    Exception { level: Level, failed: Vec<u8>, cause: Cause, reason: String },
+    Exception {
+        level: Level,
+        failed: Vec<u8>,
+        labels: Vec<(Level, TermBuf)>,
+        cause: Cause,
+        reason: String,
+    },
     /// An answer is forgotten. The timer's key ends with that answer's.
     Forget,
     /// Its actor is disconnected, unless it has been heard of lately.

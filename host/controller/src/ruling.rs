@@ -8,7 +8,7 @@ use lgi_protocol::Certificate;
 use lgi_protocol::api::{Code, Delivery, Label, Problem, Release};
 
 use crate::link::Letter;
-use crate::rows::{AgentRow, Envelope, Key, Place, Source, Stage, Table};
+use crate::rows::{AgentRow, Envelope, Key, Minute, Place, Source, Stage, Table};
 use crate::{Controller, Note, Result, encoded};
 
 /// An agent with an event in hand.
@@ -23,6 +23,8 @@ pub(crate) struct Home<'a> {
     pub(crate) chain: Chain,
     pub(crate) state: State,
     pub(crate) quitting: bool,
+    /// The rulings so far, for the journal.
+    pub(crate) minutes: Vec<Minute>,
 }
 
 /// Whom a ruling's deliveries are from.
@@ -38,7 +40,7 @@ impl Controller {
         let chain = self.chain(row.law)?;
         let (address, state) = (self.address(&chain, name)?, self.take_state(name)?);
         let quitting = row.is_quitting();
-        Ok(Home { name, address, key: row.key, chain, state, quitting })
+        Ok(Home { name, address, key: row.key, chain, state, quitting, minutes: Vec::new() })
     }
 
     /// Asks the law. A ruling changes the state in `home`, and nothing else yet.
@@ -49,9 +51,17 @@ impl Controller {
         room: [u64; CHAIN_DEPTH],
     ) -> Result<Judgement> {
         let (agent, what) = (home.name, event.name());
-        let occasion = Occasion { now: self.now, home: &home.address, key: home.key, event, room };
-        let judgement = self.worker.rule(&home.chain, &mut home.state, occasion);
+        let (now, key) = (self.now, home.key);
+        let occasion = Occasion { now, home: &home.address, key, event: event.clone(), room };
+        let (chain, state) = (&home.chain, &mut home.state);
+        let judgement = match &mut self.rehearsal {
+            Some(rehearsal) => rehearsal.hear(&mut self.worker, agent, chain, state, occasion),
+            None => self.worker.rule(chain, state, occasion),
+        };
         let mut judgement = judgement.map_err(|error| Code::Unavailable.because(error))?;
+        if self.rehearsal.is_none() {
+            home.minutes.push(self.minute(home, &event, room, &judgement)?);
+        }
         for (level, line) in judgement.log.drain(..) {
             self.report(agent, what, Note::Log(home.chain.name_at(level).to_owned(), line));
         }
@@ -71,12 +81,19 @@ impl Controller {
         rulings: impl IntoIterator<Item = &'r Ruling>,
         origin: Option<&Origin>,
     ) -> Result<()> {
+        self.record(&mut home)?;
         home.state.settle(|entry, count| self.write_entry(home.name, entry, count));
         for ruling in rulings {
             self.act(&mut home, ruling, origin)?;
         }
         self.states.insert(home.name.to_owned(), home.state);
         if home.quitting { self.finish_quitting(home.name) } else { Ok(()) }
+    }
+
+    /// Ends a visit to an agent that is not to exist after all.
+    pub(crate) fn abandon(&mut self, mut home: Home<'_>) -> Result<()> {
+        home.state.settle(|_, _| ());
+        self.record(&mut home)
     }
 
     /// The row of an agent, or of what is left of one.

@@ -2,10 +2,10 @@
 
 use lgi_abi::limits::{OUTBOX_RESERVE, RETRY_MS};
 use lgi_abi::state::{Entry, Viewer};
-use lgi_abi::{Event, Level, Op, Term};
-use lgi_engine::{Failure, FailureKind, Judgement, Ruling};
+use lgi_abi::{Event, Op, Term};
 use lgi_protocol::api::{Outcome, Stuck};
 
+use crate::describe::unruled;
 use crate::rows::{Key, Table, Timer};
 use crate::{Controller, Note, Result};
 
@@ -52,7 +52,11 @@ impl Controller {
         if !is_due(self) {
             return Ok(false);
         }
-        let key = self.first_timer.clone();
+        self.fire(self.first_timer.clone()).map(|()| true)
+    }
+
+    /// Fires a timer, whether or not it is due.
+    pub(crate) fn fire(&mut self, key: Key) -> Result<()> {
         let (_, name, which) = parts(&key).ok_or_else(|| self.ledger.damaged())?;
         match self.ledger.expect(&key)? {
             Timer::Obligation(entry) => self.obligation_due(name, Entry(&entry))?,
@@ -73,7 +77,7 @@ impl Controller {
                 self.clear_timer(key);
             }
         }
-        Ok(true)
+        Ok(())
     }
 
     fn obligation_due(&mut self, name: &str, entry: Entry<'_>) -> Result<()> {
@@ -82,8 +86,8 @@ impl Controller {
         let (level, obligation) = (entry.level(), entry.term());
         home.state.remove(entry);
         let event = Event::ObligationDue { level, obligation };
-        let judgement = self.rule(&mut home, event, row.room(OUTBOX_RESERVE, self.now))?;
-        if let Some(fault) = unanswered(&judgement, level) {
+        let judgement = self.rule(&mut home, event.clone(), row.room(OUTBOX_RESERVE, self.now))?;
+        if let Some(fault) = judgement.unanswered(level) {
             // It stays an obligation, so that the law can still repeal it.
             let again = Op::ImposeObligation(obligation, RETRY_MS);
             let imposed = home.state.apply(Viewer { level, private: &[] }, &again, self.now);
@@ -92,15 +96,16 @@ impl Controller {
             let entry = entry.postponed(retry_at);
             let timer = timer_key(retry_at, name, &entry, &Timer::Obligation(Vec::new()));
             self.show_stuck(&timer, "obligation-due", obligation, home.chain.explain(fault))?;
-        } else if judgement.ruling.as_ref().is_ok_and(Ruling::is_empty) {
-            let ignored = FailureKind::Refused.at(level, format!("no rule acts on {obligation}"));
+        } else if let Ok(ruling) = &judgement.ruling
+            && let Some(ignored) = unruled(&home.chain, &event, ruling)
+        {
             self.report(name, "obligation-due", Note::Failed(home.chain.explain(&ignored)));
         }
         self.carry_out(home, &judgement.ruling, None)
     }
 
     fn exception(&mut self, name: &str, which: &[u8], timer: &Timer) -> Result<()> {
-        let &Timer::Exception { level, ref failed, cause, ref reason } = timer else {
+        let &Timer::Exception { level, ref failed, cause, ref reason, .. } = timer else {
             return Ok(());
         };
         let failed: Option<Op<'_>> = lgi_abi::decode(&mut failed.as_slice());
@@ -112,10 +117,15 @@ impl Controller {
         let event = Event::Exception { level, failed, cause, reason };
         let judgement = self.rule(&mut home, event, row.room(OUTBOX_RESERVE, self.now))?;
         if let Some(fault) =
-            unanswered(&judgement, level).filter(|_| !row.has_cut_off(level, self.now))
+            judgement.unanswered(level).filter(|_| !row.has_cut_off(level, self.now))
         {
             let timer = self.set_timer(self.now.saturating_add(RETRY_MS), name, which, timer);
-            self.show_stuck(&timer, "exception", message, home.chain.explain(fault))?;
+            self.show_stuck(
+                &timer,
+                "exception",
+                home.chain.shown(message, false).as_term(),
+                home.chain.explain(fault),
+            )?;
         } else {
             self.update(name, |row| row.count_in_flight(level, -1))?;
         }
@@ -142,16 +152,6 @@ impl Controller {
     }
 }
 
-/// The fault that kept the level whose event this is from answering it. A refusal is an answer. If
-/// the levels above ruled nothing in its place, trying again repeats nothing and may save a refund.
-fn unanswered(judgement: &Judgement, owner: Level) -> Option<&Failure> {
-    let failure = match &judgement.ruling {
-        Err(failure) => Some(failure),
-        Ok(ruling) => judgement.overruled.last().filter(|f| ruling.is_empty() && f.level <= owner),
-    };
-    failure.filter(|failure| failure.kind != FailureKind::Refused)
-}
-
 /// An exception's `which` is its number, so that those of one moment keep their order.
 fn timer_key(due: u64, name: &str, which: &[u8], timer: &Timer) -> Key {
     let key = Table::Timer.key().number(due).name(name);
@@ -165,7 +165,7 @@ fn timer_key(due: u64, name: &str, which: &[u8], timer: &Timer) -> Key {
 }
 
 /// The time, the name and `which`.
-fn parts(timer: &Key) -> Option<(u64, &str, &[u8])> {
+pub(crate) fn parts(timer: &Key) -> Option<(u64, &str, &[u8])> {
     let (due, rest) = timer.rest().split_first_chunk()?;
     let (name, rest) = rest.split_at(rest.iter().position(|&byte| byte == 0)?);
     Some((u64::from_be_bytes(*due), str::from_utf8(name).ok()?, rest.get(2..)?))

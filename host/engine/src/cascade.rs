@@ -11,7 +11,7 @@ use crate::chain::Link;
 use crate::feasible::Means;
 use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded};
 use crate::ruling::Step;
-use crate::{Chain, Failure, HostError, Judgement, Occasion, Ruling};
+use crate::{Chain, Failure, HostError, Judgement, Move, Occasion, Ruling, Trace};
 
 /// Rules on an event, and rules again without the proposals below a firm level for as long as it
 /// fails and there is one.
@@ -20,6 +20,17 @@ pub fn rule(
     chain: &Chain,
     state: &mut State,
     occasion: Occasion<'_>,
+) -> Result<Judgement, HostError> {
+    run(sandbox, chain, state, occasion, None)
+}
+
+/// The same, adding to `trace` if there is one.
+pub(crate) fn run(
+    sandbox: &mut impl Sandbox,
+    chain: &Chain,
+    state: &mut State,
+    occasion: Occasion<'_>,
+    trace: Option<Trace>,
 ) -> Result<Judgement, HostError> {
     let Occasion { now, home, key, event, room } = occasion;
     let all_firm = event.is_firm();
@@ -31,7 +42,7 @@ pub fn rule(
 
     let start = state.mark();
     let mut host = Host::default();
-    (host.chain, host.state, host.now) = (chain.clone(), mem::take(state), now);
+    (host.chain, host.state, host.now, host.trace) = (chain.clone(), mem::take(state), now, trace);
     let mut cascade = Cascade {
         sandbox,
         chain,
@@ -50,17 +61,22 @@ pub fn rule(
             Err(interruption) => interruption,
         };
         cascade.host.state.revert(start);
+        if let Interruption::Failed(failure) = &interruption {
+            cascade.host.note(failure.level, || Move::Failed(failure.clone()));
+        }
         match (interruption, cascade.deepest_firm.take()) {
             (Interruption::Host(error), _) => break Err(error),
             (Interruption::Failed(failure), None) => break Ok(Err(failure)),
             (Interruption::Failed(failure), Some(level)) => {
                 overruled.push(failure);
                 cascade.silenced_from = level;
+                cascade.host.note(level, || Move::Insists);
             }
         }
     };
     *state = cascade.host.state;
-    Ok(Judgement { ruling: ruling?, overruled, log: cascade.host.log })
+    let (log, trace) = (cascade.host.log, cascade.host.trace.unwrap_or_default());
+    Ok(Judgement { ruling: ruling?, overruled, log, trace })
 }
 
 struct Cascade<'a, S> {
@@ -99,13 +115,14 @@ impl<S: Sandbox> Cascade<'_, S> {
     fn attempt(&mut self, means: Means) -> Flow<Ruling> {
         self.allowances = [Allowance::FULL; CHAIN_DEPTH];
         let root = self.chain.at(0).ok_or_else(|| Fault.at(0, "the chain is empty"))?;
-        let ruling = Ruling(self.consult(root, None)?);
+        let ruling = Ruling(self.consult(root, None, false)?);
         means.suffice_for(&ruling)?;
         Ok(ruling)
     }
 
     /// The ruling of one level and all below it. Its operations are applied to the state.
-    fn consult(&mut self, link: &Link, goal: Option<Term<'_>>) -> Flow<Vec<Step>> {
+    fn consult(&mut self, link: &Link, goal: Option<Term<'_>>, firmly: bool) -> Flow<Vec<Step>> {
+        self.host.note(link.level, || Move::Asked { goal: goal.map(Into::into), firmly });
         self.begin_input(link, goal);
         let output = self.call(link, Export::Rule)?;
         let mut output = output.as_slice();
@@ -124,7 +141,7 @@ impl<S: Sandbox> Cascade<'_, S> {
             if !firm || link.level < self.silenced_from {
                 self.deepest_firm = self.deepest_firm.max(firm.then_some(link.level));
                 let before = self.host.state.mark();
-                proposal = self.consult(subordinate, goal)?;
+                proposal = self.consult(subordinate, goal, firm)?;
                 self.host.state.revert(before);
             }
             self.rewrite(link, goal, proposal, &mut steps)?;
@@ -141,6 +158,7 @@ impl<S: Sandbox> Cascade<'_, S> {
         steps: &mut Vec<Step>,
     ) -> Flow<()> {
         let fault = |reason| Fault.at(link.level, reason);
+        self.host.note(link.level, || Move::Rewrites);
         self.begin_input(link, goal);
         for (proposer, op) in proposal.iter().filter_map(|step| step.resolve(self.chain)) {
             let viewer = proposer.viewer();
@@ -160,6 +178,7 @@ impl<S: Sandbox> Cascade<'_, S> {
                 Op::Keep(index) => {
                     let step = proposal.get_mut(index as usize).and_then(Option::take);
                     let step = step.ok_or_else(|| fault("it kept an operation twice, or none"))?;
+                    self.host.note(link.level, || Move::Kept(step.clone()));
                     if let Some((proposer, op)) = step.resolve(self.chain) {
                         self.apply(proposer, &op)?;
                     }
@@ -167,6 +186,9 @@ impl<S: Sandbox> Cascade<'_, S> {
                 }
                 _ => self.accept(link, &op, bytes)?,
             });
+        }
+        for step in proposal.into_iter().flatten() {
+            self.host.note(link.level, || Move::Dropped(step));
         }
         Ok(())
     }
@@ -188,10 +210,9 @@ impl<S: Sandbox> Cascade<'_, S> {
         self.allowance(link).fuel = fuel;
         let panic = self.host.panic.take();
         let output = output.and_then(|output| bounded(&output).map(|()| output));
-        output.map_err(|stop| match (stop, panic) {
-            (Stop::Host(error), _) => Interruption::Host(error),
-            (_, Some(panic)) => Fault.at(link.level, format!("it panicked at {panic}")).into(),
-            (Stop::Fault(reason), None) => Fault.at(link.level, reason).into(),
+        output.map_err(|stop| match stop.into_reason(panic) {
+            Ok(reason) => Fault.at(link.level, reason).into(),
+            Err(error) => Interruption::Host(error),
         })
     }
 
@@ -214,11 +235,13 @@ impl<S: Sandbox> Cascade<'_, S> {
 
     /// Takes a new operation of this level into the ruling, if every superior allows it.
     fn accept(&mut self, link: &Link, op: &Op<'_>, bytes: &[u8]) -> Flow<Step> {
+        let step = Step { level: link.level, bytes: bytes.to_vec() };
+        self.host.note(link.level, || Move::Proposed(step.clone()));
         self.chain
             .allows(link, op)
             .map_err(|reason| Blocked.at(link.level, format!("it {reason}")))?;
         self.apply(link, op)?;
-        Ok(Step { level: link.level, bytes: bytes.to_vec() })
+        Ok(step)
     }
 
     fn apply(&mut self, link: &Link, op: &Op<'_>) -> Flow<()> {
@@ -255,7 +278,7 @@ impl Allowance {
             let over = || format!("it passed the limit of {limit} {what} in one ruling");
             left.checked_sub(amount).map(|rest| *left = rest).ok_or_else(over)
         };
-        if let Op::SetPassword(Some(_)) | Op::Create { password: Some(_), .. } = op {
+        if op.has_password() {
             take(&mut self.passwords, 1, PASSWORDS, "passwords")?;
         }
         match op {

@@ -67,6 +67,12 @@ pub fn identify(modules: &[Module]) -> Result<Vec<LawId>, ChainError> {
     Ok(pedigree::ids(modules.iter().map(Module::digest)))
 }
 
+/// Checks all that admission asks of a chain and its signatures, short of its settings being bound.
+pub fn verify(modules: &[Module], signatures: &[LawSignature]) -> Result<Vec<LawId>, ChainError> {
+    let ids = identify(modules)?;
+    sort_signatures(modules, &ids, signatures).map(|_| ids)
+}
+
 fn check_place(superiors: &[Module], module: &Module) -> Result<(), ChainError> {
     let law = || module.name().to_owned();
     let above = superiors.last().map(|superior| superior.name().to_owned());
@@ -275,6 +281,11 @@ impl Chain {
             FailureKind::Blocked => Outcome::Blocked(objection),
             FailureKind::Fault => Outcome::Fault(objection),
         }
+    }
+
+    /// How one level looks at the control state.
+    pub fn viewer(&self, level: Level) -> Viewer<'_> {
+        self.at(level).map_or(Viewer { level, private: &[] }, Link::viewer)
     }
 
     pub(crate) fn at(&self, level: Level) -> Option<&Link> {

@@ -2,18 +2,35 @@
 
 use std::mem;
 
-use lgi_abi::limits::{FUEL, LOG_LINES, MEMORY_BYTES, RULING_BYTES};
+use lgi_abi::limits::{FUEL, LOG_LINES, MEMORY_BYTES, OPERATIONS, RULING_BYTES};
 use lgi_abi::state::State;
+use lgi_abi::term::Items;
 use lgi_abi::{Level, Op, Pattern};
 
 use crate::chain::Link;
 use crate::ruling::{Step, clip};
-use crate::{Chain, HostError, Module};
+use crate::trace::FOUND;
+use crate::{Chain, HostError, Module, Move, Trace};
 
 /// A way to call modules such that no call sees what an earlier one did.
 pub trait Sandbox {
     /// Calls an export, and returns its output. The module's imports go to `host`.
     fn call(&mut self, call: Call<'_>, host: &mut Host) -> Result<Vec<u8>, Stop>;
+}
+
+/// Answers for the last level of a chain in place of its module, if there is an answer.
+pub(crate) struct Prompted<'a, S> {
+    pub(crate) sandbox: &'a mut S,
+    pub(crate) answer: Option<&'a [u8]>,
+}
+
+impl<S: Sandbox> Sandbox for Prompted<'_, S> {
+    fn call(&mut self, call: Call<'_>, host: &mut Host) -> Result<Vec<u8>, Stop> {
+        match self.answer.filter(|_| call.link.level == host.chain.last_level()) {
+            Some(answer) => Ok(answer.to_vec()),
+            None => self.sandbox.call(call, host),
+        }
+    }
 }
 
 /// One call of a module.
@@ -41,6 +58,8 @@ pub enum Export {
     Rule,
     /// `rewrite`.
     Rewrite,
+    /// `audit`.
+    Audit,
 }
 
 /// Why a call gave no output.
@@ -57,6 +76,15 @@ pub enum Stop {
 impl Stop {
     pub(crate) fn fault(reason: impl ToString) -> Self {
         Self::Fault(reason.to_string())
+    }
+
+    /// The reason for a fault, given what the module said before it trapped.
+    pub(crate) fn into_reason(self, panic: Option<String>) -> Result<String, HostError> {
+        match (self, panic) {
+            (Self::Host(error), _) => Err(error),
+            (_, Some(panic)) => Ok(format!("it panicked at {panic}")),
+            (Self::Fault(reason), None) => Ok(reason),
+        }
     }
 
     pub(crate) fn out_of_fuel() -> Self {
@@ -85,6 +113,8 @@ pub struct Host {
     pub(crate) proposal: Vec<Step>,
     pub(crate) panic: Option<String>,
     pub(crate) log: Vec<(Level, String)>,
+    /// Present if somebody wants it.
+    pub(crate) trace: Option<Trace>,
     /// Fuel for work that the host has done since [`Host::take_cost`].
     cost: u64,
 }
@@ -106,6 +136,8 @@ impl Host {
                 return Err(Stop::out_of_memory());
             }
         }
+        let noted = || Items::new(&found).take(FOUND).map(Into::into).collect();
+        self.note(self.level, || Move::Looked(pattern.into(), noted()));
         Ok(found)
     }
 
@@ -150,6 +182,15 @@ impl Host {
     /// The import `panicked`.
     pub fn panicked(&mut self, message: &str) {
         self.panic = Some(clip(message));
+    }
+
+    pub(crate) fn note(&mut self, level: Level, made: impl FnOnce() -> Move) {
+        let Some(Trace(moves)) = &mut self.trace else { return };
+        // Operations have a limit of their own, and look-ups only have fuel.
+        match made() {
+            Move::Looked(..) if moves.len() >= OPERATIONS => {}
+            made => moves.push((level, made)),
+        }
     }
 
     /// The fuel for the work that the imports have done since the last call of this.

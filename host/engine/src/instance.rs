@@ -92,6 +92,7 @@ struct Exports {
     realloc: TypedFunc<(u32, u32, u32, u32), u32>,
     rule: TypedFunc<(u32, u32), u32>,
     rewrite: TypedFunc<(u32, u32), u32>,
+    audit: Option<TypedFunc<(u32, u32), u32>>,
 }
 
 #[derive(Default)]
@@ -122,6 +123,7 @@ impl Instance {
             realloc: instance.get_typed_func(&mut store, "cabi_realloc")?,
             rule: instance.get_typed_func(&mut store, "rule")?,
             rewrite: instance.get_typed_func(&mut store, "rewrite")?,
+            audit: instance.get_func(&mut store, "audit").map(|it| it.typed(&store)).transpose()?,
         });
         let globals = instance.exports(&mut store).filter(|e| e.name().starts_with(GLOBAL));
         let globals: Vec<_> = globals.filter_map(|export| export.into_global()).collect();
@@ -133,7 +135,14 @@ impl Instance {
         let Self { store, exports, .. } = self;
         store.set_fuel(*fuel)?;
         let input = exports.lower(store.as_context_mut(), input)?;
-        let function = if export == Export::Rule { &exports.rule } else { &exports.rewrite };
+        let function = match export {
+            Export::Rule => &exports.rule,
+            Export::Rewrite => &exports.rewrite,
+            Export::Audit => exports
+                .audit
+                .as_ref()
+                .ok_or_else(|| Stop::fault("its export `audit` is no function"))?,
+        };
         store.data_mut().exports = Some(exports.clone());
         let result = function.call(&mut *store, input)?;
         store.data_mut().exports = None;

@@ -3,6 +3,7 @@
 //! [`Module::parse`] screens one file, [`Engine::admit`] makes a [`Chain`] of several, and a
 //! [`Worker`] rules on events under it. The engine keeps no agents and reads no clock.
 
+mod audit;
 mod cache;
 mod cascade;
 mod chain;
@@ -14,7 +15,9 @@ mod module;
 mod pedigree;
 mod ruling;
 mod screen;
+mod secrets;
 mod settings;
+mod trace;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -22,16 +25,21 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use lgi_abi::limits::MEMORY_BYTES;
 use lgi_abi::state::State;
+use lgi_abi::{Audit, Level};
+use lgi_protocol::api::{self, Problem};
 use lgi_protocol::{Digest, LawSignature};
 use wasmtime::{Config, WasmFeatures};
 
+pub use audit::Broken;
 use cache::Cache;
-pub use chain::{Chain, ChainError, identify};
+pub use chain::{Chain, ChainError, identify, verify};
+use host::Prompted;
 use instance::{Code, Instances};
 pub use module::{Module, ModuleError};
 pub use pedigree::Pedigree;
-pub use ruling::{Failure, FailureKind, HostError, Judgement, Occasion, Ruling, clip};
+pub use ruling::{Failure, FailureKind, HostError, Judgement, Occasion, Ruling, Step, clip};
 pub use settings::{Bound, Portal, SettingError};
+pub use trace::{Move, Trace};
 
 /// What tests and benchmarks need to run the same rulings in another kind of sandbox.
 #[doc(hidden)]
@@ -65,6 +73,17 @@ pub enum AdmissionError {
     /// The fault is not in the modules.
     #[error(transparent)]
     Host(#[from] HostError),
+}
+
+impl AdmissionError {
+    /// As the API reports it.
+    pub fn problem(&self) -> Problem {
+        match self {
+            Self::Module(..) => api::Code::BadRequest.because(self),
+            Self::Chain(_) => api::Code::NoChain.because(self),
+            Self::Host(_) => api::Code::Unavailable.because(self),
+        }
+    }
 }
 
 impl Engine {
@@ -135,5 +154,29 @@ impl Worker {
         occasion: Occasion<'_>,
     ) -> Result<Judgement, HostError> {
         cascade::rule(&mut self.0, chain, state, occasion)
+    }
+
+    /// The same with a trace. The encoded operations in `answer` stand in for whatever the last
+    /// level's module would propose, and are checked as its own would be.
+    pub fn rehearse(
+        &mut self,
+        chain: &Chain,
+        state: &mut State,
+        occasion: Occasion<'_>,
+        answer: Option<&[u8]>,
+    ) -> Result<Judgement, HostError> {
+        let mut sandbox = Prompted { sandbox: &mut self.0, answer };
+        cascade::run(&mut sandbox, chain, state, occasion, Some(Trace::default()))
+    }
+
+    /// Has one level judge its invariants. `facts` are runs of encoded [`Fact`](lgi_abi::Fact)s.
+    pub fn audit(
+        &mut self,
+        chain: &Chain,
+        level: Level,
+        audit: Audit<'_>,
+        facts: &[&[u8]],
+    ) -> Result<Vec<Broken>, HostError> {
+        audit::audit(&mut self.0, chain, level, audit, facts)
     }
 }

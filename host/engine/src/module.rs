@@ -26,6 +26,8 @@ struct Inner {
     code_digest: Digest,
     manifest: Manifest,
     settings: BTreeMap<String, Bound>,
+    /// Whether it has a section of settings.
+    is_bound: bool,
 }
 
 /// Why a file is no usable law.
@@ -97,12 +99,13 @@ impl Module {
         let manifest = sections.custom(MANIFEST_SECTION)?.map(read_manifest).transpose()?;
         screen::code(&bytes)?;
         let manifest = manifest.ok_or(ModuleError::NoManifest)?;
-        screen::exports(&bytes)?;
-        let settings = settings::read(&manifest, sections.custom(SETTINGS_SECTION)?);
+        screen::exports(&bytes, !manifest.invariants.is_empty())?;
+        let section = sections.custom(SETTINGS_SECTION)?;
+        let (settings, is_bound) = (settings::read(&manifest, section), section.is_some());
         let settings = settings.map_err(|error| ModuleError::Manifest(error.to_string()))?;
         let code_digest = Digest::of([sections.without(|_| true).as_slice()]);
         let digest = Digest::of([bytes.as_slice()]);
-        Ok(Self(Arc::new(Inner { bytes, digest, code_digest, manifest, settings })))
+        Ok(Self(Arc::new(Inner { bytes, digest, code_digest, manifest, settings, is_bound })))
     }
 
     /// A copy with settings bound, each given as it is typed. The copy's bytes depend only on the
@@ -112,6 +115,32 @@ impl Module {
         for &(name, text) in values {
             settings.insert(name.to_owned(), Bound::parse(self.declaration(name)?, text)?);
         }
+        self.with_settings(&settings)
+    }
+
+    /// A copy in which the settings of this kind are not bound.
+    pub fn unbind(&self, kind: &Kind) -> Result<Self, SettingError> {
+        let mut settings = self.0.settings.clone();
+        settings.retain(|name, _| self.declaration(name).is_ok_and(|it| it.kind != *kind));
+        if settings == self.0.settings { Ok(self.clone()) } else { self.with_settings(&settings) }
+    }
+
+    /// A copy with the values that `other` has for the settings that both declare alike. If this
+    /// module has been bound, what it has stays, defaults included.
+    pub fn inherit(&self, other: &Self) -> Result<Self, SettingError> {
+        let mut settings = self.0.settings.clone();
+        for (theirs, value) in other.settings() {
+            let is_open = !self.0.is_bound || !settings.contains_key(&theirs.name);
+            let is_alike =
+                self.declaration(&theirs.name).is_ok_and(|ours| ours.kind == theirs.kind);
+            if let Some(value) = value.filter(|_| other.0.is_bound && is_open && is_alike) {
+                settings.insert(theirs.name.clone(), value.clone());
+            }
+        }
+        if settings == self.0.settings { Ok(self.clone()) } else { self.with_settings(&settings) }
+    }
+
+    fn with_settings(&self, settings: &BTreeMap<String, Bound>) -> Result<Self, SettingError> {
         let unusable = |error: &dyn ToString| SettingError::Section(error.to_string());
         let terms: BTreeMap<_, TermBuf> = settings.iter().map(|(k, v)| (k, v.to_term())).collect();
         let json = serde_json::to_vec(&terms).map_err(|error| unusable(&error))?;
@@ -188,9 +217,9 @@ fn read_manifest(json: &[u8]) -> Result<Manifest, ModuleError> {
     }
     let manifest: Manifest = serde_json::from_slice(json).map_err(|error| bad(&error))?;
     // The host goes through these lists during a ruling, which no fuel pays for.
-    let Manifest { protects, private, initial, grants, settings, .. } = &manifest;
-    if protects.len() + private.len() + initial.len() + grants.len() + settings.len() > DECLARATIONS
-    {
+    let Manifest { protects, private, initial, grants, settings, invariants, .. } = &manifest;
+    let rest = initial.len() + grants.len() + settings.len() + invariants.len();
+    if protects.len() + private.len() + rest > DECLARATIONS {
         return Err(bad(&format!("it makes more than {DECLARATIONS} declarations")));
     }
     let settings = || manifest.settings.iter().map(|setting| &setting.name);

@@ -4,6 +4,9 @@ use std::fmt::Display;
 
 use lgi_abi::limits::{CHAIN_DEPTH, MEMORY_BYTES, REASON_BYTES};
 use lgi_abi::{Event, Level, Op, PublicKey};
+use serde::{Deserialize, Serialize};
+
+use crate::Trace;
 
 /// An event, and what the law is told of where it happens.
 #[derive(Clone, Debug)]
@@ -29,21 +32,37 @@ pub struct Judgement {
     pub overruled: Vec<Failure>,
     /// What the levels logged.
     pub log: Vec<(Level, String)>,
+    /// How it came about. It is empty unless it was [rehearsed](crate::Worker::rehearse).
+    pub trace: Trace,
+}
+
+impl Judgement {
+    /// The fault that kept the level whose event this is from answering it. A refusal is an answer.
+    /// If the levels above ruled nothing in its place, trying again repeats nothing and may save a
+    /// refund.
+    pub fn unanswered(&self, owner: Level) -> Option<&Failure> {
+        let failure = match &self.ruling {
+            Err(failure) => Some(failure),
+            Ok(ruling) => self.overruled.last().filter(|f| ruling.is_empty() && f.level <= owner),
+        };
+        failure.filter(|failure| failure.kind != FailureKind::Refused)
+    }
 }
 
 /// Operations that have passed every level.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ruling(pub(crate) Vec<Step>);
 
 /// An encoded operation that has been checked, and the level that made it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Step {
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Step {
     pub(crate) level: Level,
     pub(crate) bytes: Vec<u8>,
 }
 
 impl Step {
-    pub(crate) fn op(&self) -> Option<Op<'_>> {
+    /// The operation.
+    pub fn op(&self) -> Option<Op<'_>> {
         lgi_abi::decode(&mut self.bytes.as_slice())
     }
 }
@@ -61,7 +80,7 @@ impl Ruling {
 }
 
 /// Why an event failed.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Failure {
     /// In what way.
     pub kind: FailureKind,
@@ -72,7 +91,7 @@ pub struct Failure {
 }
 
 /// A way for an event to fail.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum FailureKind {
     /// The law said `refuse`.
     Refused,

@@ -94,8 +94,9 @@ fn function(body: &FunctionBody<'_>) -> Result<(), ModuleError> {
 }
 
 /// Checks the names. The types are checked when the module is linked.
-pub(crate) fn exports(bytes: &[u8]) -> Result<(), ModuleError> {
+pub(crate) fn exports(bytes: &[u8], has_invariants: bool) -> Result<(), ModuleError> {
     let mut missing = vec!["rule", "rewrite", "memory", "cabi_realloc"];
+    missing.extend(has_invariants.then_some("audit"));
     for payload in Parser::new(0).parse_all(bytes) {
         if let Payload::ExportSection(exports) = payload? {
             for export in exports {

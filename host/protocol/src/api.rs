@@ -3,12 +3,14 @@
 //! A request with an unknown field is refused, so that a misspelling cannot pass in silence. An
 //! answer may gain fields.
 
+mod journal;
 mod outside;
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+pub use journal::*;
 pub use outside::*;
 
 use crate::text::printable;
@@ -166,6 +168,20 @@ pub struct Objection {
 }
 
 impl Outcome {
+    /// Every kind, as JSON names it.
+    pub const KINDS: [&str; 4] = ["accepted", "refused", "blocked", "fault"];
+
+    /// Which of those it is.
+    pub fn kind(&self) -> &'static str {
+        let [accepted, refused, blocked, fault] = Self::KINDS;
+        match self {
+            Self::Accepted => accepted,
+            Self::Refused(_) => refused,
+            Self::Blocked(_) => blocked,
+            Self::Fault(_) => fault,
+        }
+    }
+
     /// What stood in the way, if anything did.
     pub fn objection(&self) -> Option<&Objection> {
         match self {

@@ -15,6 +15,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use lgi_controller::Controller;
+pub use lgi_controller::Retention;
 use lgi_engine::{Engine, HostError};
 use lgi_protocol::api::Problem;
 use lgi_protocol::{Digest, NoRandomness, milliseconds};
@@ -47,6 +48,8 @@ pub struct Options {
     pub links: Option<SocketAddr>,
     /// How long an actor may be silent before it is disconnected.
     pub idle: Duration,
+    /// How long rulings stay in the journal.
+    pub retention: Retention,
     /// Whether to replace the operator's token and the adoption token.
     pub new_tokens: bool,
 }
@@ -166,6 +169,7 @@ fn open(options: &Options, engine: &Engine) -> Result<(Controller, [Digest; 2]),
     let store = Redb::open(folder.store()).map_err(|e| Error::Store(folder.store(), e))?;
     let mut controller = Controller::open(Box::new(store), engine.clone(), Digest::random()?)?;
     controller.set_idle(milliseconds(*idle));
+    controller.set_retention(options.retention);
     let credentials = match controller.credentials()? {
         Some(hashes) if !new_tokens => hashes,
         _ => {

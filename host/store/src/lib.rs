@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 pub use disk::Redb;
-pub use memory::Memory;
+pub use memory::{Memory, Moment};
 
 /// The new value of each key, or `None` to delete it.
 pub type Batch = BTreeMap<Vec<u8>, Option<Vec<u8>>>;

@@ -8,40 +8,56 @@ use crate::{Batch, Error, Row, Snapshot, Store};
 
 /// Rows in memory. Clones share them, so a controller can be dropped and opened again.
 #[derive(Clone, Debug, Default)]
-pub struct Memory(Arc<Mutex<Rows>>);
+pub struct Memory(Arc<Mutex<Moment>>);
 
-type Rows = BTreeMap<Vec<u8>, Vec<u8>>;
+/// The rows of a [`Memory`] after some commit. Clones are cheap.
+#[derive(Clone, Debug, Default)]
+pub struct Moment(Arc<BTreeMap<Bytes, Bytes>>);
+
+type Bytes = Arc<[u8]>;
 
 impl Memory {
-    fn rows(&self) -> MutexGuard<'_, Rows> {
+    /// The rows as they are now.
+    pub fn moment(&self) -> Moment {
+        self.rows().clone()
+    }
+
+    /// Puts the rows back as they were.
+    pub fn go_back(&self, moment: &Moment) {
+        *self.rows() = moment.clone();
+    }
+
+    fn rows(&self) -> MutexGuard<'_, Moment> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Store for Memory {
     fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>, Error> {
-        Ok(self.rows().get(key).cloned())
+        Ok(self.rows().0.get(key).map(|value| value.to_vec()))
     }
 
     fn scan(&mut self, keys: Range<&[u8]>, limit: usize) -> Result<Vec<Row>, Error> {
         let rows = self.rows();
-        let from = rows.range::<[u8], _>((Bound::Included(keys.start), Bound::Unbounded));
-        let found = from.take_while(|(key, _)| key.as_slice() < keys.end).take(limit);
-        Ok(found.map(|(key, value)| (key.clone(), value.clone())).collect())
+        let from = rows.0.range::<[u8], _>((Bound::Included(keys.start), Bound::Unbounded));
+        let found = from.take_while(|(key, _)| key.as_ref() < keys.end).take(limit);
+        Ok(found.map(|(key, value)| (key.to_vec(), value.to_vec())).collect())
     }
 
     fn commit(&mut self, batch: &Batch) -> Result<(), Error> {
-        let mut rows = self.rows();
+        let mut moment = self.rows();
+        let rows = Arc::make_mut(&mut moment.0);
         for (key, value) in batch {
             match value {
-                Some(value) => rows.insert(key.clone(), value.clone()),
-                None => rows.remove(key),
+                Some(value) => rows.insert(key.as_slice().into(), value.as_slice().into()),
+                None => rows.remove(key.as_slice()),
             };
         }
         Ok(())
     }
 
     fn snapshot(&mut self) -> Result<Snapshot, Error> {
-        Ok(Box::new(self.rows().clone().into_iter().map(Ok)))
+        let rows = Arc::unwrap_or_clone(self.moment().0).into_iter();
+        Ok(Box::new(rows.map(|(key, value)| Ok((key.to_vec(), value.to_vec())))))
     }
 }

@@ -1,5 +1,8 @@
 //! Money that enters only from the bank, moves between agents, and is never lost or made.
 
+mod invariants;
+
+use invariants::*;
 use lgi_sdk::prelude::*;
 
 const BANK: Authority = Authority::new("bank");
@@ -17,7 +20,13 @@ enum Attribute {
 
 struct Budget;
 
-#[law(name = "budget", settings = [BANK], initial = ["budget(0)"], protects = ["budget(_)"])]
+#[law(
+    name = "budget",
+    settings = [BANK],
+    initial = ["budget(0)"],
+    protects = ["budget(_)"],
+    invariants = [money_is_conserved, nobody_is_in_debt, funds_count_once],
+)]
 impl Law for Budget {
     type Message = Msg;
     type Attribute = Attribute;

@@ -1,5 +1,8 @@
 //! Purchasing by delegated budget: a chief, one supervisor at a time, auditors and buyers.
 
+mod invariants;
+
+use invariants::*;
 use lgi_sdk::prelude::*;
 
 const ADMIN: Authority = Authority::new("admin");
@@ -76,6 +79,15 @@ struct Purchasing;
     name = "purchasing",
     settings = [ADMIN, CHIEF, VENDORS],
     protects = ["type(_)", "role(_)", "budget(_)", "supervisor-appointed"],
+    invariants = [
+        orders_never_exceed_what_the_chief_provided,
+        no_money_is_lost,
+        at_most_one_supervisor,
+        the_chief_knows_of_the_supervisor,
+        nobody_both_supervises_and_audits,
+        the_first_type_decides_what_an_agent_holds,
+        each_message_is_sent_by_its_role,
+    ],
 )]
 impl Law for Purchasing {
     type Message = Msg;

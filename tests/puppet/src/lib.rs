@@ -47,9 +47,9 @@ enum Step {
     Label(Wild),
     /// Any use of the power of this name.
     Power(Text),
-    Create(Address, Option<Text>, Term),
+    Create(Address, Option<Password>, Term),
     CreateAbroad(Address, Term),
-    SetPassword(Option<Text>),
+    SetPassword(Option<Password>),
     TrustSubject(Text),
     Certify(Term, Option<Address>),
     Release(Address, Term),

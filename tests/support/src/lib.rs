@@ -80,6 +80,11 @@ impl Draft {
         Self { manifest, wasm }
     }
 
+    /// A compiled law, to be given another manifest.
+    pub fn of(wasm: &[u8], manifest: &Manifest) -> Self {
+        Self { manifest: manifest.clone(), wasm: wasm.to_vec() }
+    }
+
     /// Makes it a subordinate.
     pub fn refines(mut self, superior: &str) -> Self {
         self.manifest.refines = Some(superior.into());

@@ -93,6 +93,20 @@ impl<'a> Term<'a> {
         }
     }
 
+    /// The integer that it ends with, if it does: 60 for `ticket(t1, 60)`.
+    pub fn last_integer(self) -> Option<i128> {
+        let mut rest = self.0;
+        let mut last = None;
+        while let Some(token) = cbor::token(&mut rest) {
+            last = match token {
+                Token::Unsigned(n) => Some(n.into()),
+                Token::Negative(n) => Some(-1 - i128::from(n)),
+                _ => None,
+            };
+        }
+        last
+    }
+
     /// The functor and its argument: `("budget", Some(100))` for `budget(100)`, and
     /// `("staff", None)` for `staff`. Several arguments are one list.
     pub fn split(self) -> Option<(&'a str, Option<Self>)> {

@@ -2,9 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use lgi_abi::{LawId, PatternBuf};
+
 use super::cursor::Cursor;
-use super::{Action, Certificate, Expectation, Law, Mail, Scenario, Setting, Step};
-use crate::{Flaw, FlawKind};
+use super::{Action, Certificate, Expectation, Fate, Law, Line, Mail, Scenario, Setting, Step};
+use crate::{Flaw, FlawKind, hostile};
+
+const KEYWORDS: &str = "`law`, `set`, `expect`, `wait`, `restart`, `endpoint`, `hold`, `flow`, `arrive`, `fail`, `return`";
 
 pub(crate) fn parse(text: &str) -> Result<Scenario<'_>, Flaw> {
     let mut parser = Parser::default();
@@ -28,66 +32,115 @@ struct Parser<'a> {
     scenario: Scenario<'a>,
     agents: BTreeSet<&'a str>,
     endpoints: BTreeSet<&'a str>,
+    holding: bool,
 }
 
 impl<'a> Parser<'a> {
     fn statement(&mut self, line: &mut Cursor<'a>) -> Result<(), Flaw> {
-        let start = *line;
-        let first =
-            line.name("`law`, `set`, `expect`, `wait`, `restart`, `endpoint` or an agent")?;
+        let (start, first) = (*line, line.name(&format!("{KEYWORDS} or an agent"))?);
         // The second word decides, so that an agent may be called `law`.
-        let step = if line.sign("->") {
-            let to = line.name("the receiver")?;
+        let statement = match self.deed(start, first, line)? {
+            Some(step) => Line::Step(step),
+            None if first == "law" => return self.define(line),
+            None if first == "set" => return self.set(line),
+            None if first == "expect" => Line::Expect(self.expectation(line)?),
+            None => Line::Step(self.step(start, first, line)?),
+        };
+        self.scenario.lines.push((line.line, statement));
+        Ok(())
+    }
+
+    /// A line that starts with an agent, if this is one.
+    fn deed(
+        &mut self,
+        start: Cursor<'a>,
+        agent: &'a str,
+        line: &mut Cursor<'a>,
+    ) -> Result<Option<Step>, Flaw> {
+        let action = if line.sign("->") {
+            let to = line.name("the receiver")?.to_owned();
             line.need(":")?;
-            Step::Act(self.known(start, first)?, Action::Send { to, message: line.term()? })
+            Action::Send { to, message: line.term()? }
         } else if line.word("adopts") {
-            self.introduce(start, first)?;
-            let law = self.law(line)?.name;
+            self.introduce(start, agent)?;
+            let law = self.law(line)?.name.clone();
             let args = line.word("given").then(|| line.term()).transpose()?.unwrap_or_default();
             let mut certificates = Vec::new();
             while line.word(if certificates.is_empty() { "with" } else { "and" }) {
                 certificates.push(certificate(line)?);
             }
-            Step::Act(first, Action::Adopt { law, args, certificates })
+            Action::Adopt { law, args, certificates }
         } else if line.word("presents") {
-            Step::Act(self.known(start, first)?, Action::Present(certificate(line)?))
+            Action::Present(certificate(line)?)
         } else if line.word("disconnects") {
-            Step::Act(self.known(start, first)?, Action::Disconnect)
+            Action::Disconnect
         } else if line.word("reconnects") {
-            let password = line.word("with").then(|| line.text()).transpose()?;
-            Step::Act(self.known(start, first)?, Action::Reconnect { password })
+            Action::Reconnect { password: line.word("with").then(|| line.text()).transpose()? }
+        } else if line.word("proposes") {
+            return Ok(Some(Step::Propose(
+                agent.to_owned(),
+                commas(line, |line| self.operation(line))?,
+            )));
         } else {
-            match first {
-                "law" => return self.define(line),
-                "set" => return self.set(line),
-                "expect" => Step::Expect(self.expectation(line)?),
-                "restart" => Step::Restart,
-                "endpoint" => {
-                    let (at, name) = (*line, line.name("a name for the endpoint")?);
-                    if self.agents.contains(name) {
-                        return Err(at.error(format!("{name} is an agent")));
-                    }
-                    self.endpoints.insert(name);
-                    Step::Endpoint { name, refuses: line.word("refuses") }
+            return Ok(None);
+        };
+        Ok(Some(Step::Act(self.known(start, agent)?.to_owned(), action)))
+    }
+
+    fn step(
+        &mut self,
+        start: Cursor<'a>,
+        first: &'a str,
+        line: &mut Cursor<'a>,
+    ) -> Result<Step, Flaw> {
+        Ok(match first {
+            "restart" => Step::Restart,
+            "hold" | "flow" => {
+                self.holding = first == "hold";
+                if self.holding { Step::Hold } else { Step::Flow }
+            }
+            "endpoint" => {
+                let (at, name) = (*line, line.name("a name for the endpoint")?);
+                if self.agents.contains(name) {
+                    return Err(at.error(format!("{name} is an agent")));
                 }
-                "wait" => {
-                    let (at, what) = (*line, "a time such as `90m` or `1d 12h`");
-                    let time = humantime::parse_duration(line.rest(what)?);
-                    Step::Wait(time.map_err(|_| at.expected(what))?)
-                }
-                _ if self.agents.contains(first) => {
+                self.endpoints.insert(name);
+                Step::Endpoint { name: name.to_owned(), refuses: line.word("refuses") }
+            }
+            "wait" => {
+                let (at, what) = (*line, "a time such as `90m` or `1d 12h`");
+                let time = humantime::parse_duration(line.rest(what)?);
+                Step::Wait(time.map_err(|_| at.expected(what))?)
+            }
+            _ if let Some(fate) = Fate::ALL.into_iter().find(|fate| fate.word() == first) => {
+                let from = line.name("the sender")?.to_owned();
+                line.need("->")?;
+                let to = line.name("the receiver")?.to_owned();
+                if !self.holding {
                     return Err(
-                        line.expected("`->`, `adopts`, `presents`, `disconnects` or `reconnects`")
+                        start.error("nothing stays in flight unless a line above says `hold`")
                     );
                 }
-                _ => {
-                    let known = "`law`, `set`, `expect`, `wait`, `restart`, `endpoint`, or `AGENT adopts LAW`";
-                    return Err(start.expected(known));
-                }
+                Step::Move { fate, from, to }
             }
-        };
-        self.scenario.steps.push((line.line, step));
-        Ok(())
+            _ if self.agents.contains(first) => {
+                return Err(line.expected(
+                    "`->`, `adopts`, `presents`, `disconnects`, `reconnects` or `proposes`",
+                ));
+            }
+            _ => return Err(start.expected(&format!("{KEYWORDS}, or `AGENT adopts LAW`"))),
+        })
+    }
+
+    fn operation(&self, line: &mut Cursor<'a>) -> Result<PatternBuf, Flaw> {
+        let (at, operation) = (*line, line.pattern()?);
+        let is_law = |name: &str| self.scenario.laws.iter().any(|law| law.name == name);
+        match hostile::encode(&operation, |name| is_law(name).then_some(LawId([0; 32]))) {
+            Some(_) => Ok(operation),
+            None => {
+                Err(at.expected("an operation such as `add(TERM)` or `forward(AGENT, TERM, LAW)`"))
+            }
+        }
     }
 
     fn define(&mut self, line: &mut Cursor<'a>) -> Result<(), Flaw> {
@@ -100,28 +153,35 @@ impl<'a> Parser<'a> {
         while !line.is_done() {
             modules.push(line.path()?);
         }
-        self.scenario.laws.push(Law { line: line.line, name, modules, settings: Vec::new() });
+        self.scenario.laws.push(Law {
+            line: line.line,
+            name: name.to_owned(),
+            modules,
+            settings: Vec::new(),
+        });
         Ok(())
     }
 
     fn set(&mut self, line: &mut Cursor<'a>) -> Result<(), Flaw> {
-        let (start, running) = (*line, !self.scenario.steps.is_empty());
+        let start = *line;
         let (law, at, name) = (self.law(line)?, *line, line.name("a setting")?);
         if let Some(earlier) = law.settings.iter().find(|setting| setting.name == name) {
             return Err(at.error(format!("line {} has already set {name}", earlier.line)));
         }
         line.need("=")?;
-        law.settings.push(Setting { line: line.line, name, value: line.rest("a value")? });
-        let name = law.name;
-        let adopts = |(_, step): &(_, Step<'_>)| matches!(step, Step::Act(_, Action::Adopt { law, .. }) if *law == name);
-        if running && self.scenario.steps.iter().any(adopts) {
+        let (name, value) = (name.to_owned(), line.rest("a value")?.to_owned());
+        law.settings.push(Setting { line: line.line, name, value });
+        let name = law.name.clone();
+        let adopts = |(_, line): &(_, Line<'_>)| matches!(line, Line::Step(Step::Act(_, Action::Adopt { law, .. })) if *law == name);
+        if self.scenario.lines.iter().any(adopts) {
             return Err(start.error(format!("a setting is part of {name}; set it before adopting")));
         }
         Ok(())
     }
 
     fn expectation(&mut self, line: &mut Cursor<'a>) -> Result<Expectation<'a>, Flaw> {
-        let (at, agent) = (*line, line.name("`refused`, `accepted` or an agent")?);
+        let what = "`refused`, `accepted`, `invariants hold`, `no faults` or an agent";
+        let (at, agent) = (*line, line.name(what)?);
         let expectation =
             if line.word("receives") {
                 let expectation = Expectation::Receives { agent, mail: something(line, mail)? };
@@ -147,6 +207,8 @@ impl<'a> Parser<'a> {
                     "accepted" | "refused" if self.agents.is_empty() => {
                         Err(at.error("nothing has been adopted or sent yet"))
                     }
+                    "invariants" if line.word("hold") => Ok(Expectation::InvariantsHold),
+                    "no" if line.word("faults") => Ok(Expectation::NoFaults),
                     "accepted" => Ok(Expectation::Accepted),
                     "refused" => Ok(Expectation::Refused {
                         by: line.word("by").then(|| line.name("a module's name")).transpose()?,
@@ -154,13 +216,13 @@ impl<'a> Parser<'a> {
                     }),
                     _ if self.agents.contains(agent) => Err(line
                         .expected("`receives`, `has`, `lacks`, `owes`, `exists` or `is absent`")),
-                    _ => Err(at.expected("`refused`, `accepted` or an agent")),
+                    _ => Err(at.expected(what)),
                 };
             };
         self.known(at, agent).map(|_| expectation)
     }
 
-    fn law(&mut self, line: &mut Cursor<'a>) -> Result<&mut Law<'a>, Flaw> {
+    fn law(&mut self, line: &mut Cursor<'a>) -> Result<&mut Law, Flaw> {
         let (at, name) = (*line, line.name("a law")?);
         let law = self.scenario.laws.iter_mut().find(|law| law.name == name);
         law.ok_or_else(|| at.error(format!("no line above says `law {name} = MODULE...`")))
@@ -204,14 +266,23 @@ fn mail<'a>(line: &mut Cursor<'a>) -> Result<Mail<'a>, Flaw> {
     })
 }
 
-fn certificate<'a>(line: &mut Cursor<'a>) -> Result<Certificate<'a>, Flaw> {
+fn certificate(line: &mut Cursor<'_>) -> Result<Certificate, Flaw> {
     let reusable = line.word("reusable");
-    let authority = line.name("an authority")?;
+    let authority = line.name("an authority")?.to_owned();
     let about = line.word("about").then(|| line.name("whom it is about")).transpose()?;
     line.need(":")?;
-    let mut attributes = vec![line.term()?];
+    let attributes = commas(line, Cursor::term)?;
+    Ok(Certificate { authority, reusable, about: about.map(str::to_owned), attributes })
+}
+
+/// One or more of what `read` reads.
+fn commas<'a, T>(
+    line: &mut Cursor<'a>,
+    read: impl Fn(&mut Cursor<'a>) -> Result<T, Flaw>,
+) -> Result<Vec<T>, Flaw> {
+    let mut items = vec![read(line)?];
     while line.sign(",") {
-        attributes.push(line.term()?);
+        items.push(read(line)?);
     }
-    Ok(Certificate { authority, reusable, about, attributes })
+    Ok(items)
 }

@@ -45,6 +45,7 @@ pub(super) fn run(out: Output) -> Result<Status> {
         tls: None,
         links: None,
         idle: Duration::from_secs(3600),
+        retention: Default::default(),
         new_tokens: false,
     })?;
     let mut demo = Demo::new(out, server.url(), &folder)?;

@@ -2,6 +2,7 @@
 
 use lgi_abi::Power;
 use lgi_abi::limits::{IDEMPOTENCY_MS, PASSWORDS, RETRY_MS};
+use lgi_controller::Retention;
 use lgi_protocol::LawId;
 use lgi_protocol::api::{Adoption, Code, Outcome};
 use lgi_test_support::{Draft, puppet, term};
@@ -251,6 +252,8 @@ fn a_subordinate_cannot_put_off_its_superior_s_quit() {
 #[test]
 fn an_agent_that_has_gone_leaves_only_its_last_mail_and_answers_and_those_for_a_day() {
     let mut world = World::with(obedient("law"));
+    world.controller.set_retention(Retention { milliseconds: 0, ..Retention::default() });
+    world.settle();
     let law = world.controller.agent("ann").unwrap().law.id;
     let rows = |world: &mut World| world.controller.snapshot().unwrap().count();
     let before = rows(&mut world);

@@ -5,10 +5,12 @@
 mod adoption;
 mod certificates;
 mod durability;
+mod journal;
 mod life;
 mod links;
 mod messages;
 mod release;
+mod replay;
 mod rifts;
 mod time;
 

@@ -46,6 +46,7 @@ impl Sandbox for Components {
         let output = match call.export {
             Export::Rule => law.call_rule(&mut store, call.input),
             Export::Rewrite => law.call_rewrite(&mut store, call.input),
+            Export::Audit => law.call_audit(&mut store, call.input),
         };
         *call.fuel = store.get_fuel().unwrap();
         *host = store.into_data().0;

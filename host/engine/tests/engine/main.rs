@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::indexing_slicing, clippy::panic, reason = "these are tests")]
 
 mod admission;
+mod audit;
 mod cascade;
 mod component;
 mod fresh;
@@ -11,6 +12,7 @@ mod hostile;
 mod limits;
 mod model;
 mod reset;
+mod trace;
 
 use std::sync::LazyLock;
 

@@ -1,7 +1,9 @@
 //! Who is asking, and what they sent. Every refusal here is a [`Problem`] in JSON.
 
+use std::error::Error;
+
 use axum::body::Bytes;
-use axum::extract::{FromRequest, FromRequestParts, Path, Request};
+use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use lgi_abi::limits::REQUEST_BYTES;
@@ -28,6 +30,9 @@ pub(super) struct Actor {
 
 /// The one parameter in the path.
 pub(super) struct Named(pub(super) String);
+
+/// The query.
+pub(super) struct Params<T>(pub(super) T);
 
 /// A JSON body, whatever type it claims, since `curl -d` claims a form. What is wrong with it is
 /// held back until the caller is known.
@@ -97,6 +102,18 @@ impl FromRequestParts<Api> for Named {
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Answer<Self> {
         let path = Path::from_request_parts(parts, api).await;
         Ok(Self(path.map_err(|error| Code::BadRequest.because(error.body_text()))?.0))
+    }
+}
+
+impl<T: DeserializeOwned> FromRequestParts<Api> for Params<T> {
+    type Rejection = Rejection;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Api) -> Answer<Self> {
+        let Query(query) = Query::try_from_uri(&parts.uri).map_err(|error| {
+            let cause = error.source().map_or(error.body_text(), ToString::to_string);
+            Code::BadRequest.because(format!("the query: {cause}"))
+        })?;
+        Ok(Self(query))
     }
 }
 

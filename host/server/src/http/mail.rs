@@ -1,11 +1,8 @@
 //! An actor receives. A delivery is offered again until it is acknowledged.
 
-use std::error::Error;
 use std::time::Duration;
 
 use axum::Json;
-use axum::extract::Query;
-use axum::extract::rejection::QueryRejection;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use axum::response::sse::{Event, KeepAlive, Sse};
@@ -16,7 +13,7 @@ use lgi_protocol::api::{Acknowledgement, Code, Delivery, Problem};
 use serde::Deserialize;
 
 use super::Answer;
-use super::extract::{Actor, Body};
+use super::extract::{Actor, Body, Params};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -28,9 +25,7 @@ pub(super) struct Wanted {
     limit: Option<usize>,
 }
 
-type Params = Result<Query<Wanted>, QueryRejection>;
-
-pub(super) async fn poll(actor: Actor, params: Params) -> Answer<Json<Vec<Delivery>>> {
+pub(super) async fn poll(actor: Actor, params: Params<Wanted>) -> Answer<Json<Vec<Delivery>>> {
     let (after, limit, wait) = read(params)?;
     let mut mail = look(&actor, after, limit).await?;
     if mail.is_empty() && !wait.is_zero() {
@@ -43,7 +38,7 @@ pub(super) async fn poll(actor: Actor, params: Params) -> Answer<Json<Vec<Delive
 pub(super) async fn stream(
     actor: Actor,
     headers: HeaderMap,
-    params: Params,
+    params: Params<Wanted>,
 ) -> Answer<impl IntoResponse> {
     let (after, limit, _) = read(params)?;
     let resumed = headers.get("last-event-id").map(|id| {
@@ -73,11 +68,9 @@ pub(super) async fn acknowledge(
     Ok(StatusCode::NO_CONTENT)
 }
 
-fn read(params: Params) -> Result<(u64, usize, Duration), Problem> {
-    let Query(Wanted { after, wait, limit }) = params.map_err(|e| {
-        let cause = e.source().map_or(e.body_text(), ToString::to_string);
-        Code::BadRequest.because(format!("the query takes whole numbers: {cause}"))
-    })?;
+fn read(
+    Params(Wanted { after, wait, limit }): Params<Wanted>,
+) -> Result<(u64, usize, Duration), Problem> {
     match limit.unwrap_or(BATCH) {
         limit @ 1..=BATCH if wait <= WAIT_SECONDS => Ok((after, limit, Duration::from_secs(wait))),
         _ => Err(Code::BadRequest.because(format!(

@@ -2,6 +2,7 @@
 
 mod actor;
 mod extract;
+mod journal;
 mod mail;
 mod operator;
 mod outside;
@@ -72,12 +73,14 @@ fn routes(api: Api) -> Router {
         .route("/v1/endpoints/{endpoint}/settle", post(outside::settle_release))
         .route("/v1/backup", get(outside::backup))
         .route("/v1/stuck", get(operator::stuck))
+        .route("/v1/journal", get(journal::read))
         .route("/v1/agents", post(actor::adopt))
         .route("/v1/agents/{agent}", get(operator::agent))
         .route("/v1/agents/{agent}/takeover", post(actor::take_over))
         .route("/v1/agents/{agent}/disconnect", post(actor::disconnect))
         .route("/v1/agents/{agent}/certificates", post(actor::present))
         .route("/v1/agents/{agent}/send", post(actor::send))
+        .route("/v1/agents/{agent}/dry-run", post(operator::dry_run))
         .route("/v1/agents/{agent}/batch", post(actor::batch))
         .route("/v1/agents/{agent}/mail", get(mail::poll))
         .route("/v1/agents/{agent}/mail/stream", get(mail::stream))

@@ -5,11 +5,11 @@ use axum::body::Bytes;
 use axum::extract::multipart::MultipartRejection;
 use axum::extract::{Multipart, State};
 use axum::http::StatusCode;
-use lgi_engine::{AdmissionError, Chain, Engine, Module};
-use lgi_protocol::api::{Agent, Code, Law, Problem, Stuck};
+use lgi_engine::{Chain, Engine, Module};
+use lgi_protocol::api::{Agent, Code, Explanation, Law, Problem, Send, Stuck};
 use lgi_protocol::{LawSignature, text};
 
-use super::extract::{Named, Operator};
+use super::extract::{Body, Named, Operator};
 use super::{Answer, Api};
 
 const FORM: &str = "send a form with a `module` for each level, root first, and any `signature`";
@@ -32,6 +32,16 @@ pub(super) async fn agent(
     Named(name): Named,
 ) -> Answer<Json<Agent>> {
     Ok(Json(api.controller.ask(move |controller| controller.agent(&name)).await?))
+}
+
+/// It shows state and costs the agent nothing, so its actor may not ask.
+pub(super) async fn dry_run(
+    _: Operator,
+    State(api): State<Api>,
+    Named(name): Named,
+    Body(send): Body<Send>,
+) -> Answer<Json<Explanation>> {
+    Ok(Json(api.controller.ask(move |controller| controller.explain(&name, &send?)).await?))
 }
 
 pub(super) async fn stuck(_: Operator, State(api): State<Api>) -> Answer<Json<Vec<Stuck>>> {
@@ -87,9 +97,5 @@ fn admit(engine: &Engine, parts: Vec<Part>) -> Result<Chain, Problem> {
     if modules.is_empty() {
         return Err(Code::BadRequest.because(FORM));
     }
-    engine.admit(modules, &signatures).map_err(|error| match error {
-        AdmissionError::Module(..) => Code::BadRequest.because(error),
-        AdmissionError::Chain(_) => Code::NoChain.because(error),
-        AdmissionError::Host(_) => Code::Unavailable.because(error),
-    })
+    engine.admit(modules, &signatures).map_err(|error| error.problem())
 }

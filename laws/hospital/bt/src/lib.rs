@@ -1,5 +1,8 @@
 //! The buying team: a manager, and buyers borrowed from the departments.
 
+mod invariants;
+
+use invariants::*;
 use lgi_hospital::{BUDGET, Identity, ROLE, tell_returned};
 use lgi_sdk::prelude::*;
 
@@ -49,7 +52,22 @@ enum Purpose {
 
 struct BuyingTeam;
 
-#[law(name = "bt", refines = "po", protects = ["team(_)", "former-team(_)", "desk(_)", "approved(_)"])]
+#[law(
+    name = "bt",
+    refines = "po",
+    protects = ["team(_)", "former-team(_)", "desk(_)", "approved(_)"],
+    invariants = [
+        a_buyer_was_approved_by_its_department,
+        approvals_come_from_department_managers,
+        an_approval_is_used_once,
+        each_message_is_sent_by_its_role,
+        each_message_stays_in_its_team,
+        a_buyer_serves_until_it_is_removed,
+        a_desk_hears_of_joining_and_leaving,
+        only_the_team_holds_its_money,
+        the_manager_gets_a_copy_of_each_order,
+    ],
+)]
 impl Law for BuyingTeam {
     type Message = Msg;
 

@@ -1,6 +1,9 @@
 //! The hospital's global law: everyone has an official name and a department, and every message
 //! says whose it is.
 
+mod invariants;
+
+use invariants::*;
 use lgi_hospital::{DEPT, Identity, NAME, ROLE};
 use lgi_sdk::Op;
 use lgi_sdk::prelude::*;
@@ -21,7 +24,17 @@ enum Role {
 
 struct Global;
 
-#[law(name = "gl", settings = [ADMIN], protects = ["name(_)", "dept(_)", "role(manager)"])]
+#[law(
+    name = "gl",
+    settings = [ADMIN],
+    protects = ["name(_)", "dept(_)", "role(manager)"],
+    invariants = [
+        every_message_names_its_sender,
+        identities_are_certified_and_never_change,
+        only_identified_agents_hear,
+        no_message_leaves_or_enters,
+    ],
+)]
 impl Law for Global {
     type Message = Term;
     type Attribute = Attribute;

@@ -1,5 +1,8 @@
 //! Information services: the manager opens tickets, and members close them in time.
 
+mod invariants;
+
+use invariants::*;
 use lgi_hospital::{Identity, tell_returned};
 use lgi_sdk::prelude::*;
 
@@ -28,7 +31,19 @@ enum Obligation {
 
 struct InformationServices;
 
-#[law(name = "is", refines = "gl", settings = [BUYING_TEAM], protects = ["ticket(_)", "on-loan(_)"])]
+#[law(
+    name = "is",
+    refines = "gl",
+    settings = [BUYING_TEAM],
+    protects = ["ticket(_)", "on-loan(_)"],
+    invariants = [
+        a_member_holds_five_tickets_or_three_on_loan,
+        a_ticket_is_open_until_it_is_closed,
+        a_missed_deadline_is_reported,
+        each_message_has_its_sender,
+        a_member_is_on_loan_while_it_buys,
+    ],
+)]
 impl Law for InformationServices {
     type Message = Msg;
     type Obligation = Obligation;

@@ -1,6 +1,9 @@
 //! Purchase orders: money comes only from the budget officer, and nobody spends more than they
 //! have. A refinement decides who may pay whom; this law keeps the books.
 
+mod invariants;
+
+use invariants::*;
 use lgi_hospital::{BUDGET, Purchasing as Msg, ROLE, tell_returned};
 use lgi_sdk::prelude::*;
 
@@ -22,6 +25,15 @@ struct PurchaseOrders;
     settings = [SERVER],
     initial = ["budget(0)"],
     protects = ["budget(_)", "assigned(_)", "role(_)"],
+    invariants = [
+        money_is_conserved,
+        nobody_is_in_debt,
+        roles_are_as_certified,
+        only_the_officer_assigns_and_decides,
+        only_a_refinement_moves_money,
+        orders_are_with_the_server,
+        a_sender_hears_of_what_came_back,
+    ],
 )]
 impl Law for PurchaseOrders {
     type Message = Msg;

@@ -1,6 +1,9 @@
 //! The team's manager can put a buyer on probation, which caps its orders. No law above this one
 //! knows of it.
 
+mod invariants;
+
+use invariants::*;
 use lgi_sdk::prelude::*;
 
 const CAP: Setting<u64> = Setting::new("cap").or("1000");
@@ -18,7 +21,13 @@ enum Msg {
 
 struct Probation;
 
-#[law(name = "probation", refines = "bt", settings = [CAP], protects = ["on-probation"])]
+#[law(
+    name = "probation",
+    refines = "bt",
+    settings = [CAP],
+    protects = ["on-probation"],
+    invariants = [a_buyer_on_probation_keeps_to_the_cap, a_buyers_manager_decides_on_probation],
+)]
 impl Law for Probation {
     type Message = Msg;
 

@@ -1,7 +1,10 @@
 //! The purchase server: it takes orders that po has paid for, and holds large ones for the budget
 //! officer.
 
-use lgi_hospital::{Identity, Purchasing as Msg, ROLE};
+mod invariants;
+
+use invariants::*;
+use lgi_hospital::{Identity, Purchasing as Msg, ROLE, tell_returned};
 use lgi_sdk::prelude::*;
 
 const PO: Portal = Portal::new("po");
@@ -41,6 +44,13 @@ struct PurchaseServer;
     refines = "gl",
     settings = [PO, OFFICER, THRESHOLD],
     protects = ["role(_)", "held(_)", "last-number(_)"],
+    invariants = [
+        every_order_is_delivered_held_or_refunded,
+        a_large_order_waits_for_the_officer,
+        the_officer_is_asked_about_each_held_order,
+        a_refund_goes_to_its_buyer,
+        a_certified_server_hears_only_po,
+    ],
 )]
 impl Law for PurchaseServer {
     type Message = Msg;
@@ -74,7 +84,8 @@ impl Law for PurchaseServer {
     fn exception(cx: &mut Context, message: Msg) -> Outcome {
         match message {
             Msg::ApprovalNeeded { order, .. } => refund(cx, order),
-            _ => cx.done(),
+            // Only the server's actor can now give the buyer its money.
+            _ => tell_returned(cx),
         }
     }
 }

@@ -31,6 +31,12 @@ impl Identity {
         Ok(Self { name, dept, manager: cx.has(ROLE.is("manager")) })
     }
 
+    /// The same for an invariant.
+    pub fn held_by(agent: Member) -> Option<Self> {
+        let manager = agent.has(ROLE.is("manager"));
+        Some(Self { name: agent.get(NAME)?, dept: agent.get(DEPT)?, manager })
+    }
+
     /// That of the sender of the message that arrives.
     pub fn of_sender(cx: &Context) -> Result<Self, Text> {
         cx.sender_label().ok_or("the sender is not identified")

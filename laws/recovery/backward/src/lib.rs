@@ -1,5 +1,8 @@
 //! Backward recovery: a transfer commits when its receipt comes, and is otherwise rolled back.
 
+mod invariants;
+
+use invariants::*;
 use lgi_sdk::prelude::*;
 
 const BANK: Authority = Authority::new("bank");
@@ -33,6 +36,13 @@ struct BackwardRecovery;
     settings = [BANK],
     initial = ["budget(0)", "reserved(0)"],
     protects = ["budget", "reserved"],
+    invariants = [
+        money_is_conserved,
+        no_money_is_sent_twice,
+        a_transfer_is_reserved_until_it_is_settled,
+        every_transfer_is_answered,
+        funds_count_once,
+    ],
 )]
 impl Law for BackwardRecovery {
     fn certified(cx: &mut Context, Attribute::Funds(amount): Attribute) -> Outcome {

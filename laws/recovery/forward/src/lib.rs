@@ -1,6 +1,9 @@
 //! Forward recovery: an agent ends when its actor goes, and a repository keeps what it is sent
 //! until it is back.
 
+mod invariants;
+
+use invariants::*;
 use lgi_sdk::prelude::*;
 
 const BANK: Authority = Authority::new("bank");
@@ -41,6 +44,14 @@ struct ForwardRecovery;
     settings = [BANK, REPOSITORY],
     initial = ["budget(0)"],
     protects = ["budget", "kept"],
+    invariants = [
+        money_is_conserved,
+        nobody_is_in_debt,
+        funds_count_once,
+        an_actor_that_is_back_has_its_state,
+        what_finds_nobody_goes_to_the_repository,
+        kept_money_waits_for_its_owner,
+    ],
 )]
 impl Law for ForwardRecovery {
     fn adopted(cx: &mut Context, _: Term) -> Outcome {

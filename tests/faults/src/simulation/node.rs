@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use lgi_controller::{Controller, Greeted};
+use lgi_controller::{Controller, Greeted, Retention};
 use lgi_engine::Engine;
 use lgi_protocol::Digest;
 use lgi_protocol::api::Problem;
@@ -14,6 +14,8 @@ use super::actor::Answer;
 
 /// Short enough that actors are disconnected in the middle of a request.
 const IDLE_MS: u64 = 8000;
+/// Small enough that most journals lose their start.
+const JOURNAL_BYTES: u64 = 16 << 10;
 
 pub(super) struct Node {
     pub(super) name: &'static str,
@@ -64,6 +66,7 @@ impl Node {
         let mut controller =
             Controller::open(Box::new(self.disk.clone()), engine.clone(), entropy)?;
         controller.set_idle(IDLE_MS);
+        controller.set_retention(Retention { bytes: JOURNAL_BYTES, ..Retention::default() });
         let process = Process { controller, peers: BTreeMap::new(), held: Vec::new() };
         Ok(&mut self.process.insert(process).controller)
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::{Context, Result, anyhow, bail};
 use fastrand::Rng;
 use lgi_controller::{Controller, HEARTBEAT_MS};
+use lgi_engine::Module;
 use lgi_protocol::api::Listing;
 
 use super::actor::{Actor, Request};
@@ -26,6 +27,7 @@ pub(super) struct World<'a> {
     pub(super) log: &'a mut Log,
     pub(super) rng: Rng,
     pub(super) law: &'a str,
+    modules: Vec<Module>,
     pub(super) nodes: Vec<Node>,
     pub(super) listings: Vec<Listing>,
     pub(super) actors: Vec<Actor>,
@@ -85,6 +87,7 @@ impl<'a> World<'a> {
             log,
             rng,
             law: chain.name(),
+            modules: chain.modules().cloned().collect(),
             nodes,
             listings,
             actors,
@@ -116,10 +119,21 @@ impl<'a> World<'a> {
         for _ in 0..CALM {
             if let Some(budgets) = self.calm_round()? {
                 let books: Vec<_> = self.actors.iter().map(|actor| actor.book.clone()).collect();
-                return audit(&books, &budgets, self.agents_quit()).map(drop);
+                audit(&books, &budgets, self.agents_quit())?;
+                return (0..self.nodes.len()).try_for_each(|node| self.replay(node));
             }
         }
         bail!("with nothing going wrong, messages are still in flight after {CALM} rounds")
+    }
+
+    /// Whatever has happened to a controller, its journal replays under its own law with no change.
+    fn replay(&mut self, node: usize) -> Result<()> {
+        let (law, mut change) = (self.modules.clone(), None);
+        let controller = self.controller(node).context("not running")?;
+        let replayed =
+            controller.replay(None, &law, |entry, new| _ = change.get_or_insert((entry, new)))?;
+        *self.log.tally.0.entry("rulings replayed").or_default() += replayed.events;
+        change.map_or(Ok(()), |(entry, new)| bail!("{entry:?} is replayed as: {new}"))
     }
 
     /// Everyone has a turn. Gives each agent's budget once nothing is left to happen.

@@ -1,15 +1,12 @@
 //! The scenario runner: every expectation can fail, and every mistake is named with its place.
 
-#![allow(clippy::unwrap_used, reason = "these are tests")]
-
 use std::fs;
 use std::path::Path;
-use std::sync::LazyLock;
 
-use lgi_check::{Flaw, FlawKind, Runner};
+use lgi_check::{Flaw, FlawKind};
 use lgi_test_support::puppet;
 
-static RUNNER: LazyLock<Runner> = LazyLock::new(|| Runner::new(None).unwrap());
+use crate::RUNNER;
 
 const START: &str = "law b = budget
 ann adopts b with bank: funds(10)

@@ -1,0 +1,150 @@
+//! The conformance search: `lgi check`.
+//!
+//! It speaks in the steps of a scenario, so whatever it finds can be written down and played again.
+
+mod coverage;
+mod exhaustive;
+mod explorer;
+mod lexicon;
+mod moves;
+mod odds;
+mod outline;
+mod plan;
+mod position;
+mod proposals;
+mod random;
+mod report;
+mod shrink;
+mod symptom;
+mod terms;
+mod troupe;
+mod uptake;
+mod values;
+
+use std::path::Path;
+
+use lgi_protocol::LawSignature;
+use lgi_protocol::api::Problem;
+
+use crate::stage::Stage;
+use crate::{Flaw, FlawKind, Runner, cast};
+use explorer::Explorer;
+use lexicon::Lexicon;
+use plan::Plan;
+pub use report::{Explored, Finding, FindingKind, Invariant, Report};
+
+/// How many events one step may set off before it is given up.
+const PATIENCE: usize = 200;
+
+/// What to check, and how hard.
+#[derive(Clone, Debug)]
+pub struct Check {
+    /// Root first: bundled names or paths.
+    pub chain: Vec<String>,
+    /// Other chains whose agents take part.
+    pub peers: Vec<Vec<String>>,
+    /// Those that the chain's legislators require.
+    pub signatures: Vec<LawSignature>,
+    /// Values for settings, as a scenario's `set` takes them. Each is for every module that has it.
+    pub settings: Vec<(String, String)>,
+    /// Whether to put a subordinate that proposes anything under the chain.
+    pub hostile: bool,
+    /// The same one gives the same search.
+    pub seed: u64,
+    /// About how many events to rule on.
+    pub events: u64,
+    /// To what depth the search is exhaustive. Without it, as deep as a fifth of the events allow.
+    pub depth: Option<usize>,
+}
+
+/// A check that could not be made.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Unusable(String);
+
+/// What ends a check before it has a report.
+enum Stop {
+    /// A controller would refuse the chain, or no actor can adopt it.
+    Refused(String),
+    Unusable(String),
+}
+
+impl Check {
+    /// The events of a search that nobody has set a number for.
+    pub const EVENTS: u64 = 100_000;
+
+    /// A check of a chain alone, with everything else as usual.
+    pub fn new(chain: Vec<String>) -> Self {
+        let (peers, signatures, settings) = Default::default();
+        Self {
+            chain,
+            peers,
+            signatures,
+            settings,
+            hostile: false,
+            seed: 0,
+            events: Self::EVENTS,
+            depth: None,
+        }
+    }
+}
+
+impl Runner {
+    /// Checks a chain whose paths start from `folder`. `progress` is told how many events have been
+    /// ruled on.
+    pub fn check(
+        &self,
+        check: &Check,
+        folder: &Path,
+        mut progress: impl FnMut(u64),
+    ) -> Result<Report, Unusable> {
+        match self.search(check, folder, &mut progress) {
+            Ok(report) => Ok(report),
+            Err(Stop::Refused(why)) => Ok(Report::refused(check, why)),
+            Err(Stop::Unusable(why)) => Err(Unusable(why)),
+        }
+    }
+
+    fn search(
+        &self,
+        check: &Check,
+        folder: &Path,
+        progress: &mut dyn FnMut(u64),
+    ) -> Result<Report, Stop> {
+        let stage = |plan: &Plan| -> Result<Stage, Stop> {
+            Ok(Stage::new(&self.engine, cast::laws(&plan.laws, self, folder)?, PATIENCE, true)?)
+        };
+        let mut plan = Plan::new(check, self, folder)?;
+        let mut lexicon = {
+            let stage = stage(&plan)?;
+            let lexicon = Lexicon::new(&plan, &stage.laws);
+            troupe::scout(Explorer::new(stage, lexicon, check, &mut |_| ()), &plan)?
+        };
+        if check.hostile {
+            plan.add_hostile_starts(&lexicon);
+        }
+
+        let stage = stage(&plan)?;
+        lexicon.take_in(&plan, &stage.laws);
+        let mut explorer = Explorer::new(stage, lexicon, check, progress);
+        let troupe = troupe::gather(&mut explorer, &plan)?;
+        let exhausted = exhaustive::search(&mut explorer, &troupe, check)?;
+        random::search(&mut explorer, check.events)?;
+        Report::new(explorer, &plan, check, exhausted)
+    }
+}
+
+impl From<Flaw> for Stop {
+    fn from(Flaw { kind, message, .. }: Flaw) -> Self {
+        match kind {
+            FlawKind::Failed => Self::Refused(message),
+            FlawKind::Unusable => Self::Unusable(message),
+        }
+    }
+}
+
+impl From<Problem> for Stop {
+    fn from(problem: Problem) -> Self {
+        Self::Unusable(problem.message)
+    }
+}

@@ -1,0 +1,284 @@
+//! What a check found, and how far it looked.
+
+use std::collections::BTreeSet;
+
+use lgi_abi::Value;
+use lgi_protocol::api::Level;
+use serde::Serialize;
+
+use super::exhaustive::Exhausted;
+use super::explorer::{Case, Explorer};
+use super::plan::Plan;
+use super::shrink::{Shrinker, length};
+use super::symptom::Symptom;
+use super::{Check, Stop, terms};
+use crate::run::is_everyday;
+use crate::scenario::{Action, Law, Step};
+
+/// The result of a check.
+#[derive(Clone, Debug, Serialize)]
+pub struct Report {
+    /// Whether there are no findings. The search is bounded, so that is no proof.
+    pub passed: bool,
+    /// The chain as it was given, root first. It is empty if that was not admitted.
+    pub chain: Vec<Level>,
+    /// Whether a hostile subordinate stood below it.
+    pub hostile: bool,
+    /// Those of the chain and of its peers.
+    pub invariants: Vec<Invariant>,
+    /// What fails the check.
+    pub findings: Vec<Finding>,
+    /// What does not.
+    pub warnings: Vec<Finding>,
+    /// How far it looked.
+    pub explored: Explored,
+}
+
+/// An invariant that was judged.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Invariant {
+    /// The module that states it.
+    pub law: String,
+    /// Its name.
+    pub name: String,
+}
+
+/// Something that is wrong, or may be.
+#[derive(Clone, Debug, Serialize)]
+pub struct Finding {
+    /// Of what sort.
+    pub kind: FindingKind,
+    /// The module that it concerns, if there is one.
+    pub law: Option<String>,
+    /// The name of the invariant, if one is broken.
+    pub invariant: Option<String>,
+    /// For people.
+    pub message: String,
+    /// A scenario that shows it, and fails until it is mended.
+    pub scenario: Option<String>,
+    /// That scenario's steps after its set-up.
+    pub steps: Option<usize>,
+}
+
+/// The sort of a [`Finding`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FindingKind {
+    /// A controller would not load the chain, or no actor could adopt it.
+    Admission,
+    /// A subordinate tried something that a superior protects or has not granted.
+    Protected,
+    /// An invariant was broken.
+    Invariant,
+    /// A law trapped, or passed a limit such as its fuel.
+    Fault,
+    /// A warning: a counter passed the largest integer, and the host failed that event.
+    Overflow,
+    /// A warning: one step set off events without end.
+    Restless,
+    /// A warning: no message of some kind was ever accepted.
+    NeverAccepted,
+    /// A warning: the check may not be the one that was meant.
+    SetUp,
+}
+
+/// How far a search went.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Explored {
+    /// What makes it again.
+    pub seed: u64,
+    /// The steps that were tried.
+    pub steps: u64,
+    /// The events that were ruled on.
+    pub events: u64,
+    /// The distinct states of the community that were reached.
+    pub states: usize,
+    /// The length up to which every sequence of steps was tried.
+    pub depth: usize,
+    /// The agents that acted in those sequences.
+    pub actors: usize,
+    /// The different sends in them.
+    pub sends: usize,
+}
+
+impl Report {
+    pub(super) fn refused(check: &Check, why: String) -> Self {
+        Self {
+            passed: false,
+            chain: Vec::new(),
+            hostile: check.hostile,
+            invariants: Vec::new(),
+            findings: vec![Finding::plain(FindingKind::Admission, None, why)],
+            warnings: Vec::new(),
+            explored: Explored { seed: check.seed, ..Explored::default() },
+        }
+    }
+
+    pub(super) fn new(
+        mut explorer: Explorer<'_>,
+        plan: &Plan,
+        check: &Check,
+        exhausted: Exhausted,
+    ) -> Result<Self, Stop> {
+        let cases = std::mem::take(&mut explorer.cases).into_iter();
+        let shown: Vec<_> =
+            cases.filter_map(|case| Finding::shrunk(&mut explorer, plan, case)).collect();
+        let (mut findings, mut warnings): (Vec<_>, _) =
+            shown.into_iter().partition(|it| it.kind.fails());
+        findings.sort_by_key(|finding| finding.steps);
+        let mut seen = BTreeSet::new();
+        findings.retain(|it| {
+            it.invariant.is_none() || seen.insert((it.law.clone(), it.invariant.clone()))
+        });
+
+        let mut invariants = Vec::new();
+        for module in
+            plan.laws.iter().filter_map(|law| explorer.stage.laws.get(&law.name)?.modules().last())
+        {
+            let stated = module.manifest().invariants.iter();
+            invariants.extend(
+                stated.map(|name| Invariant { law: module.name().to_owned(), name: name.clone() }),
+            );
+        }
+        let set_up = |message| Finding::plain(FindingKind::SetUp, None, message);
+        warnings.extend(plan.warnings.iter().cloned().map(set_up));
+        if invariants.is_empty() {
+            warnings.push(set_up(
+                "no module states an invariant, so only faults and protected terms were looked for"
+                    .to_owned(),
+            ));
+        }
+        let main = explorer
+            .stage
+            .laws
+            .get(&plan.main)
+            .ok_or_else(|| Stop::Unusable("there is no chain".to_owned()))?;
+        if findings.is_empty() && !explorer.coverage.has_had_agent_under(main.id()) {
+            let why =
+                explorer.uptake.unadopted.get(&main.id()).map(|why| format!("; it was {why}"));
+            let message = format!(
+                "no actor could adopt it, so nothing was checked{}",
+                why.unwrap_or_default()
+            );
+            findings.push(Finding::plain(FindingKind::Admission, Some(main.name()), message));
+        } else if findings.is_empty() && !check.hostile {
+            for (law, functor, why) in explorer.uptake.never_accepted(main) {
+                let why = why.map(|why| format!("; {why}")).unwrap_or_default();
+                let message = format!(
+                    "{law}'s message {} was never accepted{why}",
+                    lgi_abi::TermBuf::text(functor)
+                );
+                warnings.push(Finding::plain(FindingKind::NeverAccepted, Some(law), message));
+            }
+        }
+
+        let Exhausted { depth, agents: actors, sends } = exhausted;
+        let (steps, events, states) =
+            (explorer.steps, explorer.events, explorer.coverage.states.len());
+        Ok(Self {
+            passed: findings.is_empty(),
+            chain: plan.levels.clone(),
+            hostile: check.hostile,
+            invariants,
+            findings,
+            warnings,
+            explored: Explored { seed: check.seed, steps, events, states, depth, actors, sends },
+        })
+    }
+}
+
+impl FindingKind {
+    pub(super) fn fails(self) -> bool {
+        matches!(self, Self::Admission | Self::Protected | Self::Invariant | Self::Fault)
+    }
+}
+
+impl Finding {
+    fn plain(kind: FindingKind, law: Option<&str>, message: String) -> Self {
+        Self {
+            kind,
+            law: law.map(str::to_owned),
+            invariant: None,
+            message,
+            scenario: None,
+            steps: None,
+        }
+    }
+
+    fn shrunk(
+        explorer: &mut Explorer<'_>,
+        plan: &Plan,
+        Case { symptom, witnesses }: Case,
+    ) -> Option<Self> {
+        let Explorer { stage, origin, hostile, .. } = explorer;
+        let tried = if symptom.kind.fails() { witnesses.len() } else { 1 };
+        let shrink = |path| {
+            Shrinker { stage, origin, hostile: *hostile, symptom: symptom.clone() }.shrink(path)
+        };
+        let shrunk = witnesses.into_iter().take(tried).map(shrink);
+        let (path, symptom) = shrunk.min_by_key(|(path, _)| (length(path), path.len()))?;
+        let scenario = Some(scenario(explorer, plan, &symptom, &path));
+        let Symptom { kind, law, subject, message } = symptom;
+        let invariant = (kind == FindingKind::Invariant).then_some(subject);
+        Some(Self {
+            kind,
+            law: Some(law),
+            invariant,
+            message,
+            scenario,
+            steps: Some(length(&path)),
+        })
+    }
+}
+
+/// Writes a path down, with the lines that `lgi test` needs to get to its end.
+fn scenario(explorer: &mut Explorer<'_>, plan: &Plan, symptom: &Symptom, path: &[Step]) -> String {
+    let (mut laws, mut known, mut lines) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+    explorer.stage.go_back(&explorer.origin);
+    for (at, step) in path.iter().enumerate() {
+        if at == path.len() - length(path) {
+            lines.push(String::new());
+        }
+        match step {
+            Step::Act(agent, Action::Adopt { law, .. }) => {
+                laws.insert(law.as_str());
+                known.insert(agent);
+            }
+            Step::Act(agent, _) if known.insert(agent) => {
+                lines.push(format!("expect {agent} exists"))
+            }
+            Step::Propose(_, operations) => operations.iter().for_each(|operation| {
+                terms::each_leaf(terms::as_term(operation), &mut |leaf| {
+                    laws.extend(if let Value::Text(law) = leaf { Some(law) } else { None });
+                });
+            }),
+            _ => {}
+        }
+        lines.push(step.to_string());
+        drop(explorer.stage.play(step));
+        let is_cause = symptom.kind != FindingKind::Invariant && at + 1 == path.len();
+        if matches!(step, Step::Act(_, action) if !is_cause && !is_everyday(&explorer.stage, action))
+        {
+            lines.push("expect refused".to_owned());
+        }
+    }
+    lines.push(
+        if symptom.kind == FindingKind::Invariant {
+            "expect invariants hold"
+        } else {
+            "expect no faults"
+        }
+        .to_owned(),
+    );
+
+    let chains = &explorer.stage.laws;
+    let has_judge = |name: &str| {
+        chains.get(name).is_some_and(|it| it.modules().any(|it| it.name() == symptom.law))
+    };
+    let lacks_judge = !laws.iter().any(|name| has_judge(name));
+    let preamble = plan.preamble(|law: &Law| {
+        laws.contains(law.name.as_str()) || (lacks_judge && has_judge(&law.name))
+    });
+    let preamble: Vec<_> = preamble.iter().map(ToString::to_string).collect();
+    format!("# {}\n{}\n{}\n", symptom.message, preamble.join("\n"), lines.join("\n"))
+}

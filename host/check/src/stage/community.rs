@@ -1,0 +1,223 @@
+//! Keeps track of all agents and messages, and has the laws judge their invariants on that.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::rc::Rc;
+
+use lgi_abi::state::State;
+use lgi_abi::{Audit, Event, PublicKey};
+use lgi_controller::{Controller, Flight, Hearing, Resident};
+use lgi_engine::{Broken, Chain, Worker};
+use lgi_protocol::api::{Code, Problem};
+use lgi_protocol::text::printable;
+
+use super::facts::{Judge, View};
+use crate::cast::{Laws, key_of};
+
+/// The agents, the messages between them, and their past.
+#[derive(Clone, Default)]
+pub(crate) struct Community {
+    pub(crate) agents: BTreeMap<String, Rc<Agent>>,
+    pub(crate) flights: Vec<Flight>,
+    /// How many events have had an effect.
+    pub(crate) age: usize,
+    /// Those that have ended and left a saved state.
+    pub(crate) saved: Vec<Rc<Agent>>,
+    /// The names of those that have ended.
+    pub(crate) departed: Vec<String>,
+    /// For each judge, the encoded facts of the past.
+    past: Vec<Vec<u8>>,
+}
+
+pub(crate) struct Agent {
+    pub(crate) name: String,
+    pub(crate) chain: Chain,
+    pub(crate) state: State,
+    pub(super) key: Option<PublicKey>,
+    /// The place of its chain among the scenario's.
+    pub(crate) place: u32,
+    quitting: bool,
+    next_due: Option<u64>,
+    /// As each judge sees it.
+    views: Vec<View>,
+}
+
+/// An invariant that does not hold.
+#[derive(Clone)]
+pub(crate) struct Breach {
+    pub(crate) law: String,
+    pub(crate) broken: Broken,
+}
+
+pub(super) struct Auditor {
+    worker: Worker,
+    chains: Vec<Chain>,
+    judges: Vec<Judge>,
+}
+
+impl Community {
+    /// When the next obligation is due.
+    pub(crate) fn next_due(&self) -> Option<u64> {
+        self.agents.values().filter_map(|agent| agent.next_due).min()
+    }
+}
+
+impl Auditor {
+    pub(super) fn new(laws: &Laws) -> Self {
+        Self {
+            worker: Worker::default(),
+            chains: laws.values().cloned().collect(),
+            judges: Judge::all(laws),
+        }
+    }
+
+    /// Brings a community up to date after one event, or one adoption. Returns the agents at which
+    /// that may have changed anything.
+    pub(super) fn follow(
+        &self,
+        community: &mut Community,
+        controller: &mut Controller,
+        hearings: &[Hearing],
+        now: u64,
+    ) -> Result<Vec<Rc<Agent>>, Problem> {
+        let is_idle = |hearing: &Hearing| {
+            matches!(hearing.event(), Some(Event::Sent { .. })) && !hearing.stood()
+        };
+        // With no hearing, a message may still have been turned back or taken by an endpoint.
+        if hearings.iter().all(is_idle) && (!hearings.is_empty() || community.flights.is_empty()) {
+            return Ok(Vec::new());
+        }
+        community.past.resize(self.judges.len(), Vec::new());
+        let mut concerned = Vec::new();
+        for hearing in hearings {
+            let before = match community.agents.get(&hearing.agent) {
+                Some(agent) => agent.clone(),
+                // An adoption that fails has no effect, though some of its rulings stood.
+                None => match controller.resident(&hearing.agent)? {
+                    Some(new) => {
+                        self.agent(&hearing.agent, Resident { state: State::default(), ..new })?
+                    }
+                    None => continue,
+                },
+            };
+            for ((judge, view), past) in
+                self.judges.iter().zip(&before.views).zip(&mut community.past)
+            {
+                judge.note(&before, view, hearing, now, past);
+            }
+            community.age += 1;
+            concerned.push(before);
+        }
+        let quitting =
+            community.agents.values().filter(|agent| agent.quitting).map(|agent| &agent.name);
+        let names: Vec<_> =
+            hearings.iter().map(|hearing| &hearing.agent).chain(quitting).cloned().collect();
+        for name in names {
+            self.refresh(community, controller, name)?;
+        }
+        let flights = controller.flights()?;
+        let sent_by =
+            |flights: &[Flight], name: &str| flights.iter().filter(|it| it.from == name).count();
+        let senders = community.flights.iter().map(|flight| &flight.from);
+        let settled =
+            senders.filter(|name| sent_by(&flights, name) != sent_by(&community.flights, name));
+        concerned.extend(settled.filter_map(|name| community.agents.get(name)).cloned());
+        community.flights = flights;
+        Ok(concerned)
+    }
+
+    /// Asks the laws that any of the `concerned` agents is under.
+    pub(super) fn judge(
+        &mut self,
+        community: &Community,
+        concerned: &[Rc<Agent>],
+        now: u64,
+    ) -> Result<Vec<Breach>, Problem> {
+        let mut breaches = Vec::new();
+        for (index, (judge, past)) in self.judges.iter().zip(&community.past).enumerate() {
+            if !concerned.iter().any(|agent| agent.views.get(index).is_some_and(|it| it.is_inside))
+            {
+                continue;
+            }
+            let mut flights = Vec::new();
+            for flight in &community.flights {
+                let sender = community.agents.get(&flight.from);
+                if let Some((sender, view)) = sender.and_then(|it| Some((it, it.views.get(index)?)))
+                {
+                    judge.note_flight(sender, view, flight, now, &mut flights);
+                }
+            }
+            let views = community
+                .agents
+                .values()
+                .chain(&community.saved)
+                .filter_map(|it| it.views.get(index));
+            let facts: Vec<&[u8]> = [past, &flights]
+                .into_iter()
+                .chain(views.map(|it| &it.facts))
+                .map(Vec::as_slice)
+                .collect();
+            let audit =
+                Audit { only: None, now, chains: self.chains.iter().map(Chain::lineage).collect() };
+            let broken = self.worker.audit(&judge.chain, judge.level, audit, &facts);
+            let law = judge.chain.name_at(judge.level);
+            let broken = broken.map_err(|error| Code::Unavailable.because(error))?;
+            breaches
+                .extend(broken.into_iter().map(|broken| Breach { law: law.to_owned(), broken }));
+        }
+        Ok(breaches)
+    }
+
+    fn refresh(
+        &self,
+        community: &mut Community,
+        controller: &mut Controller,
+        name: String,
+    ) -> Result<(), Problem> {
+        let came_or_went = match controller.resident(&name)? {
+            Some(resident) => {
+                community.agents.insert(name.clone(), self.agent(&name, resident)?).is_none()
+            }
+            None => {
+                let went = community.agents.remove(&name).is_some();
+                if went && !community.departed.contains(&name) {
+                    community.departed.push(name);
+                }
+                went
+            }
+        };
+        if came_or_went && !community.departed.is_empty() {
+            let named = |saved: Resident| {
+                let owner =
+                    community.departed.iter().find(|name| Some(key_of(name).public()) == saved.key);
+                self.agent(owner.map_or("", String::as_str), saved)
+            };
+            community.saved =
+                controller.saved()?.into_iter().map(named).collect::<Result<_, _>>()?;
+        }
+        Ok(())
+    }
+
+    fn agent(
+        &self,
+        name: &str,
+        Resident { law, key, state, quitting }: Resident,
+    ) -> Result<Rc<Agent>, Problem> {
+        let found = (0..).zip(&self.chains).find(|(_, chain)| chain.id() == law);
+        let (place, chain) =
+            found.ok_or_else(|| Code::Other.because("an agent's law is not loaded"))?;
+        let (name, chain) = (name.to_owned(), chain.clone());
+        let next_due = state.entries().filter_map(|(entry, _)| entry.due()).min();
+        let mut agent =
+            Agent { name, chain, state, key, place, quitting, next_due, views: Vec::new() };
+        agent.views = self.judges.iter().map(|judge| judge.view(&agent)).collect();
+        Ok(Rc::new(agent))
+    }
+}
+
+impl fmt::Display for Breach {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { law, broken: Broken { invariant, reason } } = self;
+        write!(f, "{law}'s invariant \"{}\" is broken: {}", printable(invariant), printable(reason))
+    }
+}

@@ -1,0 +1,173 @@
+//! Puts a community into the facts that one law's invariants are shown.
+
+use lgi_abi::state::Viewer;
+use lgi_abi::{Event, Fact, FactKind, LawId, Level, Op, Term, encode};
+use lgi_controller::{Flight, Hearing};
+use lgi_engine::Chain;
+
+use super::Agent;
+use crate::cast::Laws;
+
+/// A level that states invariants.
+pub(super) struct Judge {
+    /// Any chain that has it.
+    pub(super) chain: Chain,
+    pub(super) level: Level,
+    law: LawId,
+}
+
+/// An agent as one judge sees it.
+pub(super) struct View {
+    /// Whether it is under the judge's law. Of any other, only the state is shown.
+    pub(super) is_inside: bool,
+    terms: Vec<u8>,
+    /// The encoded facts that it exists, and of what it owes.
+    pub(super) facts: Vec<u8>,
+}
+
+impl Judge {
+    /// Each once, superiors first.
+    pub(super) fn all(laws: &Laws) -> Vec<Self> {
+        let mut judges = Vec::<Self>::new();
+        for chain in laws.values() {
+            for ((level, law), module) in (0..).zip(chain.ids()).zip(chain.modules()) {
+                if !module.manifest().invariants.is_empty() && judges.iter().all(|it| it.law != law)
+                {
+                    judges.push(Self { chain: chain.clone(), level, law });
+                }
+            }
+        }
+        judges
+    }
+
+    pub(super) fn view(&self, agent: &Agent) -> View {
+        let is_inside = agent.chain.ids().contains(&self.law);
+        let shared = Viewer { level: self.level, private: &[] };
+        let viewer = if is_inside { agent.chain.viewer(self.level) } else { shared };
+        let mut terms = Vec::new();
+        agent.state.terms(viewer).for_each(|term| encode(&term, &mut terms));
+        let (mut view, mut facts) = (View { is_inside, terms, facts: Vec::new() }, Vec::new());
+        let exists = fact(agent, &view, 0);
+        encode(&exists, &mut facts);
+        for (entry, copies) in
+            agent.state.entries().filter(|(it, _)| is_inside && it.level() == self.level)
+        {
+            if let Some(at) = entry.due() {
+                let owes = Fact { kind: FactKind::Owes, at, term: entry.term(), ..exists };
+                (0..copies).for_each(|_| encode(&owes, &mut facts));
+            }
+        }
+        view.facts = facts;
+        view
+    }
+
+    pub(super) fn note_flight(
+        &self,
+        sender: &Agent,
+        view: &View,
+        flight: &Flight,
+        now: u64,
+        out: &mut Vec<u8>,
+    ) {
+        let Some(op) = flight.op().filter(|_| view.is_inside) else { return };
+        let ours = flight.labels.iter().filter(|(level, _)| *level <= self.level);
+        let labels = ours.map(|(_, term)| term.as_term().as_bytes()).collect::<Vec<_>>().concat();
+        let fact = Fact { kind: FactKind::InFlight, labels: &labels, ..fact(sender, view, now) };
+        self.note_message(fact, flight.level, &op, out);
+    }
+
+    /// Adds what an event brought about. `agent` is as it was before.
+    pub(super) fn note(
+        &self,
+        agent: &Agent,
+        view: &View,
+        hearing: &Hearing,
+        now: u64,
+        out: &mut Vec<u8>,
+    ) {
+        let Some(event) = hearing.event().filter(|_| view.is_inside) else { return };
+        let labels;
+        let mut fact = fact(agent, view, now);
+        if let Event::Exception { level, failed, cause, .. } = &event
+            && hearing.judgement.unanswered(*level).is_none()
+        {
+            self.note_message(
+                Fact { kind: FactKind::Returned, cause: Some(*cause), ..fact },
+                *level,
+                failed,
+                out,
+            );
+        }
+        let Some(ruling) = hearing.judgement.ruling.as_ref().ok().filter(|_| hearing.stood())
+        else {
+            return;
+        };
+        match event {
+            Event::Sent { to, message } => {
+                encode(&Fact { kind: FactKind::Sent, peer: to, term: message, ..fact }, out)
+            }
+            Event::Arrived { from, message } => {
+                let ids = agent.chain.ids();
+                let ours = from
+                    .labels
+                    .iter()
+                    .filter(|it| it.level <= self.level && from.law.shares(&ids, it.level));
+                labels = ours.map(|label| label.term.as_bytes()).collect::<Vec<_>>().concat();
+                (fact.peer, fact.labels) = (from.address, &labels);
+                encode(&Fact { kind: FactKind::Arrived, term: message, ..fact }, out);
+            }
+            Event::Certified(certificate) if certificate.level <= self.level => {
+                let (kind, single_use) = (FactKind::Certified, certificate.single_use);
+                for term in certificate.attributes {
+                    encode(&Fact { kind, term, single_use, ..fact }, out);
+                }
+            }
+            _ => {}
+        }
+        let mut own: Vec<_> =
+            ruling.operations().filter(|(level, _)| *level <= self.level).collect();
+        own.sort_by_key(|(level, _)| *level);
+        let own = own.iter().filter_map(|(_, op)| {
+            if let Op::Label(term) = op { Some(term.as_bytes()) } else { None }
+        });
+        let own = own.collect::<Vec<_>>().concat();
+        for (level, op) in ruling.operations() {
+            self.note_message(
+                Fact { kind: FactKind::Forwarded, labels: &own, ..fact },
+                level,
+                &op,
+                out,
+            );
+            if let Op::Deliver(term) = op {
+                let by_refinement = level > self.level;
+                encode(&Fact { kind: FactKind::Delivered, term, by_refinement, ..fact }, out);
+            }
+        }
+    }
+
+    fn note_message(&self, fact: Fact<'_>, level: Level, op: &Op<'_>, out: &mut Vec<u8>) {
+        let Some((peer, term)) = op.outgoing() else { return };
+        let abroad = matches!(op, Op::Forward(to, _) if to.abroad);
+        encode(&Fact { peer, term, abroad, by_refinement: level > self.level, ..fact }, out);
+    }
+}
+
+/// That an agent exists, from which the other facts about it are made.
+fn fact<'a>(agent: &'a Agent, view: &'a View, at: u64) -> Fact<'a> {
+    Fact {
+        kind: FactKind::Agent,
+        at,
+        home: &agent.name,
+        key: agent.key,
+        chain: agent.place,
+        is_inside: view.is_inside,
+        state: &view.terms,
+        peer: &agent.name,
+        term: Term::NULL,
+        labels: &[],
+        by_refinement: false,
+        abroad: false,
+        single_use: false,
+        cause: None,
+    }
+}

@@ -1,0 +1,214 @@
+//! A controller with a virtual clock, on which steps are played and can be taken back.
+
+mod actors;
+mod community;
+mod facts;
+mod traffic;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::mem;
+use std::rc::Rc;
+
+use lgi_controller::{Controller, Hearing, Report};
+use lgi_engine::Engine;
+use lgi_protocol::api::{Delivery, EndpointListing, Outcome, Problem};
+use lgi_protocol::{Digest, Token, milliseconds};
+use lgi_store::Memory;
+
+use crate::cast::Laws;
+use crate::hostile;
+use crate::scenario::{Action, Step};
+use community::Auditor;
+pub(crate) use community::{Agent, Breach, Community};
+
+/// 2026-01-01T00:00:00Z.
+const START: u64 = 1_767_225_600_000;
+
+pub(crate) struct Stage {
+    pub(crate) laws: Laws,
+    pub(crate) controller: Controller,
+    pub(crate) world: World,
+    /// The answer to the last action.
+    pub(crate) answer: Result<Outcome, Problem>,
+    /// What has happened since the last step began.
+    pub(crate) recent: Recent,
+    /// How many events one step may set off. Laws can answer each other for ever.
+    patience: usize,
+    /// Whether invariants are judged after each event, or only when [`judge`](Self::judge) is called.
+    pub(crate) judges_each_event: bool,
+    auditor: Option<Auditor>,
+    prompts: BTreeMap<String, Vec<u8>>,
+    engine: Engine,
+    store: Memory,
+}
+
+/// All that steps change outside the controller's store.
+#[derive(Clone, Default)]
+pub(crate) struct World {
+    pub(crate) now: u64,
+    pub(crate) holding: bool,
+    /// It is empty unless the stage is audited.
+    pub(crate) community: Community,
+    pub(crate) tokens: BTreeMap<String, Token>,
+    pub(crate) endpoints: BTreeMap<String, Endpoint>,
+    /// Tells tokens, certificates and runs of the controller apart.
+    serial: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct Recent {
+    pub(crate) hearings: Vec<Hearing>,
+    pub(crate) reports: Vec<Report>,
+    /// What was broken by the first event that broke anything.
+    pub(crate) breaches: Vec<Breach>,
+    /// The agents at which something has happened that is not yet judged.
+    concerned: Vec<Rc<Agent>>,
+}
+
+/// Stands in for a program under no law.
+#[derive(Clone, Default)]
+pub(crate) struct Endpoint {
+    refuses: bool,
+    taken: VecDeque<Delivery>,
+}
+
+/// A point that the stage can go back to.
+#[derive(Clone)]
+pub(crate) struct Moment {
+    pub(crate) world: World,
+    rows: lgi_store::Moment,
+}
+
+/// Why a step was not played to its end.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Halt {
+    #[error("the laws have not come to rest after {0} events")]
+    Restless(usize),
+    #[error("no such message is in flight")]
+    NoFlight,
+    #[error(transparent)]
+    Problem(#[from] Problem),
+}
+
+impl Stage {
+    /// With `audited`, the laws' invariants are judged after every event.
+    pub(crate) fn new(
+        engine: &Engine,
+        laws: Laws,
+        patience: usize,
+        audited: bool,
+    ) -> Result<Self, Problem> {
+        let (store, world) = (Memory::default(), World { now: START, ..World::default() });
+        let mut controller = open(&store, engine, &world)?;
+        laws.values().try_for_each(|chain| controller.load(chain).map(drop))?;
+        controller.commit()?;
+        Ok(Self {
+            auditor: audited.then(|| Auditor::new(&laws)),
+            laws,
+            controller,
+            world,
+            answer: Ok(Outcome::Accepted),
+            recent: Recent::default(),
+            patience,
+            judges_each_event: true,
+            prompts: BTreeMap::new(),
+            engine: engine.clone(),
+            store,
+        })
+    }
+
+    pub(crate) fn play(&mut self, step: &Step) -> Result<(), Halt> {
+        self.recent = Recent::default();
+        if let Step::Propose(agent, operations) = step {
+            let law = |name: &str| self.laws.get(name).map(|chain| chain.id());
+            let answer = operations.iter().filter_map(|op| hostile::encode(op, law)).flatten();
+            self.prompts.insert(agent.clone(), answer.collect());
+            return Ok(());
+        }
+        self.controller.rehearsal().prompts = self.take_prompts(step)?;
+        let mut until = self.world.now;
+        match step {
+            Step::Act(agent, action) => self.answer = self.act(agent, action),
+            Step::Wait(time) => until = until.saturating_add(milliseconds(*time)),
+            Step::Restart => {
+                self.world.serial += 1;
+                self.controller = open(&self.store, &self.engine, &self.world)?;
+            }
+            Step::Endpoint { name, refuses } => {
+                let listing = EndpointListing { name: name.clone(), url: String::new() };
+                self.controller.list_endpoint(&listing)?;
+                self.world.endpoints.entry(listing.name).or_default().refuses = *refuses;
+            }
+            Step::Hold | Step::Flow => self.world.holding = *step == Step::Hold,
+            Step::Move { fate, from, to } => self.move_flight(*fate, from, to)?,
+            Step::Propose(..) => {}
+        }
+        self.take_stock()?;
+        self.settle(until)
+    }
+
+    /// Has the laws judge their invariants, unless one is broken already.
+    pub(crate) fn judge(&mut self) -> Result<(), Problem> {
+        let concerned = mem::take(&mut self.recent.concerned);
+        if let Some(auditor) = self.auditor.as_mut().filter(|_| self.recent.breaches.is_empty()) {
+            self.recent.breaches =
+                auditor.judge(&self.world.community, &concerned, self.world.now)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn moment(&self) -> Moment {
+        Moment { world: self.world.clone(), rows: self.store.moment() }
+    }
+
+    pub(crate) fn go_back(&mut self, moment: &Moment) {
+        self.store.go_back(&moment.rows);
+        self.controller.rewind(moment.world.now);
+        self.world.clone_from(&moment.world);
+        self.prompts.clear();
+    }
+
+    /// Only a hostile level may be answered for.
+    fn take_prompts(&mut self, step: &Step) -> Result<BTreeMap<String, Vec<u8>>, Problem> {
+        let mut prompts = BTreeMap::new();
+        for (agent, prompt) in mem::take(&mut self.prompts) {
+            let chain = match (self.controller.resident(&agent)?, step) {
+                (Some(resident), _) => self.laws.values().find(|chain| chain.id() == resident.law),
+                (None, Step::Act(actor, Action::Adopt { law, .. })) if *actor == agent => {
+                    self.laws.get(law)
+                }
+                _ => None,
+            };
+            if chain.is_some_and(|chain| chain.name() == hostile::NAME) {
+                prompts.insert(agent, prompt);
+            }
+        }
+        Ok(prompts)
+    }
+
+    /// Commits what the last event did, and judges the invariants.
+    fn take_stock(&mut self) -> Result<(), Problem> {
+        self.answer_releases()?;
+        self.recent.reports.extend(self.controller.commit()?.reports);
+        let hearings = mem::take(&mut self.controller.rehearsal().hearings);
+        if let Some(auditor) = &self.auditor {
+            let (community, now) = (&mut self.world.community, self.world.now);
+            self.recent.concerned.extend(auditor.follow(
+                community,
+                &mut self.controller,
+                &hearings,
+                now,
+            )?);
+        }
+        self.recent.hearings.extend(hearings);
+        if self.judges_each_event { self.judge() } else { Ok(()) }
+    }
+}
+
+fn open(store: &Memory, engine: &Engine, world: &World) -> Result<Controller, Problem> {
+    let entropy = Digest::of([world.serial.to_be_bytes().as_slice()]);
+    let mut controller = Controller::open(Box::new(store.clone()), engine.clone(), entropy)?;
+    controller.advance(world.now);
+    controller.rehearsal();
+    Ok(controller)
+}

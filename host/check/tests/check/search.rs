@@ -1,0 +1,183 @@
+//! The search finds each kind of thing, and what it writes down plays again.
+
+use lgi_abi::manifest::{Kind, Shape};
+use lgi_check::{Check, Finding, FindingKind, FlawKind, Report};
+use lgi_engine::{Module, identify};
+use lgi_protocol::{Digest, LawSignature, SecretKey};
+use lgi_test_support::{Draft, puppet};
+use tempfile::TempDir;
+
+use crate::{RUNNER, amended, folder};
+
+fn request(chain: &str) -> Check {
+    Check { events: 1500, ..Check::new(chain.split(' ').map(Into::into).collect()) }
+}
+
+fn check(request: &Check, folder: &TempDir) -> Report {
+    RUNNER.check(request, folder.path(), |_| ()).unwrap()
+}
+
+/// A law with the messages `ping` and `pong`.
+fn speaking(name: &str, script: &str) -> Draft {
+    let mut draft = puppet(name, script);
+    draft.manifest.messages = Shape::OneOf(vec![("ping".into(), None), ("pong".into(), None)]);
+    draft
+}
+
+/// The first finding, whose scenario must fail for that reason.
+#[track_caller]
+fn found(request: &Check, folder: &TempDir) -> Finding {
+    let mut report = check(request, folder);
+    assert!(!report.passed, "{report:#?}");
+    let finding = report.findings.remove(0);
+    let flaw = RUNNER.run(finding.scenario.as_ref().unwrap(), folder.path()).unwrap_err();
+    assert!(
+        flaw.kind == FlawKind::Failed && flaw.message.contains(&finding.message),
+        "{flaw}\n{finding:#?}"
+    );
+    finding
+}
+
+#[test]
+fn an_attempt_on_a_protected_term_is_found() {
+    let finding = found(&request("gl po rogue"), &folder([]));
+    assert_eq!(
+        (finding.kind, finding.law.as_deref(), finding.steps),
+        (FindingKind::Protected, Some("rogue"), Some(1))
+    );
+    assert!(finding.message.ends_with("but po protects budget(_)"), "{finding:?}");
+}
+
+#[test]
+fn a_trap_is_found_after_the_steps_that_it_needs_and_no_others() {
+    let script = "sent: [incr(sent, 1), impose(call, 5000)], due: [require(sent, 3), panic]";
+    let finding = found(&request("law.wasm"), &folder([speaking("law", script).file()]));
+    assert_eq!((finding.kind, finding.steps), (FindingKind::Fault, Some(4)), "{finding:#?}");
+    assert!(finding.scenario.unwrap().ends_with("wait 5s\nexpect no faults\n"));
+}
+
+#[test]
+fn exhausted_fuel_is_found_and_a_subordinates_fault_even_if_it_is_overruled() {
+    let (root, sub) =
+        (speaking("root", "disconnected: [delegate]"), puppet("sub", "disconnected: [spin]"));
+    let request = Check { events: 1, depth: Some(1), ..request("root.wasm sub.wasm") };
+    let finding = found(&request, &folder([root.file(), sub.refines("root").file()]));
+    assert!(finding.message.starts_with("fault in sub: it ran out of fuel"), "{finding:?}");
+}
+
+#[test]
+fn what_needs_two_messages_in_flight_is_found_by_holding_them() {
+    let script = "sent: [incr(open, 1), forward(ann, ping)], \
+                  arrived: [require(open, 2), panic], exception: [decr(open, 1)]";
+    let law = speaking("law", script).setting("ann", Kind::Alias, None);
+    let finding = found(&request("law.wasm"), &folder([law.file()]));
+    assert_eq!(finding.kind, FindingKind::Fault);
+    assert_eq!(finding.steps, Some(4));
+    assert!(finding.scenario.unwrap().contains("\nhold\n"));
+}
+
+#[test]
+fn a_hole_shows_only_against_a_hostile_subordinate() {
+    let folder = folder([amended("gl", |manifest| manifest.protects.truncate(1))]);
+    assert!(check(&request("gl.wasm"), &folder).passed);
+    let finding = found(&Check { hostile: true, ..request("gl.wasm") }, &folder);
+    assert_eq!(finding.invariant.as_deref(), Some("identities are certified and never change"));
+    let mended = finding.scenario.unwrap().replace("gl.wasm", "gl");
+    assert!(RUNNER.run(&mended, folder.path()).is_ok(), "{mended}");
+}
+
+#[test]
+fn a_superiors_invariants_hold_its_refinements_too() {
+    let open = amended("po", |manifest| manifest.protects.clear());
+    let finding = found(&request("gl po.wasm rogue"), &folder([open]));
+    assert_eq!(
+        (finding.law.as_deref(), finding.invariant.as_deref()),
+        (Some("po"), Some("money is conserved"))
+    );
+    assert!(finding.scenario.unwrap().contains(": mint(1)\n"));
+}
+
+#[test]
+fn what_is_never_accepted_never_rests_or_overflows_is_a_warning() {
+    let warnings = |script| {
+        let report = check(&request("law.wasm"), &folder([speaking("law", script).file()]));
+        assert!(report.passed, "{report:#?}");
+        report
+            .warnings
+            .into_iter()
+            .filter(|it| it.kind != FindingKind::SetUp)
+            .map(|it| it.message)
+            .collect::<Vec<_>>()
+    };
+    let refused =
+        "law's message pong was never accepted; when it was sent, it was refused by law: told to";
+    assert_eq!(warnings("sent: [refuse], adopted: [deliver(ping)]"), [refused]);
+    assert_eq!(warnings("sent: [add(x)]"), [""; 0]);
+    assert_eq!(
+        warnings("sent: [incr(x, 18446744073709551615)]"),
+        ["fault in law: the counter x(_) overflowed"]
+    );
+    let echo = "sent: [forward(nobody, x)], exception: [forward(nobody, x)]";
+    assert_eq!(warnings(echo)[0], "the laws have not come to rest after 200 events");
+}
+
+#[test]
+fn a_law_that_nobody_can_adopt_does_not_pass() {
+    let report =
+        check(&request("law.wasm"), &folder([speaking("law", "adopted: [refuse]").file()]));
+    let messages: Vec<_> = report.findings.iter().map(|it| it.message.as_str()).collect();
+    assert_eq!(
+        messages,
+        ["no actor could adopt it, so nothing was checked; it was refused by law: told to"]
+    );
+}
+
+#[test]
+fn one_seed_makes_one_search_and_the_depth_can_be_set() {
+    let explored = |request| check(&request, &folder([])).explored;
+    assert_eq!(explored(request("budget")), explored(request("budget")));
+    assert_ne!(
+        explored(request("budget")).states,
+        explored(Check { seed: 1, ..request("budget") }).states
+    );
+    let (shallow, deep) = (
+        explored(Check { events: 1, ..request("budget") }),
+        explored(Check { events: 1, depth: Some(2), ..request("budget") }),
+    );
+    assert_eq!((shallow.depth, deep.depth), (0, 2));
+    assert!(deep.steps > 10 * deep.sends as u64, "{deep:?}");
+}
+
+#[test]
+fn a_bound_chain_needs_its_signatures_and_is_searched_with_throwaway_keys() {
+    let key = SecretKey::from_seed(Digest([7; 32]));
+    let public = key.public().to_string();
+    let bundled = |name| Module::parse(lgi_laws::get(name).unwrap()).unwrap();
+    let gl = bundled("gl")
+        .bind(&[("admin", &public), ("legislator", &public), ("controllers", &public)])
+        .unwrap();
+    let po = Module::parse(amended("po", |manifest| manifest.protects.truncate(0))).unwrap();
+    let chain = [gl, po, bundled("rogue")];
+    let folder = folder(chain.iter().map(|module| module.bytes().to_vec()));
+
+    let unsigned = check(&request("gl.wasm po.wasm rogue.wasm"), &folder);
+    assert_eq!((unsigned.passed, unsigned.findings[0].kind), (false, FindingKind::Admission));
+    assert!(unsigned.findings[0].message.starts_with("po must be signed by"), "{unsigned:?}");
+
+    let signatures = vec![LawSignature::new(&key, "po", identify(&chain).unwrap()[1])];
+    let scenario = found(&Check { signatures, ..request("gl.wasm po.wasm rogue.wasm") }, &folder)
+        .scenario
+        .unwrap();
+    assert!(scenario.contains("set gl admin = admin\n"), "{scenario}");
+}
+
+#[test]
+fn a_check_that_could_not_fail_or_names_no_setting_is_refused() {
+    let folder = folder([speaking("law", "").file()]);
+    let refusal = |request| RUNNER.check(&request, folder.path(), |_| ()).unwrap_err().to_string();
+    assert!(
+        refusal(Check { hostile: true, ..request("law.wasm") }).ends_with("the chain states none")
+    );
+    let settings = vec![("cap".to_owned(), "1".to_owned())];
+    assert_eq!(refusal(Check { settings, ..request("budget") }), "no module has a setting \"cap\"");
+}

@@ -1,0 +1,120 @@
+//! Events and rulings as the API shows them.
+
+use lgi_abi::manifest::{Manifest, Shape};
+use lgi_abi::term::Writer;
+use lgi_abi::{Event, Term, TermBuf};
+use lgi_engine::{Chain, Failure, FailureKind, Judgement, Ruling};
+use lgi_protocol::api::{Decision, Explanation, Happening, Outcome};
+
+/// A ruling, or why there is none.
+pub(crate) type Ruled = Result<Ruling, Failure>;
+
+/// A ruling with its trace.
+pub(crate) fn explanation(
+    agent: &str,
+    chain: &Chain,
+    event: &Event<'_>,
+    judgement: &Judgement,
+) -> Explanation {
+    let conceal = judgement.trace.has_password() || is_secret(chain, event, &judgement.ruling);
+    Explanation {
+        event: happening(agent, chain, event, conceal),
+        steps: judgement.trace.steps(chain, conceal),
+        concealed: conceal,
+        ruling: decision(chain, event, &judgement.ruling, conceal),
+    }
+}
+
+pub(crate) fn happening(agent: &str, chain: &Chain, event: &Event<'_>, conceal: bool) -> Happening {
+    let term = match event {
+        Event::Certified(certificate) | Event::CertifiedOther(certificate) => {
+            Some(list(&certificate.attributes))
+        }
+        _ => event.term().filter(|&term| term != Term::NULL).map(|term| chain.shown(term, conceal)),
+    };
+    let peer = event.peer().map(str::to_owned);
+    Happening { agent: agent.to_owned(), kind: event.name().to_owned(), peer, term }
+}
+
+pub(crate) fn decision(
+    chain: &Chain,
+    event: &Event<'_>,
+    ruling: &Ruled,
+    conceal: bool,
+) -> Decision {
+    let failed = |failure| Decision { outcome: chain.explain(failure), operations: Vec::new() };
+    match ruling {
+        Err(failure) => failed(failure),
+        Ok(ruling) if let Some(failure) = &unruled(chain, event, ruling) => failed(failure),
+        Ok(ruling) => Decision {
+            outcome: Outcome::Accepted,
+            operations: ruling.operations().map(|(_, op)| chain.show(&op, conceal)).collect(),
+        },
+    }
+}
+
+/// Whether an event or its ruling may hold a password. No manifest says what is in the arguments
+/// of a new agent, so only a ruling that stands shows that they have none.
+pub(crate) fn is_secret(chain: &Chain, event: &Event<'_>, ruling: &Ruled) -> bool {
+    let Ok(ruling) = ruling else {
+        return event
+            .term()
+            .is_some_and(|term| (event.is_first() && term != Term::NULL) || chain.is_secret(term));
+    };
+    event.term().is_some_and(|term| chain.is_secret(term))
+        || ruling
+            .operations()
+            .any(|(_, op)| op.has_password() || op.message().is_some_and(|it| chain.is_secret(it)))
+}
+
+/// The refusal that an empty ruling amounts to, for an event that is there to have an effect.
+pub(crate) fn unruled(chain: &Chain, event: &Event<'_>, ruling: &Ruling) -> Option<Failure> {
+    if !ruling.is_empty() {
+        return None;
+    }
+    let (messages, attributes): (Vocabulary, Vocabulary) = (|it| &it.messages, |it| &it.attributes);
+    let (level, reason) = match *event {
+        Event::Sent { .. } => (chain.last_level(), no_rule(chain, "message", messages)),
+        Event::Certified(_) => (chain.last_level(), no_rule(chain, "certificate", attributes)),
+        Event::CertifiedOther(_) => {
+            let what = "certificate, which is about a key that the actor did not prove";
+            (chain.last_level(), no_rule(chain, what, attributes))
+        }
+        Event::Arrived { .. } => {
+            (chain.last_level(), format!("no rule of {} acts on it", chain.name()))
+        }
+        Event::ObligationDue { level, obligation } => {
+            (level, format!("no rule acts on {obligation}"))
+        }
+        _ => return None,
+    };
+    Some(FailureKind::Refused.at(level, reason))
+}
+
+type Vocabulary = fn(&Manifest) -> &Shape;
+
+fn no_rule(chain: &Chain, what: &str, vocabulary: Vocabulary) -> String {
+    let mut known: Vec<&str> = Vec::new();
+    for module in chain.modules() {
+        if let Shape::OneOf(kinds) = vocabulary(module.manifest()) {
+            known.extend(kinds.iter().map(|(functor, _)| functor.as_str()));
+        }
+    }
+    known.sort_unstable();
+    known.dedup();
+    let hint = if known.is_empty() { "" } else { "; the law knows " };
+    format!("no rule acts on this {what}{hint}{}", known.join(", "))
+}
+
+/// The terms as one. If that would be over the limits, only their number.
+fn list(terms: &[Term<'_>]) -> TermBuf {
+    let mut list = Writer::default();
+    list.list(terms.len());
+    terms.iter().for_each(|term| list.raw(term.as_bytes()));
+    let list = Term::from_bytes(&list.0);
+    if list.check().is_ok() {
+        list.into()
+    } else {
+        TermBuf::text(&format!("{} large attributes", terms.len()))
+    }
+}

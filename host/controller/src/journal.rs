@@ -1,0 +1,267 @@
+//! The record of rulings. Each is written in the commit that carries it out.
+
+use lgi_abi::limits::{BATCH, CHAIN_DEPTH, OPERATIONS, REQUEST_BYTES};
+use lgi_abi::state::State;
+use lgi_abi::{Event, LawId};
+use lgi_engine::{Chain, Failure, Judgement};
+use lgi_protocol::api::{
+    Code, Decision, Happening, JournalEntry, JournalPage, JournalQuery, Outcome,
+};
+
+use crate::describe::{Ruled, decision, happening, is_secret};
+use crate::laws::SHORT_ID;
+use crate::rows::{AgentRow, Extent, Key, Minute, Page, Table};
+use crate::ruling::Home;
+use crate::{Controller, Result, Topic, encoded};
+
+/// How many pages one step drops.
+const DROPPED: usize = 64;
+/// The event of [`Minute::Ended`].
+const ENDED: &str = "ended";
+
+/// For how long the journal keeps a ruling. The oldest go as soon as either bound is passed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Retention {
+    /// The greatest age.
+    pub milliseconds: u64,
+    /// The most that all entries together take, without the store's own overhead.
+    pub bytes: u64,
+}
+
+impl Default for Retention {
+    /// A week, and 256 MiB.
+    fn default() -> Self {
+        Self { milliseconds: 7 * 24 * 60 * 60 * 1000, bytes: 256 << 20 }
+    }
+}
+
+type Shown = (Happening, Decision, Vec<Outcome>);
+
+impl Controller {
+    /// Sets how long rulings stay in the journal.
+    pub fn set_retention(&mut self, retention: Retention) {
+        (self.retention, self.prune_at) = (retention, 0);
+    }
+
+    /// The next entries that a query wants. It looks at only so many, so there may be none although
+    /// the journal goes on.
+    pub fn journal(&mut self, query: &JournalQuery) -> Result<JournalPage> {
+        check_query(query)?;
+        if let Some(law) = &query.law
+            && !self.laws()?.iter().any(|it| is_law(law, &it.name, it.id))
+        {
+            return Err(Code::NotFound.because(format!("no law {law:?} is loaded")));
+        }
+        let minutes = self.extent()?.minutes;
+        let mut through = query.after.clamp(minutes.left, minutes.entered);
+        if let Some(within) = query.within {
+            through =
+                self.last_before(self.now.saturating_sub(within), through, minutes.entered)?;
+        }
+        let (start, mut entries, mut bytes) = (through, Vec::new(), 0);
+        while through - start < BATCH as u64 && bytes < REQUEST_BYTES {
+            let Some((last, page)) = self.page_after(through)? else { break };
+            bytes += encoded(&page).len();
+            let found = self.entries(last, &page)?.into_iter();
+            entries.extend(found.filter(|entry| entry.seq > through && wants(query, entry)));
+            through = last;
+        }
+        Ok(JournalPage { entries, through, first: minutes.left + 1, last: minutes.entered })
+    }
+
+    pub(crate) fn minute(
+        &mut self,
+        home: &Home<'_>,
+        event: &Event<'_>,
+        room: [u64; CHAIN_DEPTH],
+        Judgement { ruling, overruled, .. }: &Judgement,
+    ) -> Result<Minute> {
+        if is_secret(&home.chain, event, ruling) {
+            let shown = show(home.name, &home.chain, event, (ruling, overruled), true);
+            return Ok(Minute::Concealed {
+                begins: event.is_first(),
+                shown: self.ledger.json(&shown)?,
+            });
+        }
+        // No ruling can use more, and a small number is short.
+        let room = room.map(|room| room.min(OPERATIONS as u64));
+        Ok(Minute::Ruled {
+            event: encoded(event),
+            room,
+            ruling: ruling.clone(),
+            overruled: overruled.clone(),
+        })
+    }
+
+    /// Writes down a visit, whose changes are not yet settled.
+    pub(crate) fn record(&mut self, home: &mut Home<'_>) -> Result<()> {
+        let Home { name, address, key, chain, state, minutes, .. } = home;
+        if minutes.is_empty() {
+            return Ok(());
+        }
+        self.append(&Page {
+            at: self.now,
+            agent: (*name).to_owned(),
+            address: address.clone(),
+            key: *key,
+            law: chain.id(),
+            minutes: std::mem::take(minutes),
+            changes: state
+                .changes()
+                .map(|(entry, before, now)| (entry.0.to_vec(), before, now))
+                .collect(),
+            offered: state.offered().map(|(entry, count)| (entry.0.to_vec(), count)).collect(),
+        })
+    }
+
+    /// Writes down that an agent ends with this state.
+    pub(crate) fn record_end(&mut self, name: &str, row: &AgentRow, state: &State) -> Result<()> {
+        if self.rehearsal.is_some() {
+            return Ok(());
+        }
+        let address = self.address_under(row.law, name)?;
+        self.append(&Page {
+            at: self.now,
+            agent: name.to_owned(),
+            address,
+            key: row.key,
+            law: row.law,
+            minutes: vec![Minute::Ended],
+            changes: state.entries().map(|(entry, count)| (entry.0.to_vec(), count, 0)).collect(),
+            offered: Vec::new(),
+        })
+    }
+
+    /// Drops some of what is past the retention, and returns whether there was any.
+    pub(crate) fn prune(&mut self) -> Result<bool> {
+        if self.now < self.prune_at {
+            return Ok(false);
+        }
+        let (mut extent, mut dropped) = (self.extent()?, 0);
+        while dropped < DROPPED {
+            let oldest = self.page_after(extent.minutes.left)?;
+            let born = oldest.as_ref().map_or(self.now, |(_, page)| page.at);
+            let expiry = born.saturating_add(self.retention.milliseconds);
+            let Some((last, page)) =
+                oldest.filter(|_| expiry <= self.now || extent.bytes > self.retention.bytes)
+            else {
+                self.prune_at = expiry;
+                break;
+            };
+            self.ledger.delete(key(last));
+            extent.minutes.left = last;
+            extent.bytes = extent.bytes.saturating_sub(encoded(&page).len() as u64);
+            self.ledger.put(Table::JournalExtent.key(), &extent);
+            dropped += 1;
+        }
+        Ok(dropped > 0)
+    }
+
+    /// The first page with a minute of a higher number, and the number of its last.
+    pub(crate) fn page_after(&mut self, seq: u64) -> Result<Option<(u64, Page)>> {
+        let (start, end) = (key(seq.saturating_add(1)), Table::Journal.key().end());
+        let Some(key) = self.ledger.first(&start, &end)? else { return Ok(None) };
+        let last = key.rest().try_into().map_err(|_| self.ledger.damaged())?;
+        Ok(Some((u64::from_be_bytes(last), self.ledger.expect(&key)?)))
+    }
+
+    /// A page as the API shows it. `last` is the number of its last minute.
+    pub(crate) fn entries(&mut self, last: u64, page: &Page) -> Result<Vec<JournalEntry>> {
+        let (chain, agent) = (self.chain(page.law)?, &page.agent);
+        let first = (last + 1).saturating_sub(page.minutes.len() as u64);
+        let entry = |(seq, minute): (u64, &Minute)| {
+            let (event, ruling, overruled) = match minute {
+                Minute::Ruled { event, ruling, overruled, .. } => {
+                    let event = lgi_abi::decode(&mut event.as_slice())
+                        .ok_or_else(|| self.ledger.damaged())?;
+                    show(agent, &chain, &event, (ruling, overruled), false)
+                }
+                Minute::Concealed { shown, .. } => self.ledger.parse_json(shown)?,
+                Minute::Ended => (
+                    Happening {
+                        agent: agent.clone(),
+                        kind: ENDED.to_owned(),
+                        peer: None,
+                        term: None,
+                    },
+                    Decision { outcome: Outcome::Accepted, operations: Vec::new() },
+                    Vec::new(),
+                ),
+            };
+            let (at, law, law_id) = (page.at, chain.name().to_owned(), page.law);
+            Ok(JournalEntry { seq, at, law, law_id, event, ruling, overruled })
+        };
+        (first..).zip(&page.minutes).map(entry).collect()
+    }
+
+    fn append(&mut self, page: &Page) -> Result<()> {
+        let mut extent = self.extent()?;
+        extent.minutes.entered += page.minutes.len() as u64;
+        extent.bytes += self.ledger.put_sized(key(extent.minutes.entered), page) as u64;
+        self.ledger.put(Table::JournalExtent.key(), &extent);
+        if extent.bytes > self.retention.bytes {
+            self.prune_at = 0;
+        }
+        self.news.topics.insert(Topic::Journal);
+        Ok(())
+    }
+
+    fn extent(&mut self) -> Result<Extent> {
+        Ok(self.ledger.get(&Table::JournalExtent.key())?.unwrap_or_default())
+    }
+
+    /// The number of the last minute before a time, between two numbers. Times never go down.
+    fn last_before(&mut self, time: u64, mut low: u64, mut high: u64) -> Result<u64> {
+        while low < high {
+            let middle = low.midpoint(high);
+            match self.page_after(middle)? {
+                Some((_, page)) if page.at < time => low = middle + 1,
+                _ => high = middle,
+            }
+        }
+        Ok(low)
+    }
+}
+
+fn show(
+    agent: &str,
+    chain: &Chain,
+    event: &Event<'_>,
+    (ruling, overruled): (&Ruled, &[Failure]),
+    conceal: bool,
+) -> Shown {
+    let overruled = overruled.iter().map(|failure| chain.explain(failure)).collect();
+    (happening(agent, chain, event, conceal), decision(chain, event, ruling, conceal), overruled)
+}
+
+/// A misspelt word would otherwise look like a journal with nothing to show.
+fn check_query(query: &JournalQuery) -> Result<()> {
+    let events = [Event::NAMES.as_slice(), &[ENDED]].concat();
+    for (what, word, known) in
+        [("event", &query.event, events.as_slice()), ("outcome", &query.outcome, &Outcome::KINDS)]
+    {
+        if let Some(word) = word.as_deref().filter(|word| !known.contains(word)) {
+            return Err(Code::BadRequest
+                .because(format!("{word:?} is no {what}; expected {}", known.join(", "))));
+        }
+    }
+    Ok(())
+}
+
+fn wants(query: &JournalQuery, entry: &JournalEntry) -> bool {
+    let is =
+        |wanted: &Option<String>, actual: &str| wanted.as_deref().is_none_or(|it| it == actual);
+    is(&query.agent, &entry.event.agent)
+        && is(&query.event, &entry.event.kind)
+        && is(&query.outcome, entry.ruling.outcome.kind())
+        && query.law.as_ref().is_none_or(|law| is_law(law, &entry.law, entry.law_id))
+}
+
+/// Unlike elsewhere, a name may stand for several laws.
+fn is_law(wanted: &str, name: &str, id: LawId) -> bool {
+    wanted == name || (wanted.len() >= SHORT_ID && id.to_string().starts_with(wanted))
+}
+
+fn key(seq: u64) -> Key {
+    Table::Journal.key().number(seq)
+}

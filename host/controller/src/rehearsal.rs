@@ -1,0 +1,254 @@
+//! What scenarios and the conformance search need of a controller, and a server does not: to see
+//! every ruling, to choose the order of events, and to go back.
+//!
+//! The choices are those that a network has. Messages from one agent to another stay in order.
+
+use std::collections::BTreeMap;
+
+use lgi_abi::state::State;
+use lgi_abi::{Cause, Event, LawId, Level, Op, PublicKey, TermBuf};
+use lgi_engine::{Chain, Failure, FailureKind, HostError, Judgement, Move, Occasion, Worker};
+use lgi_protocol::api::Explanation;
+
+use crate::describe::explanation;
+use crate::queue::queue_key;
+use crate::rows::{Envelope, Key, Place, Table, Timer};
+use crate::ruling::restored;
+use crate::timers::parts;
+use crate::{Controller, Result, encoded};
+
+/// What a controller keeps in place of a journal while it rehearses.
+#[derive(Default)]
+pub struct Rehearsal {
+    /// For an agent, the encoded operations that the last level of its law is to propose when it is
+    /// next asked.
+    pub prompts: BTreeMap<String, Vec<u8>>,
+    /// Every event that has been ruled on, until these are taken.
+    pub hearings: Vec<Hearing>,
+}
+
+/// An event, and what the law made of it.
+pub struct Hearing {
+    /// Where.
+    pub agent: String,
+    /// The law.
+    pub chain: Chain,
+    /// The result, with its trace.
+    pub judgement: Judgement,
+    event: Vec<u8>,
+}
+
+/// An agent as it is now.
+pub struct Resident {
+    /// Its law.
+    pub law: LawId,
+    /// The key that its actor proved.
+    pub key: Option<PublicKey>,
+    /// Its terms and obligations.
+    pub state: State,
+    /// Whether it only waits for its messages to be settled.
+    pub quitting: bool,
+}
+
+/// A message that has neither had its effect nor its exception.
+#[derive(Clone)]
+pub struct Flight {
+    /// The agent that sent it.
+    pub from: String,
+    /// The level whose operation it was.
+    pub level: Level,
+    /// What the levels attached to it.
+    pub labels: Vec<(Level, TermBuf)>,
+    op: Vec<u8>,
+    spot: Spot,
+}
+
+#[derive(Clone)]
+enum Spot {
+    Queued(Place, u64),
+    Returning(Key),
+}
+
+impl Rehearsal {
+    pub(crate) fn hear(
+        &mut self,
+        worker: &mut Worker,
+        agent: &str,
+        chain: &Chain,
+        state: &mut State,
+        occasion: Occasion<'_>,
+    ) -> std::result::Result<Judgement, HostError> {
+        let (event, prompt) = (encoded(&occasion.event), self.prompts.get(agent));
+        let judgement = worker.rehearse(chain, state, occasion, prompt.map(Vec::as_slice))?;
+        let asks_last = |(level, made): &(_, _)| {
+            *level == chain.last_level() && matches!(made, Move::Asked { .. })
+        };
+        if judgement.trace.moves().iter().any(asks_last) {
+            self.prompts.remove(agent);
+        }
+        let (agent, chain) = (agent.to_owned(), chain.clone());
+        self.hearings.push(Hearing { agent, chain, judgement: judgement.clone(), event });
+        Ok(judgement)
+    }
+}
+
+impl Hearing {
+    /// The event.
+    pub fn event(&self) -> Option<Event<'_>> {
+        lgi_abi::decode(&mut self.event.as_slice())
+    }
+
+    /// Whether there was a ruling, and it did something.
+    pub fn stood(&self) -> bool {
+        self.judgement.ruling.as_ref().is_ok_and(|ruling| !ruling.is_empty())
+    }
+
+    /// Every fault and blocked operation, whether or not a firm delegation set it aside.
+    pub fn faults(&self) -> impl Iterator<Item = &Failure> {
+        let failures = self.judgement.overruled.iter().chain(self.judgement.ruling.as_ref().err());
+        failures.filter(|failure| failure.kind != FailureKind::Refused)
+    }
+
+    /// As the API shows it.
+    pub fn explain(&self) -> Option<Explanation> {
+        Some(explanation(&self.agent, &self.chain, &self.event()?, &self.judgement))
+    }
+}
+
+impl Flight {
+    /// The forward, release or create.
+    pub fn op(&self) -> Option<Op<'_>> {
+        lgi_abi::decode(&mut self.op.as_slice())
+    }
+
+    /// The agent or endpoint that it is for.
+    pub fn to(&self) -> &str {
+        self.op().and_then(|op| op.outgoing()).map_or("", |(to, _)| to)
+    }
+
+    /// Whether it has had no effect, and only its exception is still to come.
+    pub fn is_returning(&self) -> bool {
+        matches!(self.spot, Spot::Returning(_))
+    }
+}
+
+#[doc(hidden)]
+impl Controller {
+    /// From the first call on, rulings go here and not to the journal.
+    pub fn rehearsal(&mut self) -> &mut Rehearsal {
+        self.rehearsal.get_or_insert_default()
+    }
+
+    /// Goes on from what the store holds, which has been taken back to how it was at `now`.
+    pub fn rewind(&mut self, now: u64) {
+        (self.now, self.ready, self.first_timer) = (now, Default::default(), Table::Timer.key());
+        self.states.clear();
+    }
+
+    /// Like [`step`](Self::step), but it rules on one event at most.
+    pub fn half_step(&mut self) -> Result<bool> {
+        Ok(self.fire_timer()? || self.take_turn()?)
+    }
+
+    /// When the next obligation is due.
+    pub fn next_obligation(&mut self) -> Result<Option<u64>> {
+        Ok(self.first_obligation()?.as_ref().and_then(parts).map(|(due, ..)| due))
+    }
+
+    /// Rules on that obligation now.
+    pub fn raise_obligation(&mut self) -> Result<()> {
+        self.first_obligation()?.map_or(Ok(()), |timer| self.fire(timer))
+    }
+
+    /// The agent of this name, if there is one.
+    pub fn resident(&mut self, name: &str) -> Result<Option<Resident>> {
+        let Some(row) = self.find_agent(name)? else { return Ok(None) };
+        let state = self.take_state(name)?;
+        self.states.insert(name.to_owned(), state.clone());
+        Ok(Some(Resident { law: row.law, key: row.key, state, quitting: row.is_quitting() }))
+    }
+
+    /// The agents that have ended, and whose saved states nobody has taken.
+    pub fn saved(&mut self) -> Result<Vec<Resident>> {
+        let resident = |(key, entries): (Key, Vec<_>)| {
+            let ([key, law, ..], _) = key.rest().as_chunks() else { return None };
+            Some(Resident {
+                law: LawId(*law),
+                key: Some(PublicKey(*key)),
+                state: restored(entries),
+                quitting: false,
+            })
+        };
+        Ok(self.ledger.all(&Table::Saved.key())?.into_iter().filter_map(resident).collect())
+    }
+
+    /// The messages that wait in a queue and those that are coming back, oldest first for each
+    /// sender and receiver.
+    pub fn flights(&mut self) -> Result<Vec<Flight>> {
+        let mut flights = Vec::new();
+        for (place, line) in self.lines(&Table::Line.key())? {
+            for number in line.queue.left + 1..=line.queue.entered {
+                let Envelope { letter, .. } = self.ledger.expect(&queue_key(&place, number))?;
+                let spot = Spot::Queued(place.clone(), number);
+                flights.push(Flight {
+                    from: letter.from,
+                    level: letter.level,
+                    labels: letter.labels,
+                    op: letter.op,
+                    spot,
+                });
+            }
+        }
+        for (key, timer) in self.ledger.all(&Table::Timer.key())? {
+            if let (Timer::Exception { level, failed, labels, .. }, Some((_, from, _))) =
+                (timer, parts(&key))
+            {
+                let from = from.to_owned();
+                flights.push(Flight {
+                    from,
+                    level,
+                    labels,
+                    op: failed,
+                    spot: Spot::Returning(key),
+                });
+            }
+        }
+        Ok(flights)
+    }
+
+    /// Has a message arrive, or raises its exception if it is coming back.
+    pub fn carry(&mut self, flight: &Flight) -> Result<()> {
+        match &flight.spot {
+            Spot::Queued(place, number) => {
+                self.bring_forward(place, *number)?;
+                self.serve(place.clone())
+            }
+            Spot::Returning(timer) => self.fire(timer.clone()),
+        }
+    }
+
+    /// Turns a message back before it has arrived.
+    pub fn withdraw(&mut self, flight: &Flight) -> Result<()> {
+        let Spot::Queued(place, number) = &flight.spot else { return Ok(()) };
+        let envelope = self.bring_forward(place, *number)?;
+        self.dequeue(place, false)?;
+        self.settle(envelope, Err((Cause::Withdrawn, "it was lost on the way".to_owned())))
+    }
+
+    /// Makes a message the first of its queue.
+    fn bring_forward(&mut self, place: &Place, number: u64) -> Result<Envelope> {
+        let envelope: Envelope = self.ledger.expect(&queue_key(place, number))?;
+        let first = self.line(place)?.queue.left + 1;
+        for behind in (first..number).rev() {
+            let passed: Envelope = self.ledger.expect(&queue_key(place, behind))?;
+            self.ledger.put(queue_key(place, behind + 1), &passed);
+        }
+        self.ledger.put(queue_key(place, first), &envelope);
+        Ok(envelope)
+    }
+
+    fn first_obligation(&mut self) -> Result<Option<Key>> {
+        let mut timers = self.ledger.all(&Table::Timer.key())?.into_iter();
+        Ok(timers.find(|(_, timer)| matches!(timer, Timer::Obligation(_))).map(|(key, _)| key))
+    }
+}

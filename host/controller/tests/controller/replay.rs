@@ -1,0 +1,157 @@
+//! The journal's events under another law.
+
+use lgi_abi::manifest::{Kind, Shape};
+use lgi_controller::Retention;
+use lgi_engine::Module;
+use lgi_protocol::api::{Adoption, Code, JournalQuery};
+use lgi_test_support::{Draft, puppet, term};
+
+use crate::{World, key, obedient};
+
+fn modules(drafts: impl IntoIterator<Item = Draft>) -> Vec<Module> {
+    drafts.into_iter().map(|draft| Module::parse(draft.file()).unwrap()).collect()
+}
+
+impl World {
+    /// How many events were replayed, and the number and new ruling of each that changes.
+    fn replay(&mut self, modules: &[Module]) -> (u64, Vec<String>) {
+        let mut changes = Vec::new();
+        let replayed = self
+            .controller
+            .replay(None, modules, |entry, new| changes.push(format!("{} {new}", entry.seq)));
+        (replayed.unwrap().events, changes)
+    }
+}
+
+/// Every ruling reports the state, so one that is replayed on another state changes.
+#[test]
+fn under_its_own_law_nothing_changes_wherever_the_journal_starts() {
+    let report = r#"report("_")"#;
+    let events =
+        ["adopted", "created", "sent", "arrived"].map(|event| format!("{event}: [obey, {report}]"));
+    let law = puppet(
+        "law",
+        &format!(
+            "{}, exception: [incr(back, 1), {report}], due: [incr(fired, 1), {report}]",
+            events.join(", ")
+        ),
+    );
+    let law = law.initial("start(1)");
+    let mut world = World::new();
+    let id = world.load([law.clone()]).to_string();
+    let mut now = 0;
+    let adopt = |world: &mut World, name, steps: &str| {
+        let adoption =
+            Adoption { args: term(&format!("[{steps}]")), ..world.adoption(name, &id, &[]) };
+        world.try_adopt(&adoption).unwrap().ok();
+    };
+    let mut tick = |world: &mut World| {
+        now += 1;
+        world.at(now);
+    };
+    adopt(&mut world, "ann", "incr(cash, 5)");
+    adopt(&mut world, "bob", "incr(cash, 9), refuse");
+    adopt(&mut world, "bob", "");
+    for steps in [
+        "incr(cash, 1), forward(bob, [incr(cash, 2)]), impose(call, 2)",
+        "forward(bob, [refuse]), forward(nobody, [])",
+        "set-password(sesame), incr(cash, 10)",
+        "create(till, null, [add(new)]), remove(start(1))",
+        "forward(till, [incr(cash, 1)]), power(save-state), power(quit)",
+    ] {
+        tick(&mut world);
+        world.send("ann", steps);
+    }
+    tick(&mut world);
+    adopt(&mut world, "ann", "power(get-state)");
+    for name in ["ann", "bob"] {
+        tick(&mut world);
+        world.send(name, "incr(cash, 1)");
+    }
+
+    let mut counts = Vec::new();
+    for milliseconds in (0..=9).rev() {
+        world.controller.set_retention(Retention { milliseconds, ..Retention::default() });
+        world.settle();
+        let (events, changes) = world.replay(&modules([law.clone()]));
+        assert_eq!(changes, [""; 0], "{:#?}", world.log(JournalQuery::default()));
+        counts.push(events);
+    }
+    assert_eq!(counts, [16, 14, 12, 8, 7, 5, 3, 2, 1, 0]);
+}
+
+#[test]
+fn a_candidate_keeps_its_own_state_from_event_to_event() {
+    let mut world = World::with(puppet("law", "sent: [deliver(ok)]").initial("left(2)"));
+    (0..3).for_each(|_| world.send("ann", ""));
+    world.send("bob", "");
+    let rationed =
+        puppet("law", "sent: [require(left, 1), decr(left, 1), deliver(ok)]").initial("left(2)");
+    let paid = "accepted: decr(left(_), 1), deliver(ok)";
+    let expected = [
+        format!("3 {paid}"),
+        format!("4 {paid}"),
+        "5 refused by law: too little".into(),
+        format!("6 {paid}"),
+    ];
+    let before = world.back_up();
+    assert_eq!(world.replay(&modules([rationed])), (6, expected.into()));
+    world.settle();
+    assert!(world.back_up() == before);
+    assert_eq!(world.state("ann"), ["left(2)"]);
+}
+
+#[test]
+fn another_id_alone_changes_nothing() {
+    let script = "sent: [forward-to-own-law(bob, hello), label(x)], arrived: [report-sender]";
+    let mut world = World::with(puppet("law", script));
+    world.send("ann", "");
+    assert_eq!(world.mail("bob"), ["[ann, true, x]"]);
+    assert_eq!(world.replay(&modules([puppet("law", script).protects("unused")])), (4, vec![]));
+}
+
+#[test]
+fn a_new_refinement_is_tried_on_its_superiors_events_before_it_is_signed() {
+    let legislator = key("signer").public().to_string();
+    let root = puppet("law", "sent: [deliver(ok), delegate]").setting(
+        "legislator",
+        Kind::Legislator,
+        None,
+    );
+    let root = modules([root])[0].bind(&[("legislator", &legislator)]).unwrap();
+    let mut world = World::new();
+    let law =
+        world.controller.load(&crate::ENGINE.admit(vec![root.clone()], &[]).unwrap()).unwrap();
+    world.adopt("ann", law.id);
+    world.send("ann", "");
+    let strict = modules([puppet("strict", "sent: [refuse]").refines("law")]).remove(0);
+    assert_eq!(world.replay(&[root, strict]), (2, vec!["2 refused by strict: told to".into()]));
+}
+
+#[test]
+fn a_module_that_was_never_bound_takes_the_settings_of_the_one_it_replaces() {
+    let draft = puppet("law", "sent: [report-setting(cap)]").setting(
+        "cap",
+        Kind::Value(Shape::Any),
+        Some("1"),
+    );
+    let fresh = modules([draft]).remove(0);
+    let bound = |cap| fresh.bind(&[("cap", cap)]).unwrap();
+    let mut world = World::new();
+    let law = world.controller.load(&crate::ENGINE.admit(vec![bound("5")], &[]).unwrap()).unwrap();
+    world.adopt("ann", law.id);
+    world.send("ann", "");
+    assert_eq!(world.replay(&[bound("1")]), (2, vec!["2 accepted: deliver(1)".into()]));
+    assert_eq!(world.replay(&[fresh]), (2, vec![]));
+}
+
+#[test]
+fn a_candidate_must_be_a_chain_and_stand_for_a_law() {
+    let mut world = World::with(obedient("law"));
+    let mut error = |law, drafts: Draft| {
+        world.controller.replay(law, &modules([drafts]), |_, _| ()).err().map(|it| it.error)
+    };
+    assert_eq!(error(None, obedient("other")), Some(Code::NotFound));
+    assert_eq!(error(Some("law"), obedient("other")), None);
+    assert_eq!(error(None, obedient("law").refines("root")), Some(Code::NoChain));
+}
