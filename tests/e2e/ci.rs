@@ -44,6 +44,9 @@ fn the_exit_code_tells_a_chain_that_fails_from_a_call_that_is_unusable() {
     desk.check("lgi check purchasing --set vendors=7", 2, "takes agents | endpoints");
     desk.check("lgi check budget --events 1 --junit text.wasm", 2, "it holds something else");
 
+    desk.check("lgi check gl po --events 200", 0, "warning: po's message transfer was never");
+    desk.check("lgi check gl po --events 200 --deny-warnings", 1, "warning: ");
+
     let report = desk.json("lgi check budget --events 500 --seed 3");
     assert_eq!((&report["passed"], &report["explored"]["seed"]), (&true.into(), &3.into()));
     let failed: Value = serde_json::from_str(&desk.check("lgi check po --json", 1, "")).unwrap();

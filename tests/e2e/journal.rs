@@ -71,6 +71,8 @@ fn a_replay_lists_what_another_law_would_change_and_nothing_under_its_own() {
         desk.check(&format!("lgi replay --with {own}"), 0, "0 of 6 rulings under budget");
     }
     desk.check("lgi replay --with backward-recovery", 2, "name one with --law");
+    desk.ok("lgi law bind backward-recovery bank=ann.key -o unused.wasm; lgi law load unused.wasm");
+    desk.check("lgi replay --with unused.wasm", 2, "has no ruling under backward-recovery");
     desk.ok("lgi backup all.lgi; lgi law bind backward-recovery bank=bank.key -o other.wasm");
     drop(server);
     let changes = desk.check(

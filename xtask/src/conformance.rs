@@ -30,6 +30,7 @@ const CHECKS: [(&str, &str); 14] = [
 
 const SLIP_TIME: Duration = Duration::from_secs(10);
 const SLIP_STEPS: usize = 10;
+const MUTANTS: usize = 25;
 const CAUGHT_PERCENT: usize = 90;
 
 /// An `lgi` binary, and arguments for every check.
@@ -117,7 +118,7 @@ impl Checker<'_> {
         survivors.iter().for_each(|survivor| println!("{survivor}"));
         let (caught, all) = (mutants.len() - survivors.len(), mutants.len());
         println!("{caught} of {all} mutants caught");
-        Ok(100 * caught >= CAUGHT_PERCENT * all)
+        Ok(all >= MUTANTS && 100 * caught >= CAUGHT_PERCENT * all)
     }
 
     /// `swap` is a bundled name, and the file to take its place.

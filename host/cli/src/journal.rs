@@ -101,26 +101,35 @@ impl Replay {
         let mut changes = Vec::new();
         let replayed = controller
             .replay(self.law.as_deref(), &modules, |entry, new| changes.push((entry, new)));
-        let Replayed { law, events, concealed } = replayed.map_err(lgi_client::Error::Problem)?;
+        let Replayed { law, since, events, skipped } =
+            replayed.map_err(lgi_client::Error::Problem)?;
 
         let change = |(entry, new): &(JournalEntry, Decision)| {
             format!("{}\n    was  {}\n    now  {new}\n", heading(entry), entry.ruling)
         };
-        let skipped = match concealed {
+        let left_out = match skipped {
             0 => String::new(),
-            _ => format!(" {concealed} more had a password, and could not be replayed."),
+            _ => format!(" {skipped} more could not be replayed, since a password was left out."),
         };
         let (changed, under) =
             (changes.len(), format!("{} ({})", law::levels(&law), short(law.id)));
+        let since = since.filter(|_| events > 0);
+        let nothing = || {
+            format!(
+                "the journal has no ruling under {under} to replay; `lgi log` shows what it has, and --law picks another"
+            )
+        };
+        let oldest = since.with_context(nothing)?;
+        let since = time(oldest);
         let total = plural(events as usize, "ruling");
         let text = format!(
-            "{}{changed} of {total} under {under} would change.{skipped}",
+            "{}{changed} of {total} under {under} since {since} would change.{left_out}",
             join(changes.iter().map(change), "")
         );
         let changes: Vec<_> =
             changes.iter().map(|(entry, new)| json!({ "recorded": entry, "new": new })).collect();
         out.show(
-            &json!({ "law": law, "replayed": events, "concealed": concealed, "changes": changes }),
+            &json!({ "law": law, "since": oldest, "replayed": events, "skipped": skipped, "changes": changes }),
             text,
         )?;
         Ok(if changed == 0 { Status::Fine } else { Status::Failed })

@@ -55,7 +55,10 @@ impl Controller {
             let verified = self.verify(&home, certificate, certificates.split_at(index).0)?;
             let verified = match verified {
                 Ok(verified) => verified,
-                Err(error) => return self.abandon(home).and(Err(not_good(which, &error))),
+                Err(error) => {
+                    let problem = not_good(which, &error);
+                    return self.abandon(home, Some(problem.message.clone())).and(Err(problem));
+                }
             };
             rulings.push(self.rule_for_actor(&mut home, verified.event())?);
         }
@@ -63,7 +66,8 @@ impl Controller {
             Ok(rulings) => rulings,
             Err(failure) => {
                 let objection = home.chain.explain(&failure);
-                return self.abandon(home).map(|()| Err(objection));
+                let undoing = (home.minutes.len() > 1).then(|| objection.to_string());
+                return self.abandon(home, undoing).map(|()| Err(objection));
             }
         };
 

@@ -116,7 +116,7 @@ impl Controller {
         let ruling =
             match self.rule(&mut home, Event::Created { creator, args }, [OUTBOX; _])?.ruling {
                 Ok(ruling) => ruling,
-                Err(failure) => return self.abandon(home).map(|()| failed(&ours, &failure)),
+                Err(failure) => return self.abandon(home, None).map(|()| failed(&ours, &failure)),
             };
         self.enrol(&home, |row| row.password = incoming.letter.password)?;
         self.carry_out(home, [&ruling], origin.as_ref())?;

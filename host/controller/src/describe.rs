@@ -16,7 +16,7 @@ pub(crate) fn explanation(
     event: &Event<'_>,
     judgement: &Judgement,
 ) -> Explanation {
-    let conceal = judgement.trace.has_password() || is_secret(chain, event, &judgement.ruling);
+    let conceal = is_secret(chain, event, judgement);
     Explanation {
         event: happening(agent, chain, event, conceal),
         steps: judgement.trace.steps(chain, conceal),
@@ -32,8 +32,10 @@ pub(crate) fn happening(agent: &str, chain: &Chain, event: &Event<'_>, conceal: 
         }
         _ => event.term().filter(|&term| term != Term::NULL).map(|term| chain.shown(term, conceal)),
     };
+    let cause =
+        if let Event::Exception { reason, .. } = *event { Some(reason.to_owned()) } else { None };
     let peer = event.peer().map(str::to_owned);
-    Happening { agent: agent.to_owned(), kind: event.name().to_owned(), peer, term }
+    Happening { agent: agent.to_owned(), kind: event.name().to_owned(), peer, term, cause }
 }
 
 pub(crate) fn decision(
@@ -55,16 +57,13 @@ pub(crate) fn decision(
 
 /// Whether an event or its ruling may hold a password. No manifest says what is in the arguments
 /// of a new agent, so only a ruling that stands shows that they have none.
-pub(crate) fn is_secret(chain: &Chain, event: &Event<'_>, ruling: &Ruled) -> bool {
-    let Ok(ruling) = ruling else {
-        return event
-            .term()
-            .is_some_and(|term| (event.is_first() && term != Term::NULL) || chain.is_secret(term));
-    };
-    event.term().is_some_and(|term| chain.is_secret(term))
-        || ruling
-            .operations()
-            .any(|(_, op)| op.has_password() || op.message().is_some_and(|it| chain.is_secret(it)))
+pub(crate) fn is_secret(chain: &Chain, event: &Event<'_>, judgement: &Judgement) -> bool {
+    let has_failed = judgement.ruling.is_err() || !judgement.overruled.is_empty();
+    let has_arguments = event.is_first() && event.term() != Some(Term::NULL);
+    let messages = judgement.ruling.iter().flat_map(Ruling::operations).map(|(_, op)| op.message());
+    judgement.had_password
+        || (has_failed && has_arguments)
+        || messages.chain([event.term()]).flatten().any(|term| chain.is_secret(term))
 }
 
 /// The refusal that an empty ruling amounts to, for an event that is there to have an effect.

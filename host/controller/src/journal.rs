@@ -3,7 +3,7 @@
 use lgi_abi::limits::{BATCH, CHAIN_DEPTH, OPERATIONS, REQUEST_BYTES};
 use lgi_abi::state::State;
 use lgi_abi::{Event, LawId};
-use lgi_engine::{Chain, Failure, Judgement};
+use lgi_engine::{Chain, Failure, FailureKind, Judgement};
 use lgi_protocol::api::{
     Code, Decision, Happening, JournalEntry, JournalPage, JournalQuery, Outcome,
 };
@@ -18,6 +18,8 @@ use crate::{Controller, Result, Topic, encoded};
 const DROPPED: usize = 64;
 /// The event of [`Minute::Ended`].
 const ENDED: &str = "ended";
+/// The event of [`Minute::Abandoned`].
+const ABANDONED: &str = "abandoned";
 
 /// For how long the journal keeps a ruling. The oldest go as soon as either bound is passed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,7 +55,14 @@ impl Controller {
             return Err(Code::NotFound.because(format!("no law {law:?} is loaded")));
         }
         let minutes = self.extent()?.minutes;
-        let mut through = query.after.clamp(minutes.left, minutes.entered);
+        if query.after > minutes.entered {
+            let (after, last) = (query.after, minutes.entered);
+            let why = format!(
+                "there is no entry {after}: the journal ends at {last}, so it may have been restored"
+            );
+            return Err(Code::Conflict.because(why));
+        }
+        let mut through = query.after.max(minutes.left);
         if let Some(within) = query.within {
             through =
                 self.last_before(self.now.saturating_sub(within), through, minutes.entered)?;
@@ -74,9 +83,9 @@ impl Controller {
         home: &Home<'_>,
         event: &Event<'_>,
         room: [u64; CHAIN_DEPTH],
-        Judgement { ruling, overruled, .. }: &Judgement,
+        judgement @ Judgement { ruling, overruled, .. }: &Judgement,
     ) -> Result<Minute> {
-        if is_secret(&home.chain, event, ruling) {
+        if is_secret(&home.chain, event, judgement) {
             let shown = show(home.name, &home.chain, event, (ruling, overruled), true);
             return Ok(Minute::Concealed {
                 begins: event.is_first(),
@@ -177,16 +186,17 @@ impl Controller {
                     show(agent, &chain, &event, (ruling, overruled), false)
                 }
                 Minute::Concealed { shown, .. } => self.ledger.parse_json(shown)?,
-                Minute::Ended => (
-                    Happening {
-                        agent: agent.clone(),
-                        kind: ENDED.to_owned(),
-                        peer: None,
-                        term: None,
-                    },
-                    Decision { outcome: Outcome::Accepted, operations: Vec::new() },
-                    Vec::new(),
-                ),
+                Minute::Ended => notice(agent, ENDED, Outcome::Accepted),
+                Minute::Abandoned(why) => {
+                    let why = format!(
+                        "the adoption failed, and none of its rulings was carried out: {why}"
+                    );
+                    notice(
+                        agent,
+                        ABANDONED,
+                        chain.explain(&FailureKind::Refused.at(chain.last_level(), why)),
+                    )
+                }
             };
             let (at, law, law_id) = (page.at, chain.name().to_owned(), page.law);
             Ok(JournalEntry { seq, at, law, law_id, event, ruling, overruled })
@@ -234,9 +244,16 @@ fn show(
     (happening(agent, chain, event, conceal), decision(chain, event, ruling, conceal), overruled)
 }
 
+/// An entry that is no ruling.
+fn notice(agent: &str, kind: &str, outcome: Outcome) -> Shown {
+    let (agent, kind) = (agent.to_owned(), kind.to_owned());
+    let happening = Happening { agent, kind, peer: None, term: None, cause: None };
+    (happening, Decision { outcome, operations: Vec::new() }, Vec::new())
+}
+
 /// A misspelt word would otherwise look like a journal with nothing to show.
 fn check_query(query: &JournalQuery) -> Result<()> {
-    let events = [Event::NAMES.as_slice(), &[ENDED]].concat();
+    let events = [Event::NAMES.as_slice(), &[ENDED, ABANDONED]].concat();
     for (what, word, known) in
         [("event", &query.event, events.as_slice()), ("outcome", &query.outcome, &Outcome::KINDS)]
     {

@@ -10,6 +10,12 @@ const COST: Params = match Params::new(19 * 1024, 2, 1, None) {
     Err(_) => unreachable!(),
 };
 
+/// The least that Argon2 takes, for a rehearsal, whose passwords are throwaways.
+const TRIFLE: Params = match Params::new(Params::MIN_M_COST, 1, 1, None) {
+    Ok(params) => params,
+    Err(_) => unreachable!(),
+};
+
 /// A salted, slow hash. People choose passwords, so unlike a token one can be guessed.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Password {
@@ -19,14 +25,15 @@ pub(crate) struct Password {
 
 impl Password {
     /// It is `None` only if there is no memory for the work.
-    pub(crate) fn new(text: &str, salt: Digest) -> Option<Self> {
+    pub(crate) fn new(text: &str, salt: Digest, rehearsed: bool) -> Option<Self> {
         let mut hash = Digest([0; 32]);
-        let argon = Argon2::new(Algorithm::Argon2id, Version::V0x13, COST);
+        let argon =
+            Argon2::new(Algorithm::Argon2id, Version::V0x13, if rehearsed { TRIFLE } else { COST });
         argon.hash_password_into(text.as_bytes(), &salt.0, &mut hash.0).ok()?;
         Some(Self { salt, hash })
     }
 
-    pub(crate) fn is(self, text: &str) -> bool {
-        Self::new(text, self.salt) == Some(self)
+    pub(crate) fn is(self, text: &str, rehearsed: bool) -> bool {
+        Self::new(text, self.salt, rehearsed) == Some(self)
     }
 }

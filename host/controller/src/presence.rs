@@ -43,7 +43,10 @@ impl Controller {
     /// Makes the holder of `token` the actor of an agent that has none, in the place of any before.
     /// Gives the agent's law.
     pub fn take_over(&mut self, name: &str, password: &str, token: &Token) -> Result<LawId> {
-        let row = self.find_agent(name)?.filter(|row| row.password.is_some_and(|p| p.is(password)));
+        let rehearsed = self.rehearsal.is_some();
+        let row = self
+            .find_agent(name)?
+            .filter(|row| row.password.is_some_and(|p| p.is(password, rehearsed)));
         let wrong = || Code::Unauthorized.because(format!("the password does not open {name:?}"));
         let row = row.ok_or_else(wrong)?;
         if row.actor.is_none() {
@@ -75,7 +78,7 @@ impl Controller {
 
     pub(crate) fn hash(&mut self, password: Option<&str>) -> Result<Option<Password>> {
         let hash = |text| {
-            let hashed = Password::new(text, self.serials.digest());
+            let hashed = Password::new(text, self.serials.digest(), self.rehearsal.is_some());
             hashed.ok_or_else(|| self.ledger.spoil("there is no memory to hash a password"))
         };
         password.map(hash).transpose()

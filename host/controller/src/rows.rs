@@ -361,6 +361,8 @@ pub(crate) enum Minute {
     },
     /// An agent that had quit is gone, and its state with it.
     Ended,
+    /// An adoption has failed for this reason, after some of its rulings stood.
+    Abandoned(String),
 }
 
 /// Something that is to happen at an agent at a time.

@@ -90,8 +90,10 @@ impl Controller {
         if home.quitting { self.finish_quitting(home.name) } else { Ok(()) }
     }
 
-    /// Ends a visit to an agent that is not to exist after all.
-    pub(crate) fn abandon(&mut self, mut home: Home<'_>) -> Result<()> {
+    /// Ends a visit to an agent that is not to exist after all. `undoing` is the reason, if that
+    /// takes back rulings which stood.
+    pub(crate) fn abandon(&mut self, mut home: Home<'_>, undoing: Option<String>) -> Result<()> {
+        home.minutes.extend(undoing.filter(|_| self.rehearsal.is_none()).map(Minute::Abandoned));
         home.state.settle(|_, _| ());
         self.record(&mut home)
     }

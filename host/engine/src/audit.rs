@@ -6,6 +6,9 @@ use lgi_abi::{Audit, Breach, Level};
 use crate::host::{Call, Export, Host, Sandbox, Stop};
 use crate::{Chain, HostError, clip};
 
+/// The past grows with a scenario, and so must the fuel to go through it.
+const FUEL_PER_BYTE: u64 = 1000;
+
 /// An invariant that was not found to hold.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Broken {
@@ -31,9 +34,9 @@ pub(crate) fn audit(
             Vec::with_capacity(512 + facts.iter().map(|part| part.len()).sum::<usize>());
         lgi_abi::encode(&audit, &mut input);
         facts.iter().for_each(|part| input.extend_from_slice(part));
-        let mut host = Host::default();
+        let (mut host, mut fuel) = (Host::default(), FUEL + FUEL_PER_BYTE * input.len() as u64);
         (host.chain, host.level) = (chain.clone(), level);
-        let call = Call { link, export: Export::Audit, input: &input, fuel: &mut { FUEL } };
+        let call = Call { link, export: Export::Audit, input: &input, fuel: &mut fuel };
         match sandbox.call(call, &mut host).and_then(|output| breaches(&output, names)) {
             Ok(broken) => Ok(Ok(broken)),
             Err(stop) => stop.into_reason(host.panic).map(Err),

@@ -52,6 +52,7 @@ pub(crate) fn run(
         all_firm,
         silenced_from: Level::MAX,
         deepest_firm: None,
+        had_password: false,
         allowances: [Allowance::FULL; CHAIN_DEPTH],
     };
     let mut overruled = Vec::new();
@@ -76,7 +77,7 @@ pub(crate) fn run(
     };
     *state = cascade.host.state;
     let (log, trace) = (cascade.host.log, cascade.host.trace.unwrap_or_default());
-    Ok(Judgement { ruling: ruling?, overruled, log, trace })
+    Ok(Judgement { ruling: ruling?, overruled, log, had_password: cascade.had_password, trace })
 }
 
 struct Cascade<'a, S> {
@@ -91,6 +92,7 @@ struct Cascade<'a, S> {
     silenced_from: Level,
     /// The deepest level in this attempt whose firm delegation was put to a subordinate.
     deepest_firm: Option<Level>,
+    had_password: bool,
     allowances: [Allowance; CHAIN_DEPTH],
 }
 
@@ -225,6 +227,7 @@ impl<S: Sandbox> Cascade<'_, S> {
         let op: Op<'_> =
             lgi_abi::decode(output).ok_or_else(|| Fault.at(link.level, Stop::malformed()))?;
         let (bytes, _) = whole.split_at(whole.len() - output.len());
+        self.had_password |= op.has_password();
         if let Op::Refuse(reason) = op {
             return Err(Refused.at(link.level, reason).into());
         }

@@ -156,12 +156,15 @@ fn allowed<'a>(
 impl Chain {
     pub(crate) fn link(
         modules: Vec<Module>,
-        signatures: &[LawSignature],
+        signatures: Option<&[LawSignature]>,
         compile: impl Fn(&Module) -> Result<Arc<Code>, AdmissionError>,
     ) -> Result<Self, AdmissionError> {
         let ids = identify(&modules)?;
         modules.iter().try_for_each(check_bound)?;
-        let signatures = sort_signatures(&modules, &ids, signatures)?;
+        let signatures = match signatures {
+            Some(signatures) => sort_signatures(&modules, &ids, signatures)?,
+            None => vec![Vec::new(); modules.len()],
+        };
         let links = (0..).zip(modules).zip(ids).zip(signatures);
         let links = links.map(|(((level, module), id), signatures)| {
             Ok(Link { level, code: compile(&module)?, module, id, signatures })

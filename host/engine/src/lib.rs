@@ -105,14 +105,20 @@ impl Engine {
         Ok(Self(Arc::new(Shared { wasmtime, cache: Cache::new(cache), code: Mutex::default() })))
     }
 
-    /// The one way to a [`Chain`]: checks that `modules`, root first, refine one another, are bound
+    /// Checks that `modules`, root first, refine one another, are bound
     /// and signed as they require, compile, and start.
     pub fn admit(
         &self,
         modules: Vec<Module>,
         signatures: &[LawSignature],
     ) -> Result<Chain, AdmissionError> {
-        Chain::link(modules, signatures, |module| self.code(module))
+        Chain::link(modules, Some(signatures), |module| self.code(module))
+    }
+
+    /// The same for a chain that is only to be tried, and that nobody need have signed yet. A
+    /// controller admits what it is to run for itself.
+    pub fn admit_draft(&self, modules: Vec<Module>) -> Result<Chain, AdmissionError> {
+        Chain::link(modules, None, |module| self.code(module))
     }
 
     /// How many modules this engine has had to compile.

@@ -125,15 +125,17 @@ impl Module {
         if settings == self.0.settings { Ok(self.clone()) } else { self.with_settings(&settings) }
     }
 
-    /// A copy with the values that `other` has for the settings that both declare alike. If this
-    /// module has been bound, what it has stays, defaults included.
+    /// A copy with the values that were chosen for `other`, where both declare a setting alike.
+    /// A default is no choice. If this module has been bound, what it has stays, defaults included.
     pub fn inherit(&self, other: &Self) -> Result<Self, SettingError> {
         let mut settings = self.0.settings.clone();
         for (theirs, value) in other.settings() {
+            let default = theirs.default.as_ref().and_then(|it| Bound::parse(theirs, it).ok());
             let is_open = !self.0.is_bound || !settings.contains_key(&theirs.name);
             let is_alike =
                 self.declaration(&theirs.name).is_ok_and(|ours| ours.kind == theirs.kind);
-            if let Some(value) = value.filter(|_| other.0.is_bound && is_open && is_alike) {
+            if let Some(value) = value.filter(|_| value != default.as_ref() && is_open && is_alike)
+            {
                 settings.insert(theirs.name.clone(), value.clone());
             }
         }

@@ -32,6 +32,8 @@ pub struct Judgement {
     pub overruled: Vec<Failure>,
     /// What the levels logged.
     pub log: Vec<(Level, String)>,
+    /// Whether any level proposed an operation with a password, whatever became of that.
+    pub had_password: bool,
     /// How it came about. It is empty unless it was [rehearsed](crate::Worker::rehearse).
     pub trace: Trace,
 }

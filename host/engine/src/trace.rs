@@ -94,12 +94,6 @@ impl Trace {
         }
         steps
     }
-
-    /// Whether any level proposed an operation with a password.
-    pub fn has_password(&self) -> bool {
-        let has = |step: &Step| step.op().is_some_and(|op| op.has_password());
-        self.0.iter().any(|(_, made)| matches!(made, Move::Proposed(step) if has(step)))
-    }
 }
 
 fn is_part_of_rewrite(rewriter: Level, (level, made): &(Level, Move)) -> bool {

@@ -167,6 +167,14 @@ impl Step {
         parties.into_iter().filter(|name| *name == old).for_each(|name| *name = new.to_owned());
     }
 
+    /// Whether its terms are within the limits.
+    pub(crate) fn is_well_formed(&self) -> bool {
+        let Self::Act(_, action) = self else { return true };
+        let message = if let Action::Send { message, .. } = action { Some(message) } else { None };
+        let attributes = action.certificates().iter().flat_map(|it| &it.attributes);
+        attributes.chain(message).all(|term| term.as_term().check().is_ok())
+    }
+
     /// Whether it only prepares the community.
     pub(crate) fn is_set_up(&self) -> bool {
         matches!(self, Self::Act(_, Action::Adopt { .. }) | Self::Endpoint { .. })

@@ -93,7 +93,7 @@ impl Coverage {
             else {
                 continue;
             };
-            self.inhabited.insert(chain.id());
+            self.inhabited.extend(chain.ids());
             let functors =
                 agent.state.entries().map(|(entry, _)| (outline.law, entry.term().functor()));
             sights.extend(functors.map(|it| (Novelty::Feature, hash(it))));

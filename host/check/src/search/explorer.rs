@@ -18,8 +18,8 @@ use super::uptake::Uptake;
 use crate::scenario::{Action, Step};
 use crate::stage::{Halt, Moment, Stage};
 
-/// How many different symptoms are kept.
-const SYMPTOMS: usize = 16;
+/// How many different symptoms of each kind are kept.
+const SYMPTOMS: usize = 8;
 /// How many ways to each, of which the one that shrinks best is reported.
 const WITNESSES: usize = 3;
 
@@ -51,6 +51,14 @@ pub(super) struct Case {
     pub(super) witnesses: Vec<Vec<Step>>,
 }
 
+/// What came of playing a step.
+struct Trial {
+    played: Result<(), Halt>,
+    /// The outline of a new ruling.
+    new: Option<u64>,
+    is_futile: bool,
+}
+
 impl<'a> Explorer<'a> {
     pub(super) fn new(
         stage: Stage,
@@ -79,36 +87,22 @@ impl<'a> Explorer<'a> {
     /// Plays a step, after any proposals that go with it. Returns whether that has led somewhere
     /// from which to go on; if not, the position is as it was.
     pub(super) fn attempt(&mut self, steps: &[Step]) -> Result<bool, Problem> {
-        let mut played = self.play(steps, self.is_thorough)?;
         self.steps += 1;
-        self.events += self.stage.recent.hearings.len().max(1) as u64;
-        (self.progress)(self.events);
-        let new = self.learn(steps);
-
-        // Judging takes most of the time. So the random search looks between the events of a step
-        // only if one of them is new, and passes over a message that came back and changed nothing.
-        let is_futile = !self.is_thorough && self.is_futile();
-        if !self.is_thorough && new.is_some() && self.stage.recent.hearings.len() > 1 {
-            self.stage.go_back(&self.here.moment);
-            played = self.play(steps, true)?;
-        } else if !is_futile {
-            self.stage.judge()?;
+        // A manifest may describe a term that is over the limits.
+        if !steps.iter().all(Step::is_well_formed) {
+            self.events += 1;
+            return Ok(false);
         }
-
-        let recent = &self.stage.recent;
-        let goes_on =
-            played.is_ok() && recent.breaches.is_empty() && !is_futile && self.had_effect(steps);
-        let is_untouched = matches!(steps.last(), Some(Step::Act(_, Action::Send { .. })))
-            && recent.hearings.len() <= 1
-            && !recent.hearings.iter().any(Hearing::stood);
+        let Trial { played, new, is_futile } = self.play_and_judge(steps)?;
         for symptom in symptoms(&self.stage, &played, self.hostile) {
             self.record(symptom, steps);
         }
-
+        let is_sound = played.is_ok() && self.stage.recent.breaches.is_empty();
+        let goes_on = is_sound && !is_futile && self.had_effect(steps);
         if goes_on {
             self.here = self.here.after(steps, &self.stage, &self.lexicon);
             self.coverage.reach(&self.here, &self.stage.recent.hearings, new);
-        } else if !is_untouched {
+        } else if !self.was_only_refused(steps) {
             self.stage.go_back(&self.here.moment);
         }
         Ok(goes_on)
@@ -123,11 +117,25 @@ impl<'a> Explorer<'a> {
         self.cases.iter().any(|case| case.symptom.kind.fails())
     }
 
+    /// Judging takes most of the time. So unless it is thorough, this looks between the events of a
+    /// step only if one of them is new, and passes over a message that only came back.
+    fn play_and_judge(&mut self, steps: &[Step]) -> Result<Trial, Problem> {
+        let mut played = self.play(steps, self.is_thorough)?;
+        self.events += self.stage.recent.hearings.len().max(1) as u64;
+        (self.progress)(self.events);
+        let (new, is_futile) = (self.learn(steps), !self.is_thorough && self.is_futile());
+        if !self.is_thorough && new.is_some() && self.stage.recent.hearings.len() > 1 {
+            self.stage.go_back(&self.here.moment);
+            played = self.play(steps, true)?;
+        } else if !is_futile {
+            self.stage.judge()?;
+        }
+        Ok(Trial { played, new, is_futile })
+    }
+
     fn play(&mut self, steps: &[Step], thoroughly: bool) -> Result<Result<(), Halt>, Problem> {
-        self.stage.judges_each_event = thoroughly;
-        let played = steps.iter().try_for_each(|step| self.stage.play(step));
-        self.stage.judges_each_event = true;
-        match played {
+        let play = if thoroughly { Stage::play } else { Stage::play_unjudged };
+        match steps.iter().try_for_each(|step| play(&mut self.stage, step)) {
             Err(Halt::Problem(problem)) => Err(problem),
             played => Ok(played),
         }
@@ -159,6 +167,14 @@ impl<'a> Explorer<'a> {
             && fingerprint(&self.stage.world) == self.here.fingerprint
     }
 
+    /// Whether the stage is certainly as it was, which saves going back.
+    fn was_only_refused(&self, steps: &[Step]) -> bool {
+        let hearings = &self.stage.recent.hearings;
+        matches!(steps.last(), Some(Step::Act(_, Action::Send { .. })))
+            && hearings.len() <= 1
+            && !hearings.iter().any(Hearing::stood)
+    }
+
     fn had_effect(&self, steps: &[Step]) -> bool {
         match steps.last() {
             Some(Step::Act(..)) => {
@@ -169,8 +185,12 @@ impl<'a> Explorer<'a> {
     }
 
     fn record(&mut self, symptom: Symptom, last: &[Step]) {
-        if self.cases.len() < SYMPTOMS && self.cases.iter().all(|case| case.symptom != symptom) {
-            self.cases.push(Case { symptom: symptom.clone(), witnesses: Vec::new() });
+        if self.cases.iter().all(|case| case.symptom != symptom) {
+            self.cases.retain(|case| !self.uptake.excuses(&case.symptom));
+            let alike = self.cases.iter().filter(|case| case.symptom.kind == symptom.kind);
+            if alike.count() < SYMPTOMS && !self.uptake.excuses(&symptom) {
+                self.cases.push(Case { symptom: symptom.clone(), witnesses: Vec::new() });
+            }
         }
         let Some(Case { witnesses, .. }) = self.cases.iter_mut().find(|it| it.symptom == symptom)
         else {

@@ -126,6 +126,7 @@ impl<'a> Chooser<'a> {
             addresses,
             is_moderate: false,
             is_plain: false,
+            items: 16,
         };
         for agent in names.iter().filter_map(|&name| self.world.community.agents.get(name)) {
             agent.state.entries().for_each(|(entry, _)| dice.take_in(entry.term()));
@@ -258,7 +259,7 @@ impl<'a> Chooser<'a> {
         let milliseconds = match self.due_in {
             Some(due_in @ ..=LONGEST_MS) => due_in.saturating_sub((self.rng.u8(..8) == 0).into()),
             _ if self.rng.u8(..4) != 0 => return None,
-            _ => self.rng.choice([1, 60, 3600, 86_400, 366 * 86_400])? * 1000,
+            _ => self.rng.choice([1, 60, 3600, 86_400, 28 * 86_400, 31_557_600])? * 1000,
         };
         Some(Step::Wait(Duration::from_millis(milliseconds)))
     }

@@ -60,7 +60,8 @@ impl Plan {
             warnings: peers.iter().filter_map(|peer| peer.estrangement(&chain)).collect(),
             modules: chain.modules.clone(),
         };
-        let mut throwaways = Throwaways { check, chains: &all, authorities: Vec::new() };
+        let mut throwaways =
+            Throwaways { check, chains: &all, authorities: Vec::new(), warnings: Vec::new() };
         let mut named = Vec::<(LawId, Law)>::new();
         for (index, given) in all.iter().enumerate() {
             // Two spellings of one file must not make two laws.
@@ -79,6 +80,7 @@ impl Plan {
                 named.push((*id, law));
             }
         }
+        plan.warnings.extend(throwaways.warnings);
         plan.main = match check.hostile {
             true => plan.add_hostile(hostile::NAME.to_owned()),
             false => plan.others.remove(chain.ids.len() - 1),
@@ -168,6 +170,7 @@ struct Throwaways<'a> {
     chains: &'a [&'a Given<'a>],
     /// Settings that share a key go on sharing one.
     authorities: Vec<(PublicKey, String)>,
+    warnings: Vec<String>,
 }
 
 impl Throwaways<'_> {
@@ -176,7 +179,7 @@ impl Throwaways<'_> {
             Some(Setting {
                 line: 0,
                 name: declared.name.clone(),
-                value: self.value(declared, bound)?,
+                value: self.value(module, declared, bound)?,
             })
         };
         module.settings().filter_map(setting).collect()
@@ -184,6 +187,7 @@ impl Throwaways<'_> {
 
     fn value(
         &mut self,
+        module: &Module,
         Declaration { name, kind, .. }: &Declaration,
         bound: Option<&Bound>,
     ) -> Option<String> {
@@ -199,10 +203,14 @@ impl Throwaways<'_> {
             (_, Some(Bound::Portal(Portal::Signed(law, _)))) => law.clone(),
             (_, Some(Bound::Portal(Portal::Id(id)))) => {
                 let mut levels = self.chains.iter().flat_map(|it| it.modules.iter().zip(&it.ids));
-                levels
-                    .find(|(_, known)| *known == id)
-                    .map_or(&**name, |(it, _)| it.name())
-                    .to_owned()
+                match levels.find(|(_, known)| *known == id) {
+                    Some((module, _)) => module.name().to_owned(),
+                    None => {
+                        let (law, id) = (module.name(), id.to_string());
+                        self.warnings.push(format!("{law}'s portal `{name}` is bound to {id:.12}, which is no law of this check"));
+                        return None;
+                    }
+                }
             }
             (Kind::Value(shape), None) => values::typical(shape, values::MODERATE).to_string(),
             _ => return None,

@@ -54,7 +54,7 @@ pub struct Finding {
     pub invariant: Option<String>,
     /// For people.
     pub message: String,
-    /// A scenario that shows it, and fails until it is mended.
+    /// A scenario that shows it. Unless this is a warning, that fails until it is mended.
     pub scenario: Option<String>,
     /// That scenario's steps after its set-up.
     pub steps: Option<usize>,
@@ -72,6 +72,8 @@ pub enum FindingKind {
     Invariant,
     /// A law trapped, or passed a limit such as its fuel.
     Fault,
+    /// A warning: a superior's `rewrite` refused every proposal of some kind.
+    Stopped,
     /// A warning: a counter passed the largest integer, and the host failed that event.
     Overflow,
     /// A warning: one step set off events without end.
@@ -120,7 +122,13 @@ impl Report {
         check: &Check,
         exhausted: Exhausted,
     ) -> Result<Self, Stop> {
-        let cases = std::mem::take(&mut explorer.cases).into_iter();
+        let mut cases = std::mem::take(&mut explorer.cases);
+        cases.retain(|case| !explorer.uptake.excuses(&case.symptom));
+        // A search that has ended early cannot say what never happens.
+        if cases.iter().any(|case| case.symptom.kind.fails()) {
+            cases.retain(|case| case.symptom.kind != FindingKind::Stopped);
+        }
+        let cases = cases.into_iter();
         let shown: Vec<_> =
             cases.filter_map(|case| Finding::shrunk(&mut explorer, plan, case)).collect();
         let (mut findings, mut warnings): (Vec<_>, _) =
@@ -131,20 +139,20 @@ impl Report {
             it.invariant.is_none() || seen.insert((it.law.clone(), it.invariant.clone()))
         });
 
-        let mut invariants = Vec::new();
-        for module in
-            plan.laws.iter().filter_map(|law| explorer.stage.laws.get(&law.name)?.modules().last())
-        {
-            let stated = module.manifest().invariants.iter();
-            invariants.extend(
-                stated.map(|name| Invariant { law: module.name().to_owned(), name: name.clone() }),
-            );
-        }
+        let invariants = judged(&explorer, plan);
         let set_up = |message| Finding::plain(FindingKind::SetUp, None, message);
         warnings.extend(plan.warnings.iter().cloned().map(set_up));
+        for law in &plan.others {
+            let chain = explorer.stage.laws.get(law);
+            if findings.is_empty()
+                && chain.is_some_and(|it| !explorer.coverage.has_had_agent_under(it.id()))
+            {
+                warnings.push(set_up(format!("no actor could adopt {law}, so it took no part")));
+            }
+        }
         if invariants.is_empty() {
             warnings.push(set_up(
-                "no module states an invariant, so only faults and protected terms were looked for"
+                "no invariant was judged, so only faults and protected terms were looked for"
                     .to_owned(),
             ));
         }
@@ -218,7 +226,7 @@ impl Finding {
         let shrunk = witnesses.into_iter().take(tried).map(shrink);
         let (path, symptom) = shrunk.min_by_key(|(path, _)| (length(path), path.len()))?;
         let scenario = Some(scenario(explorer, plan, &symptom, &path));
-        let Symptom { kind, law, subject, message } = symptom;
+        let Symptom { kind, law, subject, message, .. } = symptom;
         let invariant = (kind == FindingKind::Invariant).then_some(subject);
         Some(Self {
             kind,
@@ -229,6 +237,17 @@ impl Finding {
             steps: Some(length(&path)),
         })
     }
+}
+
+/// The invariants of every level that has had an agent.
+fn judged(explorer: &Explorer<'_>, plan: &Plan) -> Vec<Invariant> {
+    let chains = plan.laws.iter().filter_map(|law| explorer.stage.laws.get(&law.name));
+    let modules = chains
+        .filter(|it| explorer.coverage.has_had_agent_under(it.id()))
+        .filter_map(|it| it.modules().last());
+    let stated =
+        modules.flat_map(|it| it.manifest().invariants.iter().map(|name| (it.name(), name)));
+    stated.map(|(law, name)| Invariant { law: law.to_owned(), name: name.clone() }).collect()
 }
 
 /// Writes a path down, with the lines that `lgi test` needs to get to its end.

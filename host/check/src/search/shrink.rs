@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use lgi_abi::{TermBuf, Value};
 
+use super::FindingKind;
 use super::symptom::{Symptom, symptoms};
 use super::terms;
 use crate::scenario::{Action, Certificate, Step};
@@ -29,7 +30,9 @@ impl Shrinker<'_> {
     pub(super) fn shrink(mut self, mut path: Vec<Step>) -> (Vec<Step>, Symptom) {
         // The search does not judge between all events, so it may have passed an earlier breach.
         if self.shows(self.origin, &path).is_none()
-            && let Some(earlier) = symptoms(self.stage, &Ok(()), true).into_iter().next()
+            && let Some(earlier) = symptoms(self.stage, &Ok(()), self.hostile)
+                .into_iter()
+                .find(|it| it.kind == FindingKind::Invariant)
         {
             self.symptom = earlier;
         }

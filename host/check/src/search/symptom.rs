@@ -1,8 +1,13 @@
 //! What counts as something wrong.
 
-use lgi_engine::{Failure, FailureKind};
+use std::mem::discriminant;
+
+use lgi_abi::{Level, Term};
+use lgi_controller::Hearing;
+use lgi_engine::{Failure, FailureKind, Move};
 
 use super::FindingKind;
+use super::odds::kind as kind_of;
 use crate::stage::{Halt, Stage};
 
 /// Two are equal if they are likely to have one cause.
@@ -14,6 +19,8 @@ pub(super) struct Symptom {
     /// The invariant, or the part of a failure's reason that does not depend on the values.
     pub(super) subject: String,
     pub(super) message: String,
+    /// For a proposal that a `rewrite` refused, the kinds of operation in it.
+    pub(super) proposed: Vec<String>,
 }
 
 impl PartialEq for Symptom {
@@ -29,14 +36,16 @@ pub(super) fn symptoms(stage: &Stage, played: &Result<(), Halt>, hostile: bool) 
         law: breach.law.clone(),
         subject: breach.broken.invariant.clone(),
         message: breach.to_string(),
+        proposed: Vec::new(),
     });
     let hearings = stage.recent.hearings.iter().filter(|_| !hostile);
-    let faults = hearings.flat_map(|hearing| {
+    let faults = hearings.clone().flat_map(|hearing| {
         hearing.faults().map(|failure| Symptom {
             kind: kind(failure),
             law: hearing.chain.name_at(failure.level).to_owned(),
             subject: gist(&failure.reason).to_owned(),
             message: hearing.chain.explain(failure).to_string(),
+            proposed: Vec::new(),
         })
     });
     let restless = match (played, stage.recent.hearings.last().filter(|_| !hostile)) {
@@ -45,10 +54,51 @@ pub(super) fn symptoms(stage: &Stage, played: &Result<(), Halt>, hostile: bool) 
             law: hearing.chain.name().to_owned(),
             subject: String::new(),
             message: halt.to_string(),
+            proposed: Vec::new(),
         }),
         _ => None,
     };
-    breaches.chain(faults).chain(restless).collect()
+    breaches.chain(faults).chain(restless).chain(hearings.filter_map(stopped)).collect()
+}
+
+/// The kinds of operation that the levels below `level` proposed, each with its module.
+pub(super) fn proposed_below(
+    hearing: &Hearing,
+    level: Level,
+) -> impl Iterator<Item = (&str, String)> {
+    hearing.judgement.trace.moves().iter().filter(move |(by, _)| *by > level).filter_map(
+        |(by, made)| {
+            let op = if let Move::Proposed(step) = made { step.op()? } else { return None };
+            let functor =
+                op.message().and_then(Term::functor).or_else(|| op.touches().next()?.functor());
+            let law = hearing.chain.name_at(*by);
+            Some((law, format!("{law} {:?} {}", discriminant(&op), kind_of(functor))))
+        },
+    )
+}
+
+/// A `rewrite` has refused a proposal. That is everyday, unless it never lets such a one through.
+fn stopped(hearing: &Hearing) -> Option<Symptom> {
+    let failure =
+        hearing.judgement.ruling.as_ref().err().filter(|it| it.kind == FailureKind::Refused)?;
+    let mut turns = hearing
+        .judgement
+        .trace
+        .moves()
+        .iter()
+        .filter(|(_, it)| matches!(it, Move::Asked { .. } | Move::Rewrites));
+    turns.next_back().filter(|(_, last)| *last == Move::Rewrites)?;
+    let (laws, mut proposed): (Vec<_>, Vec<_>) = proposed_below(hearing, failure.level).unzip();
+    proposed.sort();
+    proposed.dedup();
+    let (law, outcome) = (*laws.last()?, hearing.chain.explain(failure));
+    Some(Symptom {
+        kind: FindingKind::Stopped,
+        law: law.to_owned(),
+        subject: format!("{} {proposed:?}", failure.level),
+        message: format!("a proposal of {law}'s was never let through; it was {outcome}"),
+        proposed,
+    })
 }
 
 fn kind(failure: &Failure) -> FindingKind {

@@ -7,10 +7,14 @@ use lgi_abi::{Event, LawId, Op, Term};
 use lgi_controller::Hearing;
 use lgi_engine::Chain;
 
+use super::symptom::{Symptom, proposed_below};
+
 #[derive(Default)]
 pub(super) struct Uptake {
     /// A functor, with each level under which a message of it had its effect.
     accepted: HashSet<(LawId, String)>,
+    /// The kinds of operation that a subordinate has proposed in a ruling that stood.
+    let_through: HashSet<String>,
     /// For a functor and a level, the refusal there that got furthest, and how far.
     refusals: HashMap<(LawId, String), (Progress, String)>,
     /// For a law, the last new way in which it refused an adoption or a certificate.
@@ -47,6 +51,7 @@ impl Uptake {
             }
             return;
         };
+        self.let_through.extend(proposed_below(hearing, 0).map(|(_, kind)| kind));
         let ends =
             ruling.operations().filter(|(_, op)| matches!(op, Op::Deliver(_) | Op::Release { .. }));
         let mut functors: Vec<_> = ends.filter_map(|(_, op)| op.message()?.functor()).collect();
@@ -63,6 +68,12 @@ impl Uptake {
         for functor in functors {
             self.accepted.extend(levels.iter().map(|&id| (id, functor.to_owned())));
         }
+    }
+
+    /// Whether this is only a refusal of what is let through at other times.
+    pub(super) fn excuses(&self, symptom: &Symptom) -> bool {
+        !symptom.proposed.is_empty()
+            && symptom.proposed.iter().all(|it| self.let_through.contains(it))
     }
 
     /// Each kind of message of a chain that never was, as its module's name, its functor and a hint.

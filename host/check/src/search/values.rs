@@ -106,6 +106,8 @@ pub(super) struct Dice<'a> {
     pub(super) is_moderate: bool,
     /// Whether to make only the choices that are most likely to be accepted.
     pub(super) is_plain: bool,
+    /// How many more items its lists may have. Lists of lists would otherwise grow without bound.
+    pub(super) items: u8,
 }
 
 impl<'a> Dice<'a> {
@@ -132,7 +134,11 @@ impl<'a> Dice<'a> {
             },
             Shape::Option(_) if self.rng.bool() => TermBuf::default(),
             Shape::Option(shape) => self.term(shape),
-            Shape::List(shape) => terms::list((0..self.rng.u8(..4)).map(|_| self.term(shape))),
+            Shape::List(shape) => {
+                let items = self.rng.u8(..4).min(self.items);
+                self.items -= items;
+                terms::list((0..items).map(|_| self.term(shape)))
+            }
             Shape::Tuple(shapes) => terms::list(shapes.iter().map(|shape| self.term(shape))),
             Shape::Record(shapes) => {
                 terms::object(shapes.iter().map(|(key, it)| (key.as_str(), self.term(it))))

@@ -34,8 +34,7 @@ pub(crate) struct Stage {
     pub(crate) recent: Recent,
     /// How many events one step may set off. Laws can answer each other for ever.
     patience: usize,
-    /// Whether invariants are judged after each event, or only when [`judge`](Self::judge) is called.
-    pub(crate) judges_each_event: bool,
+    judges_each_event: bool,
     auditor: Option<Auditor>,
     prompts: BTreeMap<String, Vec<u8>>,
     engine: Engine,
@@ -115,6 +114,14 @@ impl Stage {
             engine: engine.clone(),
             store,
         })
+    }
+
+    /// Leaves the invariants until [`judge`](Self::judge) is called.
+    pub(crate) fn play_unjudged(&mut self, step: &Step) -> Result<(), Halt> {
+        self.judges_each_event = false;
+        let played = self.play(step);
+        self.judges_each_event = true;
+        played
     }
 
     pub(crate) fn play(&mut self, step: &Step) -> Result<(), Halt> {

@@ -122,6 +122,73 @@ fn what_is_never_accepted_never_rests_or_overflows_is_a_warning() {
 }
 
 #[test]
+fn no_number_of_warnings_hides_a_finding() {
+    // Each message is a list of steps: two that overflow one of 20 counters, and last a panic.
+    let counter = |n| {
+        Shape::Tuple(vec![
+            Shape::OneOf(vec![(format!("x{n}"), None)]),
+            Shape::Integer(i64::MAX, i64::MAX as u64),
+        ])
+    };
+    let incr = |n| Shape::OneOf(vec![("incr".into(), Some(counter(n)))]);
+    let overflow = |n| ("repeat".into(), Some(Shape::Tuple(vec![Shape::Integer(3, 3), incr(n)])));
+    let mut law = puppet("law", "sent: [obey]");
+    let steps = (0..20).map(overflow).chain([("panic".into(), None)]);
+    law.manifest.messages = Shape::Tuple(vec![Shape::OneOf(steps.collect())]);
+    let request = Check { events: 1, depth: Some(1), ..request("law.wasm") };
+    let report = check(&request, &folder([law.file()]));
+    assert!(
+        report.warnings.len() >= 8 && report.findings[0].message.contains("told to panic"),
+        "{report:#?}"
+    );
+}
+
+#[test]
+fn a_proposal_that_a_rewrite_never_lets_through_is_a_warning() {
+    let stopped = |rewrite: &str| {
+        let root = speaking(
+            "root",
+            &format!("sent: [delegate], disconnected: [incr(n, 1)], rewrite: [{rewrite}]"),
+        );
+        let sub = puppet("sub", "sent: [deliver(ping)]").refines("root");
+        let report = check(&request("root.wasm sub.wasm"), &folder([root.file(), sub.file()]));
+        let stopped = report.warnings.into_iter().filter(|it| it.kind == FindingKind::Stopped);
+        stopped.map(|it| (it.message, it.steps)).collect::<Vec<_>>()
+    };
+    let never = "a proposal of sub's was never let through; it was refused by root: told to";
+    assert_eq!(stopped("refuse"), [(never.to_owned(), Some(1))]);
+    assert_eq!(stopped("require(n, 1), keep"), []);
+}
+
+#[test]
+fn a_portal_to_no_law_of_the_check_and_a_peer_with_no_agent_are_warnings() {
+    let po = Module::parse(lgi_laws::get("po").unwrap())
+        .unwrap()
+        .bind(&[("purchase-server", &"ab".repeat(32))])
+        .unwrap();
+    let folder = folder([po.bytes().to_vec(), puppet("closed", "adopted: [refuse]").file()]);
+    let peers = vec![vec!["gl".into(), "purchase-server".into()], vec!["closed.wasm".into()]];
+    let report = check(&Check { peers, ..request("gl po.wasm") }, &folder);
+    for warning in [
+        "po's portal `purchase-server` is bound to abababababab, which is no law of this check",
+        "no actor could adopt closed, so it took no part",
+        "po's message purchase-order was never accepted",
+    ] {
+        assert!(report.warnings.iter().any(|it| it.message.starts_with(warning)), "{report:#?}");
+    }
+}
+
+#[test]
+fn a_vocabulary_of_lists_within_lists_ends_and_stays_within_the_limits() {
+    for depth in [60, 70] {
+        let mut law = puppet("law", "sent: [panic]");
+        law.manifest.messages =
+            (0..depth).fold(Shape::Bool, |shape, _| Shape::List(Box::new(shape)));
+        found(&Check { events: 300, depth: Some(1), ..request("law.wasm") }, &folder([law.file()]));
+    }
+}
+
+#[test]
 fn a_law_that_nobody_can_adopt_does_not_pass() {
     let report =
         check(&request("law.wasm"), &folder([speaking("law", "adopted: [refuse]").file()]));

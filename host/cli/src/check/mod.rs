@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 use lgi_check::{Explored, Finding, FindingKind, Report, Runner};
@@ -47,6 +47,9 @@ pub(crate) struct Check {
     /// Try every sequence of so many steps, however long that takes [default: as many as fit]
     #[arg(long, value_name = "STEPS")]
     depth: Option<usize>,
+    /// Exit 1 on a warning too
+    #[arg(long)]
+    deny_warnings: bool,
     /// Write each finding's scenario into this folder
     #[arg(long, value_name = "FOLDER")]
     save: Option<PathBuf>,
@@ -66,13 +69,18 @@ impl Check {
         bar.finish_and_clear();
         let (report, took) = (report?, start.elapsed());
 
-        let saved =
-            report.findings.iter().map(|finding| self.save(finding)).collect::<Result<Vec<_>>>();
+        let saved = report
+            .findings
+            .iter()
+            .chain(&report.warnings)
+            .map(|finding| self.save(finding))
+            .collect::<Result<Vec<_>>>();
         let written =
             self.junit.as_ref().map(|file| junit::write(file, &self.chain, &report, took));
         out.show(&report, describe(&report, saved.as_deref().unwrap_or_default(), took))?;
         saved.and(written.transpose())?;
-        Ok(if report.passed { Status::Fine } else { Status::Failed })
+        let is_denied = self.deny_warnings && !report.warnings.is_empty();
+        Ok(if report.passed && !is_denied { Status::Fine } else { Status::Failed })
     }
 
     fn request(&self) -> Result<lgi_check::Check> {
@@ -104,6 +112,10 @@ impl Check {
             if lgi_laws::get(name).is_some() {
                 return Ok(name.to_owned());
             }
+            ensure!(
+                Path::new(name).is_file(),
+                "{name}: a scenario must name it, so give a file and not a pipe"
+            );
             let path = match &self.save {
                 Some(folder) => {
                     fs::create_dir_all(folder)
@@ -122,18 +134,12 @@ impl Check {
 
     /// Never replaces a scenario, which may have been kept as a test.
     fn save(&self, finding: &Finding) -> Result<Option<PathBuf>> {
-        let Some((folder, scenario)) = self.save.as_ref().zip(finding.scenario.as_ref()) else {
+        let Some((folder, scenario)) = self.save.as_ref().zip(shown(finding)) else {
             return Ok(None);
         };
-        let title = format!(
-            "{} {}",
-            finding.law.as_deref().unwrap_or_default(),
-            finding.invariant.as_deref().unwrap_or(if finding.kind == FindingKind::Protected {
-                "protected"
-            } else {
-                "fault"
-            })
-        );
+        let kind = serde_json::to_value(finding.kind)?;
+        let subject = finding.invariant.as_deref().or(kind.as_str()).unwrap_or_default();
+        let title = format!("{} {subject}", finding.law.as_deref().unwrap_or_default());
         let stem: String = title
             .chars()
             .take(80)
@@ -153,24 +159,28 @@ impl Check {
     }
 }
 
+/// An overflow needs no steps to be understood.
+fn shown(finding: &Finding) -> Option<&String> {
+    finding.scenario.as_ref().filter(|_| finding.kind != FindingKind::Overflow)
+}
+
 fn describe(report: &Report, saved: &[Option<PathBuf>], took: Duration) -> String {
     let Report { passed, chain, hostile, invariants, findings, warnings, explored } = report;
-    let mut parts = Vec::new();
-    for (index, finding) in findings.iter().enumerate() {
-        let mut text = format!("FAILED  {}", printable(&finding.message));
+    let mut text = String::new();
+    for (index, finding) in findings.iter().chain(warnings).enumerate() {
+        let word = if index < findings.len() { "FAILED " } else { "warning:" };
+        text += &format!("{word} {}\n", printable(&finding.message));
         // Its first line is the message again.
-        let lines = finding.scenario.iter().flat_map(|scenario| scenario.lines().skip(1));
-        text.extend(lines.map(|line| format!("\n    {line}").trim_end_matches(' ').to_owned()));
-        if let Some(Some(file)) = saved.get(index) {
-            text += &format!("\n  saved as {}", printable(&file.to_string_lossy()));
+        for line in shown(finding).into_iter().flat_map(|scenario| scenario.lines().skip(1)) {
+            text += format!("    {line}").trim_end();
+            text += "\n";
         }
-        parts.push(text);
-    }
-    if !warnings.is_empty() {
-        parts.push(join(
-            warnings.iter().map(|it| format!("warning: {}", printable(&it.message))),
-            "\n",
-        ));
+        if let Some(Some(file)) = saved.get(index) {
+            text += &format!("  saved as {}\n", printable(&file.to_string_lossy()));
+        }
+        if shown(finding).is_some() {
+            text += "\n";
+        }
     }
     if let Some(last) = chain.last() {
         let names = join(chain.iter().map(|level| &level.name), " > ");
@@ -179,13 +189,13 @@ fn describe(report: &Report, saved: &[Option<PathBuf>], took: Duration) -> Strin
             if *passed { "nothing found".to_owned() } else { plural(findings.len(), "finding") };
         let judged = plural(invariants.len(), "invariant");
         let caveat = if *passed { "\nThe search is bounded, so this is no proof." } else { "" };
-        parts.push(format!(
+        text += &format!(
             "{names} ({}){below}: {verdict}, {judged} judged\n{}{caveat}",
             short(last.id),
             effort(explored, took)
-        ));
+        );
     }
-    parts.join("\n\n")
+    text
 }
 
 fn effort(

@@ -1,11 +1,13 @@
 //! The journal, and a send that is only tried.
 
+use lgi_abi::Power;
 use lgi_abi::manifest::Shape;
 use lgi_controller::Retention;
+use lgi_protocol::Certificate;
 use lgi_protocol::api::{Adoption, Code, JournalQuery, Outcome, Send};
 use lgi_test_support::{puppet, term};
 
-use crate::{Mishap, World, obedient};
+use crate::{Mishap, World, claims, key, obedient, trusting};
 
 impl World {
     /// Every entry that a query wants, a line each.
@@ -49,7 +51,7 @@ fn every_ruling_is_recorded_with_its_outcome_and_reason() {
         "3 sent at ann to anyone: [forward(bob, [refuse]), impose(call, 10)] => \
          accepted: forward(bob, [refuse]), impose-obligation(call, 10)",
         "4 arrived at bob from ann: [refuse] => refused by law: told to",
-        "5 exception at ann to bob: [refuse] => accepted: deliver([Refused, [refuse]])",
+        "5 exception at ann to bob: [refuse] (refused by law: told to) => accepted: deliver([Refused, [refuse]])",
         "6 sent at bob to anyone: [refuse] => refused by law: told to",
         "7 sent at bob to anyone: [] => refused by law: no rule acts on this message",
         "8 obligation-due at ann: call => accepted: incr(fired(_), 1)",
@@ -79,6 +81,36 @@ fn a_refused_adoption_and_an_overruled_subordinate_are_recorded() {
     );
     let entries = world.controller.journal(&JournalQuery::default()).unwrap().entries;
     assert!(matches!(entries[1].overruled.as_slice(), [Outcome::Fault(why)] if why.law == "sub"));
+}
+
+#[test]
+fn an_adoption_that_fails_says_that_its_rulings_were_not_carried_out() {
+    let mut world = World::new();
+    let law =
+        world.load([trusting(puppet("law", "certified: [incr(cash, 5)]"), "bank")]).to_string();
+    let papers = ["bank", "stranger"].map(|issuer| Certificate::issue(&key(issuer), claims("ann")));
+    world.try_adopt(&world.adoption("ann", &law, &papers)).unwrap_err();
+    let log = world.log_after(1);
+    assert_eq!(log[0], "2 certified at ann: [funds(5)] => accepted: incr(cash(_), 5)");
+    let undone = "3 abandoned at ann => refused by law: the adoption failed, and none of its rulings was carried out";
+    assert!(log[1].starts_with(undone) && log[1].contains("certificate 2 is not good"), "{log:?}");
+}
+
+#[test]
+fn a_password_that_is_overruled_or_dropped_is_not_recorded() {
+    let mut world = World::new();
+    let blocking = puppet("blocking", "adopted: [insist], sent: [deliver(x), insist]");
+    let dropping =
+        puppet("dropping", "sent: [deliver(x), delegate], rewrite: []").grants(Power::SetPassword);
+    for (name, root) in [("ann", blocking), ("bob", dropping)] {
+        let sub = puppet("sub", "adopted: [obey], sent: [obey]").refines(&root.manifest.name);
+        let law = world.load([root, sub]).to_string();
+        let args = term(if name == "ann" { "[set-password(sesame), refuse]" } else { "null" });
+        world.try_adopt(&Adoption { args, ..world.adoption(name, &law, &[]) }).unwrap().unwrap();
+        world.send(name, "set-password(sesame)");
+    }
+    assert_eq!(world.log_after(0).len(), 4);
+    assert!(!world.stores(b"sesame"));
 }
 
 #[test]
@@ -114,7 +146,11 @@ fn a_query_picks_by_agent_law_event_outcome_and_age() {
     assert_eq!(world.numbers(JournalQuery { outcome: some("fault"), ..all() }), [6]);
     assert_eq!(world.numbers(JournalQuery { within: Some(999), ..all() }), [4, 5, 6]);
     assert_eq!(world.numbers(JournalQuery { within: Some(1000), ..all() }), [3, 4, 5, 6]);
-    assert!(world.log_after(u64::MAX).is_empty());
+    assert!(world.log_after(6).is_empty());
+    assert_eq!(
+        world.controller.journal(&JournalQuery { after: 7, ..all() }).unwrap_err().error,
+        Code::Conflict
+    );
     for query in [
         JournalQuery { event: some("send"), ..all() },
         JournalQuery { outcome: some("denied"), ..all() },

@@ -2,11 +2,12 @@
 
 use lgi_abi::manifest::{Kind, Shape};
 use lgi_controller::Retention;
-use lgi_engine::Module;
+use lgi_engine::{Module, identify};
+use lgi_protocol::Certificate;
 use lgi_protocol::api::{Adoption, Code, JournalQuery};
 use lgi_test_support::{Draft, puppet, term};
 
-use crate::{World, key, obedient};
+use crate::{World, claims, key, obedient, trusting};
 
 fn modules(drafts: impl IntoIterator<Item = Draft>) -> Vec<Module> {
     drafts.into_iter().map(|draft| Module::parse(draft.file()).unwrap()).collect()
@@ -143,6 +144,74 @@ fn a_module_that_was_never_bound_takes_the_settings_of_the_one_it_replaces() {
     world.send("ann", "");
     assert_eq!(world.replay(&[bound("1")]), (2, vec!["2 accepted: deliver(1)".into()]));
     assert_eq!(world.replay(&[fresh]), (2, vec![]));
+}
+
+#[test]
+fn a_default_that_has_changed_is_not_taken_from_the_old_module() {
+    let draft = |cap| {
+        puppet("law", "sent: [report-setting(cap)]")
+            .setting("cap", Kind::Value(Shape::Any), Some(cap))
+            .setting("bank", Kind::Authority, None)
+    };
+    let running =
+        modules([draft("1000")])[0].bind(&[("bank", &key("bank").public().to_string())]).unwrap();
+    let mut world = World::new();
+    let law = world.controller.load(&crate::ENGINE.admit(vec![running], &[]).unwrap()).unwrap();
+    world.adopt("ann", law.id);
+    world.send("ann", "");
+    assert_eq!(world.replay(&modules([draft("10")])), (2, vec!["2 accepted: deliver(10)".into()]));
+}
+
+#[test]
+fn a_law_with_a_legislator_keeps_its_ids() {
+    let signer = key("signer").public().to_string();
+    let root =
+        puppet("root", "sent: [delegate]").setting("legislator", Kind::Legislator, Some(&signer));
+    let id = identify(&modules([root.clone()])).unwrap()[0].to_string();
+    let sub = puppet("sub", "sent: [forward-abroad(ann, x)]").refines("root").setting(
+        "portal",
+        Kind::Portal,
+        Some(&id),
+    );
+    let mut world = World::new();
+    let law = world.load([root.clone(), sub.clone()]);
+    world.adopt("ann", law);
+    world.send("ann", "");
+    assert_eq!(world.replay(&modules([root, sub])), (4, vec![]));
+}
+
+#[test]
+fn a_certificate_is_refused_if_its_issuer_is_no_authority_of_the_candidate() {
+    let law = |bank| trusting(puppet("law", "certified: [incr(cash, 5)]"), bank);
+    let mut world = World::with(law("bank"));
+    world.controller.present("ann", &Certificate::issue(&key("bank"), claims("ann"))).unwrap();
+    let (_, changes) = world.replay(&modules([law("other-bank")]));
+    assert!(
+        matches!(&*changes, [only] if only.ends_with("is no authority of this law")),
+        "{changes:?}"
+    );
+}
+
+#[test]
+fn to_have_no_rule_and_to_refuse_are_one_outcome() {
+    let mut world = World::with(puppet("law", ""));
+    world.submit("ann", "", None).unwrap();
+    assert_eq!(world.replay(&modules([puppet("law", "sent: [refuse]")])), (3, vec![]));
+}
+
+#[test]
+fn an_agent_is_left_out_once_a_concealed_change_does_not_fit_its_new_state() {
+    let law = |cash| obedient("law").initial(cash);
+    let mut world = World::with(law("cash(100)"));
+    world.send("ann", "decr(cash, 10), set-password(sesame)");
+    world.send("bob", "add(x), set-password(sesame)");
+    ["ann", "bob"].into_iter().for_each(|name| world.send(name, "require(cash, 60), add(y)"));
+    let mut changed = Vec::new();
+    let replayed = world
+        .controller
+        .replay(None, &modules([law("cash(50)")]), |entry, _| changed.push(entry.event.agent));
+    assert_eq!(replayed.map(|it| (it.events, it.skipped)), Ok((3, 3)));
+    assert_eq!(changed, ["bob"]);
 }
 
 #[test]

@@ -19,6 +19,9 @@ pub struct Happening {
     pub peer: Option<String>,
     /// The message, arguments, attributes or obligation. Of one with a password, only the functor.
     pub term: Option<TermBuf>,
+    /// For an exception, why the operation had no effect.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cause: Option<String>,
 }
 
 impl fmt::Display for Happening {
@@ -28,7 +31,8 @@ impl fmt::Display for Happening {
             let word = if matches!(&*self.kind, "arrived" | "created") { "from" } else { "to" };
             write!(f, " {word} {}", printable(peer))?;
         }
-        self.term.iter().try_for_each(|term| write!(f, ": {term}"))
+        self.term.iter().try_for_each(|term| write!(f, ": {term}"))?;
+        self.cause.iter().try_for_each(|cause| write!(f, " ({})", printable(cause)))
     }
 }
 

@@ -3,7 +3,7 @@
 use lgi_hospital::{BUDGET, Identity, ROLE};
 use lgi_sdk::prelude::*;
 
-use crate::{APPROVED, DESK, Msg, Purpose, TEAM};
+use crate::{APPROVED, DESK, FORMER_TEAM, Msg, Purpose, TEAM};
 
 pub(crate) fn a_buyer_was_approved_by_its_department(all: &Community) -> Outcome {
     for buyer in all.agents() {
@@ -81,6 +81,10 @@ pub(crate) fn a_buyer_serves_until_it_is_removed(all: &Community) -> Outcome {
         let removed = all.arrived().at(agent).tally(|it| matches!(it, Msg::RemoveBuyer));
         let undone = all.forwarded().at(agent).tally(|it| matches!(it, Msg::NoSuchDesk(_)));
         ensure!(joined == removed + undone + agent.count(TEAM), "{agent} does not");
+        ensure!(
+            !agent.has(TEAM) || !agent.has(FORMER_TEAM),
+            "{agent} still answers to its last team"
+        );
     }
     Ok(())
 }

@@ -1,0 +1,104 @@
+//! Works out an agent's state from the changes in the journal.
+
+use std::collections::{BTreeMap, HashMap};
+
+use lgi_abi::state::{Entry, State};
+use lgi_abi::{Event, LawId};
+use lgi_engine::Chain;
+
+use crate::rows::{Minute, Page};
+use crate::{Controller, Result};
+
+/// The life that an agent was in when the journal starts.
+#[derive(Default)]
+struct Life {
+    /// What each entry was before its first change.
+    first: BTreeMap<Vec<u8>, u32>,
+    /// Whether it has ended or another has begun, so that the present state is not its own.
+    is_past: bool,
+}
+
+impl Controller {
+    /// The state of each of a law's agents before its oldest page, if that is not its beginning.
+    pub(super) fn oldest_states(&mut self, law: LawId) -> Result<HashMap<String, State>> {
+        let (mut lives, mut seq) = (HashMap::<String, Life>::new(), 0);
+        while let Some((last, page)) = self.page_after(seq)? {
+            seq = last;
+            if page.law != law {
+                continue;
+            }
+            let life = lives.entry(page.agent.clone()).or_default();
+            life.is_past |= page.begins();
+            if !life.is_past {
+                life.is_past = matches!(page.minutes.as_slice(), [Minute::Ended]);
+                for (entry, before, _) in page.changes {
+                    life.first.entry(entry).or_insert(before);
+                }
+            }
+        }
+        let mut states = HashMap::new();
+        for (name, life) in lives {
+            let mut state = if life.is_past { State::default() } else { self.take_state(&name)? };
+            life.first.iter().for_each(|(entry, &count)| state.restore(Entry(entry), count));
+            states.insert(name, state);
+        }
+        Ok(states)
+    }
+}
+
+impl Page {
+    pub(super) fn begins(&self) -> bool {
+        match self.minutes.first() {
+            Some(Minute::Ruled { event, .. }) => {
+                lgi_abi::decode(&mut event.as_slice()).is_some_and(|it: Event<'_>| it.is_first())
+            }
+            Some(Minute::Concealed { begins, .. }) => *begins,
+            _ => false,
+        }
+    }
+
+    pub(super) fn is_concealed(&self) -> bool {
+        self.minutes.iter().any(|minute| matches!(minute, Minute::Concealed { .. }))
+    }
+
+    pub(super) fn rulings(&self) -> u64 {
+        self.minutes
+            .iter()
+            .filter(|it| matches!(it, Minute::Ruled { .. } | Minute::Concealed { .. }))
+            .count() as u64
+    }
+
+    /// Makes the changes that were recorded under `old`, if what they change is in `state` as it
+    /// was then.
+    pub(super) fn redo(&self, mut state: State, old: &Chain) -> Option<State> {
+        // The changes of a beginning are those from no state at all.
+        let initial = self.begins().then(|| old.initial_state().ok()).flatten();
+        let (initial, present) = (initial.as_ref().map(counts), counts(&state));
+        let mut changes = BTreeMap::new();
+        for (entry, before, after) in &self.changes {
+            let before = initial
+                .as_ref()
+                .map_or(*before, |it| it.get(&**entry).copied().unwrap_or_default());
+            changes.entry(entry.as_slice()).or_insert((before, *after));
+        }
+        changes.retain(|_, (before, after)| before != after);
+        let fits =
+            changes.iter().all(|(entry, (before, _))| present.get(entry).unwrap_or(&0) == before);
+        changes.into_iter().for_each(|(entry, (_, after))| state.restore(Entry(entry), after));
+        fits.then_some(state)
+    }
+}
+
+/// An obligation is no longer pending when its law hears that it is due.
+pub(super) fn remove_due(state: &mut State, event: &Event<'_>) {
+    let Event::ObligationDue { level, obligation } = *event else { return };
+    let is_it = |entry: &Entry<'_>| {
+        entry.due().is_some() && (entry.level(), entry.term()) == (level, obligation)
+    };
+    let due = state.entries().map(|(entry, _)| entry).find(is_it).map(|entry| entry.0.to_vec());
+    due.into_iter().for_each(|entry| state.remove(Entry(&entry)));
+}
+
+fn counts(state: &State) -> BTreeMap<&[u8], u32> {
+    state.entries().map(|(entry, count)| (entry.0, count)).collect()
+}
