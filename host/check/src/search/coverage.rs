@@ -72,6 +72,7 @@ impl Coverage {
         Some(outline::of_ruling(hearing)).filter(|&outline| self.rulings.insert(outline))
     }
 
+    /// Under it, or under a refinement of it.
     pub(super) fn has_had_agent_under(&self, law: LawId) -> bool {
         self.inhabited.contains(&law)
     }

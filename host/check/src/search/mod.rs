@@ -15,6 +15,7 @@ mod proposals;
 mod random;
 mod report;
 mod shrink;
+mod story;
 mod symptom;
 mod terms;
 mod troupe;

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use lgi_abi::Value;
 use lgi_protocol::api::Level;
 use serde::Serialize;
 
@@ -10,10 +9,9 @@ use super::exhaustive::Exhausted;
 use super::explorer::{Case, Explorer};
 use super::plan::Plan;
 use super::shrink::{Shrinker, length};
+use super::story::scenario;
 use super::symptom::Symptom;
-use super::{Check, Stop, terms};
-use crate::run::is_everyday;
-use crate::scenario::{Action, Law, Step};
+use super::{Check, Stop};
 
 /// The result of a check.
 #[derive(Clone, Debug, Serialize)]
@@ -248,56 +246,4 @@ fn judged(explorer: &Explorer<'_>, plan: &Plan) -> Vec<Invariant> {
     let stated =
         modules.flat_map(|it| it.manifest().invariants.iter().map(|name| (it.name(), name)));
     stated.map(|(law, name)| Invariant { law: law.to_owned(), name: name.clone() }).collect()
-}
-
-/// Writes a path down, with the lines that `lgi test` needs to get to its end.
-fn scenario(explorer: &mut Explorer<'_>, plan: &Plan, symptom: &Symptom, path: &[Step]) -> String {
-    let (mut laws, mut known, mut lines) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
-    explorer.stage.go_back(&explorer.origin);
-    for (at, step) in path.iter().enumerate() {
-        if at == path.len() - length(path) {
-            lines.push(String::new());
-        }
-        match step {
-            Step::Act(agent, Action::Adopt { law, .. }) => {
-                laws.insert(law.as_str());
-                known.insert(agent);
-            }
-            Step::Act(agent, _) if known.insert(agent) => {
-                lines.push(format!("expect {agent} exists"))
-            }
-            Step::Propose(_, operations) => operations.iter().for_each(|operation| {
-                terms::each_leaf(terms::as_term(operation), &mut |leaf| {
-                    laws.extend(if let Value::Text(law) = leaf { Some(law) } else { None });
-                });
-            }),
-            _ => {}
-        }
-        lines.push(step.to_string());
-        drop(explorer.stage.play(step));
-        let is_cause = symptom.kind != FindingKind::Invariant && at + 1 == path.len();
-        if matches!(step, Step::Act(_, action) if !is_cause && !is_everyday(&explorer.stage, action))
-        {
-            lines.push("expect refused".to_owned());
-        }
-    }
-    lines.push(
-        if symptom.kind == FindingKind::Invariant {
-            "expect invariants hold"
-        } else {
-            "expect no faults"
-        }
-        .to_owned(),
-    );
-
-    let chains = &explorer.stage.laws;
-    let has_judge = |name: &str| {
-        chains.get(name).is_some_and(|it| it.modules().any(|it| it.name() == symptom.law))
-    };
-    let lacks_judge = !laws.iter().any(|name| has_judge(name));
-    let preamble = plan.preamble(|law: &Law| {
-        laws.contains(law.name.as_str()) || (lacks_judge && has_judge(&law.name))
-    });
-    let preamble: Vec<_> = preamble.iter().map(ToString::to_string).collect();
-    format!("# {}\n{}\n{}\n", symptom.message, preamble.join("\n"), lines.join("\n"))
 }

@@ -7,6 +7,7 @@ use lgi_abi::{TermBuf, Value};
 use super::FindingKind;
 use super::symptom::{Symptom, symptoms};
 use super::terms;
+use super::values::NOBODY;
 use crate::scenario::{Action, Certificate, Step};
 use crate::stage::{Halt, Moment, Stage};
 
@@ -150,7 +151,7 @@ fn merged_agents(path: &[Step]) -> impl Iterator<Item = Vec<Step>> {
     })
 }
 
-/// A step with less in it.
+/// A step with less in it, or that is not addressed to its own sender.
 fn plainer(step: &Step) -> Vec<Step> {
     let fewer = |it: &Certificate| -> Vec<_> {
         let attributes = (0..it.attributes.len())
@@ -165,6 +166,12 @@ fn plainer(step: &Step) -> Vec<Step> {
         Step::Propose(agent, operations) if operations.len() > 1 => (0..operations.len())
             .map(|at| Step::Propose(agent.clone(), without(operations, at)))
             .collect(),
+        Step::Act(agent, Action::Send { to, message }) if agent == to => {
+            vec![Step::Act(
+                agent.clone(),
+                Action::Send { to: NOBODY.to_owned(), message: message.clone() },
+            )]
+        }
         Step::Act(agent, Action::Present(it)) => {
             fewer(it).into_iter().map(|it| Step::Act(agent.clone(), Action::Present(it))).collect()
         }
