@@ -4,11 +4,14 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use lgi_abi::term::Items;
-use lgi_abi::{Audit, Fact, FactKind, Pattern};
+use lgi_abi::{Audit, Fact, FactKind, Lineage, Pattern};
 
 use crate::context::Host;
 use crate::state::Source;
-use crate::{Address, Alias, Cause, Counter, Decode, Encode, Lookup, Outcome, Portal, Term};
+use crate::{
+    Address, Alias, Cause, Counter, Decode, Encode, LawId, Lookup, Outcome, Portal, PublicKey,
+    Term, Text,
+};
 
 /// Something that must be true of a law's community after every event, whatever refines the law.
 /// List it in `#[law(invariants = […])]`; its name is the function's.
@@ -23,9 +26,8 @@ pub struct Community(&'static Facts);
 struct Facts {
     host: Host,
     audit: Audit<'static>,
-    /// Those about agents under this law, by kind.
+    /// By kind, all but the other agents.
     inside: [Vec<Fact<'static>>; FactKind::COUNT],
-    /// The other agents.
     outside: Vec<Fact<'static>>,
 }
 
@@ -38,6 +40,17 @@ impl Community {
     /// Every agent, with those that have ended and left a saved state.
     pub fn agents(&self) -> impl Iterator<Item = Member> + use<> {
         self.records::<Term>(FactKind::Agent).map(|record| record.agent)
+    }
+
+    /// The id of the law whose invariant this is.
+    pub fn law(&self) -> LawId {
+        self.0.audit.law
+    }
+
+    /// The agents under other laws, with the terms that their levels share.
+    pub fn outsiders(&self) -> impl Iterator<Item = Member> + use<> {
+        let all = *self;
+        self.0.outside.iter().map(move |fact| Member { all, fact })
     }
 
     /// The agent at an address, under this law or any other.
@@ -62,6 +75,11 @@ impl Community {
     /// What has been forwarded or released, and has neither arrived nor had its exception.
     pub fn in_flight<T: Decode>(&self) -> Records<T> {
         self.records(FactKind::InFlight)
+    }
+
+    /// The same from agents under other laws.
+    pub fn in_flight_outside<T: Decode>(&self) -> Records<T> {
+        self.records(FactKind::InFlightOutside)
     }
 
     /// Each attribute that an actor presented about itself, and that the law took.
@@ -95,7 +113,7 @@ impl Community {
     }
 
     fn records<T>(&self, kind: FactKind) -> Records<T> {
-        Records { all: *self, home: None, rest: self.facts(kind), term: PhantomData }
+        Records { all: *self, life: None, rest: self.facts(kind), term: PhantomData }
     }
 
     fn facts(&self, kind: FactKind) -> std::slice::Iter<'static, Fact<'static>> {
@@ -155,8 +173,21 @@ impl Member {
     /// Whether it is under the law of `portal`, or a refinement of that.
     pub fn conforms(self, portal: Portal) -> bool {
         let law = self.setting(portal.0);
-        let chain = self.all.0.audit.chains.get(self.fact.chain as usize);
-        matches!((law, chain), (Some(lgi_abi::Setting::Portal(law)), Some(chain)) if chain.conforms(law))
+        matches!((law, self.chain()), (Some(lgi_abi::Setting::Portal(law)), Some(chain)) if chain.conforms(law))
+    }
+
+    /// As [`Context::path`](crate::Context::path).
+    pub fn path(self) -> Text {
+        self.chain().map_or("", |chain| chain.path)
+    }
+
+    /// The key that its actor proved.
+    pub fn key(self) -> Option<PublicKey> {
+        self.fact.key
+    }
+
+    fn chain(self) -> Option<&'static Lineage<'static>> {
+        self.all.0.audit.chains.get(self.fact.chain as usize)
     }
 
     fn matching(self, pattern: Term) -> impl Iterator<Item = Term> {
@@ -228,6 +259,11 @@ impl<T> Record<T> {
         self.agent.fact.by_refinement
     }
 
+    /// Whether a superior did, or ruled on the send or the arrival without asking this law.
+    pub fn is_by_superior(&self) -> bool {
+        self.agent.fact.by_superior
+    }
+
     /// Whether a message may leave for a law under another root.
     pub fn is_abroad(&self) -> bool {
         self.agent.fact.abroad
@@ -247,15 +283,15 @@ impl<T> Record<T> {
 /// Records of one kind, those of the past oldest first.
 pub struct Records<T> {
     all: Community,
-    home: Option<Address>,
+    life: Option<u32>,
     rest: std::slice::Iter<'static, Fact<'static>>,
     term: PhantomData<T>,
 }
 
 impl<T: Decode> Records<T> {
-    /// Only those at one agent.
+    /// Only those at one agent, and at any whose saved state it got.
     pub fn at(self, agent: Member) -> Self {
-        Self { home: Some(agent.address()), ..self }
+        Self { life: Some(agent.fact.life), ..self }
     }
 
     /// How many have a term that passes a test.
@@ -274,8 +310,8 @@ impl<T: Decode> Iterator for Records<T> {
 
     #[inline(never)]
     fn next(&mut self) -> Option<Record<T>> {
-        let Self { all, home, .. } = *self;
-        self.rest.by_ref().filter(|fact| home.is_none_or(|it| it.0 == fact.home)).find_map(|fact| {
+        let Self { all, life, .. } = *self;
+        self.rest.by_ref().filter(|fact| life.is_none_or(|it| it == fact.life)).find_map(|fact| {
             let (agent, peer) = (Member { all, fact }, Address(fact.peer));
             Some(Record { term: T::decode(fact.term)?, agent, peer, at: fact.at })
         })
@@ -293,8 +329,10 @@ pub(crate) fn audit(
     let mut all = Facts { host, audit, inside: Default::default(), outside: Vec::new() };
     while !input.is_empty() {
         let fact: Fact<'_> = lgi_abi::decode(&mut input)?;
-        let list =
-            if fact.is_inside { all.inside.get_mut(fact.kind as usize)? } else { &mut all.outside };
+        let list = match fact.kind {
+            FactKind::Agent if !fact.is_inside => &mut all.outside,
+            kind => all.inside.get_mut(kind as usize)?,
+        };
         list.push(fact);
     }
     let (all, mut breaches) = (Community(Box::leak(Box::new(all))), Vec::new());

@@ -14,7 +14,7 @@ pub(crate) use crate::testing::Host;
 pub(crate) use crate::wasm::Host;
 use crate::{
     Address, Alias, Cause, Counter, Decode, Destination, Encode, Field, Issuer, LawName, LawRef,
-    Lookup, Op, Outcome, Proposed, Term,
+    Lookup, Op, Outcome, Proposed, PublicKey, Term, Text,
 };
 
 /// One event at one agent, and the ruling so far.
@@ -40,6 +40,11 @@ impl Context {
     /// The agent at which the event happens.
     pub fn home(&self) -> Address {
         Address(self.situation.home)
+    }
+
+    /// The key that its actor proved.
+    pub fn key(&self) -> Option<PublicKey> {
+        self.situation.key
     }
 
     /// The other agent: the addressee of a message that is sent or has failed, the sender of
@@ -87,6 +92,21 @@ impl Context {
         self.law_at(0)
     }
 
+    /// This module's place in the chain. The root's is 0.
+    pub fn level(&self) -> Level {
+        self.turn.level
+    }
+
+    /// The names in the agent's whole chain, such as `gl/po/bt`. Their authors chose them.
+    pub fn path(&self) -> Text {
+        self.situation.path
+    }
+
+    /// In `rewrite`, whether the proposal is empty because it failed and the delegation was firm.
+    pub fn is_overruled(&self) -> bool {
+        self.turn.overruled
+    }
+
     /// Whether there is a module below this one.
     pub fn is_refined(&self) -> bool {
         usize::from(self.turn.level) + 1 < self.situation.ids.len()
@@ -101,6 +121,14 @@ impl Context {
     /// Whether this agent is the one that `alias` names.
     pub fn is(&self, alias: Alias) -> bool {
         alias.names(self, self.situation.home, self.situation.key)
+    }
+
+    /// The sender of the message that arrives, or a new agent's creator, as its controller stamped it.
+    pub fn sender(&self) -> Option<&Sender<'static>> {
+        match &self.situation.event {
+            Event::Arrived { from, .. } | Event::Created { creator: from, .. } => Some(from),
+            _ => None,
+        }
     }
 
     /// Whether the message that arrives is from the agent that `alias` names.
@@ -282,13 +310,6 @@ impl Context {
             self.host.assume(unseen);
         }
         Items::new(self.host.find(Pattern::from(pattern), limit))
-    }
-
-    fn sender(&self) -> Option<&Sender<'static>> {
-        match &self.situation.event {
-            Event::Arrived { from, .. } | Event::Created { creator: from, .. } => Some(from),
-            _ => None,
-        }
     }
 
     #[expect(clippy::indexing_slicing, reason = "the host gives an id for every level")]

@@ -1,16 +1,17 @@
 //! Picks the rule for an event.
 
-use crate::{Context, Decode, Event, Law, Op, Outcome, Proposed, Refusal, Term};
+use crate::{Context, Decode, Event, Law, Op, Outcome, Proposed, Refusal, Term, upgrade};
 
 /// Runs the rule for the context's event or goal, and leaves the ruling in the context.
 pub(crate) fn rule<L: Law>(cx: &mut Context) {
-    let outcome = choose::<L>(cx);
+    let outcome = upgrade::translate_event::<L>(cx).and_then(|()| choose::<L>(cx));
     finish(cx, outcome);
 }
 
 /// Runs `rewrite` on an encoded proposal, and leaves the ruling in the context.
 pub(crate) fn rewrite<L: Law>(cx: &mut Context, proposal: &'static [u8]) {
-    let outcome = L::rewrite_all(cx, decode_proposal(proposal));
+    let outcome = upgrade::translate_event::<L>(cx);
+    let outcome = outcome.and_then(|()| L::rewrite_all(cx, decode_proposal(proposal)));
     finish(cx, outcome);
 }
 
@@ -64,6 +65,9 @@ fn choose<L: Law>(cx: &mut Context) -> Outcome {
         Event::Exception { .. } => typed::<L, _>(cx, cx.message(), L::exception),
         Event::Disconnected => L::disconnected(cx),
         Event::Reconnected => L::reconnected(cx),
+        Event::Upgraded { level, obligations } if level == here => {
+            upgrade::migrate::<L>(cx, obligations)
+        }
         _ => L::otherwise(cx),
     }
 }

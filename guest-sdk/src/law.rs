@@ -22,6 +22,9 @@ pub trait Law {
     /// What its superior may ask with [`Context::delegate_goal`].
     type Goal: Decode;
 
+    #[doc(hidden)]
+    const VERSION: u32 = 1;
+
     /// An actor takes up the law, with whatever arguments it gave. A refusal leaves no agent.
     fn adopted(cx: &mut Context, _args: Term) -> Outcome {
         Self::otherwise(cx)
@@ -87,6 +90,22 @@ pub trait Law {
         Self::otherwise(cx)
     }
 
+    /// The agent moves here from a lower `version` of this law. The ruling may change only terms and
+    /// obligations, and passes every superior's `rewrite`. If it fails, the agent does not move.
+    fn migrate(_cx: &mut Context, _version: u32) -> Outcome {
+        Ok(())
+    }
+
+    /// Puts a message, an obligation or a new agent's arguments that a lower `version` of this law
+    /// made into this one's terms. No rule sees one that has not been through here. A law above
+    /// version 1 must have this, if only to answer `Some(term)`.
+    ///
+    /// With `None` an arrival is refused, an exception is a fault, and an agent that has such an
+    /// obligation does not move.
+    fn translate(_version: u32, _term: Term) -> Option<Term> {
+        None
+    }
+
     /// The superior delegates a goal of its own making.
     fn goal(cx: &mut Context, _goal: Self::Goal) -> Outcome {
         Self::otherwise(cx)
@@ -118,6 +137,12 @@ pub type Outcome = Result<(), Refusal>;
 /// does `option.ok_or("reason")?`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Refusal(pub(crate) Cow<'static, str>);
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
 
 impl From<&'static str> for Refusal {
     fn from(reason: &'static str) -> Self {

@@ -53,6 +53,7 @@ mod settings;
 mod state;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;
+mod upgrade;
 #[cfg(target_family = "wasm")]
 mod wasm;
 
@@ -62,7 +63,7 @@ pub use context::Context;
 pub use destination::{Destination, LawName, To};
 pub use law::{Law, Outcome, Proposed, Refusal};
 pub use lgi_abi::term::Writer;
-pub use lgi_abi::{Cause, Event, Op, PublicKey, Value};
+pub use lgi_abi::{Cause, Event, LawId, Level, Op, PublicKey, Value};
 /// Makes a type a term, spelled as serde would spell it in JSON, with names in kebab case.
 ///
 /// | Rust | Term |
@@ -80,6 +81,7 @@ pub use lgi_sdk_macros::Term;
 /// | Key | Value |
 /// |---|---|
 /// | `name` | The law's name. Required. |
+/// | `version` | 1 unless given. Raise it when a term, or its meaning, changes: see [`Law::migrate`]. |
 /// | `refines` | The name of its superior. A root has none. |
 /// | `protects` | Patterns that no level below may change: `["role(admin)"]`. A bare name covers every term of that functor. |
 /// | `private` | Functors whose terms only this level sees: `["secret"]`. |
@@ -102,14 +104,19 @@ pub type Text = &'static str;
 /// Another law, by id or by signer and name.
 pub type LawRef = lgi_abi::LawRef<'static>;
 
+/// Another agent, as its controller stamped it.
+pub type Sender = lgi_abi::Sender<'static>;
+/// Where a message goes, and what must be true of the agent there.
+pub type Recipient = lgi_abi::Recipient<'static>;
+
 /// What nearly every law uses.
 pub mod prelude {
     pub use std::time::Duration;
 
     pub use crate::{
         ANY, AddedAuthority, Address, Alias, Authority, Cause, Community, Context, Counter, Decode,
-        Destination, Field, Law, Member, Outcome, Password, Portal, Proposed, Record, Setting,
-        Table, Term, Text, ensure, law, refuse,
+        Destination, Field, Law, Member, Outcome, Password, Portal, Proposed, Record, Refusal,
+        Setting, Table, Term, Text, ensure, law, refuse,
     };
 }
 

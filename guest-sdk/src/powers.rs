@@ -78,6 +78,13 @@ impl Context {
             .done()
     }
 
+    /// Has the agent send a message as if its actor had, so that every level rules on it. If that
+    /// fails, [`Law::exception`](crate::Law::exception) follows. Where this is the whole ruling on an
+    /// actor's send, the actor is answered with the outcome of the new one if possible.
+    pub fn send(&mut self, to: Address, message: impl Encode) -> Outcome {
+        self.propose(Op::Send { to: to.0, message: message.to_term() }).done()
+    }
+
     /// Ends this agent. It takes no more messages, and is gone once its own have arrived or come
     /// back.
     pub fn quit(&mut self) -> Outcome {
@@ -118,8 +125,8 @@ impl Context {
     }
 
     /// Has the controller certify `attribute` of this agent's actor, in this law's name. The
-    /// certificate goes with the next [`release`](Self::release) or delivery. One that carries value
-    /// must be `only_for` one address.
+    /// certificate goes with the next message that this law forwards, releases or delivers. One that
+    /// carries value must be `only_for` one address.
     pub fn create_certificate(
         &mut self,
         attribute: impl Encode,

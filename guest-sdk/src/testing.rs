@@ -180,8 +180,10 @@ impl<L: Exported> Agent<L> {
 
     fn run(&mut self, event: Event<'static>, call: impl FnOnce(&mut Context)) -> Ruling {
         let (now, home) = (self.host.now, self.home);
-        let situation = Situation { now, home, key: Some(key(home)), ids: vec![LAW], event };
-        let mut cx = Context::new(self.host.clone(), situation, Turn { level: 0, goal: None });
+        let situation =
+            Situation { now, home, key: Some(key(home)), ids: vec![LAW], path: "", event };
+        let turn = Turn { level: 0, goal: None, earlier: None, overruled: false };
+        let mut cx = Context::new(self.host.clone(), situation, turn);
         call(&mut cx);
         let describe = |op: Op<'_>| match op {
             Op::Refuse(reason) => Err(reason.to_owned()),
@@ -240,8 +242,9 @@ fn operations(mut encoded: &[u8]) -> impl Iterator<Item = Op<'_>> {
 }
 
 fn sender(address: Text) -> Sender<'static> {
-    let law = Lineage { ids: vec![LAW], signers: Vec::new() };
-    Sender { address, key: Some(key(address)), law, labels: Vec::new() }
+    let (former, signers) = Default::default();
+    let law = Lineage { ids: vec![LAW], path: "", former, origin: LAW, signers };
+    Sender { address, key: Some(key(address)), law, level: 0, author: LAW, labels: Vec::new() }
 }
 
 fn recipient(address: Text) -> Recipient<'static> {

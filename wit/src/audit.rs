@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Cause, Lineage, PublicKey, Term};
+use crate::{Cause, LawId, Lineage, PublicKey, Term};
 
 /// Asks a law whether its invariants hold. The [`Fact`]s follow it, the past in its order first.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -13,6 +13,8 @@ pub struct Audit<'a> {
     pub only: Option<u32>,
     /// Milliseconds since 1970.
     pub now: u64,
+    /// The law that is asked.
+    pub law: LawId,
     /// Every chain that an agent may be under.
     #[serde(borrow)]
     pub chains: Vec<Lineage<'a>>,
@@ -27,11 +29,14 @@ pub struct Fact<'a> {
     pub at: u64,
     /// The agent's address.
     pub home: &'a str,
+    /// Tells it from others that have had the address. One that got a saved state has its saver's.
+    pub life: u32,
     /// The key that its actor proved.
     pub key: Option<PublicKey>,
     /// Its chain, as a place in [`Audit::chains`].
     pub chain: u32,
-    /// Whether that has the law which is asked. Of other agents there is only [`FactKind::Agent`].
+    /// Whether that has the law which is asked. Of other agents there are only
+    /// [`FactKind::Agent`] and [`FactKind::InFlightOutside`].
     pub is_inside: bool,
     /// The terms that the law sees there, each after its length. For an event, as they were before it.
     pub state: &'a [u8],
@@ -43,6 +48,8 @@ pub struct Fact<'a> {
     pub labels: &'a [u8],
     /// Whether a level below this law made the operation.
     pub by_refinement: bool,
+    /// Whether a level above it did, or ruled on the send or the arrival without asking it.
+    pub by_superior: bool,
     /// Whether the message may leave for another root.
     pub abroad: bool,
     /// Whether the certificate was single-use.
@@ -60,6 +67,8 @@ pub enum FactKind {
     Owes,
     /// A message that it forwarded or released has neither arrived nor had its exception.
     InFlight,
+    /// The same at an agent under another law.
+    InFlightOutside,
     /// Its actor presented an attribute, from an authority of this law or a superior.
     Certified,
     /// Its actor sent a message.

@@ -19,6 +19,8 @@ pub struct Situation<'a> {
     pub key: Option<PublicKey>,
     /// The id of each level of its chain, root first.
     pub ids: Vec<LawId>,
+    /// The name of each, with `/` between them.
+    pub path: &'a str,
     /// What happened.
     #[serde(borrow)]
     pub event: Event<'a>,
@@ -33,6 +35,10 @@ pub struct Turn<'a> {
     /// `None` stands for the event itself.
     #[serde(borrow)]
     pub goal: Option<Term<'a>>,
+    /// The earlier version of this level in whose terms the event is written, if it is.
+    pub earlier: Option<u32>,
+    /// For `rewrite`, whether the proposal is empty because a firm delegation has failed.
+    pub overruled: bool,
 }
 
 /// A regulated event.
@@ -84,7 +90,7 @@ pub enum Event<'a> {
     Exception {
         /// The level whose operation it was.
         level: Level,
-        /// The forward, release or create. A create comes back without its password.
+        /// The forward, release, create or send. A create comes back without its password.
         failed: Op<'a>,
         /// The kind of failure.
         cause: Cause,
@@ -95,6 +101,14 @@ pub enum Event<'a> {
     Disconnected,
     /// The actor is back.
     Reconnected,
+    /// The agent moves to a higher version of one level. That level is asked first, and the ruling
+    /// may change only the state.
+    Upgraded {
+        /// The level.
+        level: Level,
+        /// Its pending obligations, one after another: each a [`Term`], and when it is due.
+        obligations: &'a [u8],
+    },
 }
 
 impl<'a> Event<'a> {
@@ -125,7 +139,7 @@ impl<'a> Event<'a> {
     }
 
     /// Every name that an event has.
-    pub const NAMES: [&'static str; 9] = [
+    pub const NAMES: [&'static str; 10] = [
         "adopted",
         "created",
         "certified",
@@ -135,6 +149,7 @@ impl<'a> Event<'a> {
         "exception",
         "disconnected",
         "reconnected",
+        "upgraded",
     ];
 
     /// Whether an agent begins with it.
@@ -154,6 +169,7 @@ impl<'a> Event<'a> {
             Self::Exception { .. } => "exception",
             Self::Disconnected => "disconnected",
             Self::Reconnected => "reconnected",
+            Self::Upgraded { .. } => "upgraded",
         }
     }
 
@@ -180,6 +196,10 @@ pub struct Sender<'a> {
     /// Its law.
     #[serde(borrow)]
     pub law: Lineage<'a>,
+    /// The level of that law whose operation it was.
+    pub level: Level,
+    /// The id of that level's first version, which no upgrade changes.
+    pub author: LawId,
     /// What the levels of that law attached to the message, root first.
     pub labels: Vec<Label<'a>>,
 }
@@ -221,7 +241,7 @@ pub struct Certificate<'a> {
 pub struct Maker<'a> {
     /// The agent at which the ruling was made.
     pub agent: &'a str,
-    /// The level of its chain whose operation it was.
+    /// The level of its chain whose operation it was, by the id of its first version.
     pub law: LawId,
 }
 

@@ -80,20 +80,26 @@ pub struct Signer<'a> {
 }
 
 /// A chain as its controller verified it.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Lineage<'a> {
     /// The id of each level, root first.
     pub ids: Vec<LawId>,
-    /// Who signed a level of it.
+    /// The name of each, with `/` between them. Their authors chose those.
+    pub path: &'a str,
+    /// The ids that its levels had before they were upgraded.
+    pub former: Vec<LawId>,
+    /// The id of the whole law's first version, which no upgrade changes.
+    pub origin: LawId,
+    /// Who signed a level of it, in any version.
     #[serde(borrow)]
     pub signers: Vec<Signer<'a>>,
 }
 
 impl Lineage<'_> {
-    /// Whether this is `law` or a refinement of it.
+    /// Whether this is `law`, a refinement of it, or a successor of either.
     pub fn conforms(&self, law: LawRef<'_>) -> bool {
         match law {
-            LawRef::Id(id) => self.ids.contains(&id),
+            LawRef::Id(id) => self.ids.contains(&id) || self.former.contains(&id),
             LawRef::Signed(signer) => self.signers.contains(&signer),
         }
     }

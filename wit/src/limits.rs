@@ -22,6 +22,8 @@ pub const TABLE_ENTRIES: usize = 65_536;
 pub const CHAIN_DEPTH: usize = 8;
 /// Signatures on the levels of one chain.
 pub const SIGNATURES: usize = 64;
+/// Earlier ids of the levels of one chain. An upgrade adds one for each level from its own down.
+pub const FORMER_IDS: usize = 1024;
 
 /// Fuel for one level's part in one ruling. An instruction costs about one unit.
 pub const FUEL: u64 = 20_000_000;

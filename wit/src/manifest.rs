@@ -15,7 +15,6 @@ pub const SETTINGS_SECTION: &str = "lgi-settings";
 /// A module's manifest.
 ///
 /// An unknown field is an error, since it may be a restriction that this host would not enforce.
-/// A later export, such as `migrate`, is announced by a new optional field.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Manifest {
@@ -23,6 +22,9 @@ pub struct Manifest {
     pub abi: u32,
     /// The law's name.
     pub name: String,
+    /// Rises when the law's terms, or their meaning, change. A successor with the same number takes
+    /// state, obligations and messages as they are.
+    pub version: u32,
     /// The name of the law it refines. A root has none.
     pub refines: Option<String>,
     /// Terms that no level below may change.
@@ -39,6 +41,8 @@ pub struct Manifest {
     pub messages: Shape,
     /// The certificate attributes that it has rules for.
     pub attributes: Shape,
+    /// The obligations that it has rules for.
+    pub obligations: Shape,
     /// The names of the invariants that its export `audit` judges.
     pub invariants: Vec<String>,
 }
@@ -159,6 +163,18 @@ impl Shape {
                 })
             }),
             _ => false,
+        }
+    }
+
+    /// An alternative of `older` that this shape does not have as it was.
+    pub fn lacks(&self, older: &Self) -> Option<String> {
+        match (self, older) {
+            (Self::Any, _) => None,
+            (Self::OneOf(ours), Self::OneOf(theirs)) => {
+                let lost = theirs.iter().find(|kind| !ours.contains(kind))?;
+                Some(Self::OneOf(vec![lost.clone()]).to_string())
+            }
+            _ => (self != older && *older != Self::default()).then(|| older.to_string()),
         }
     }
 

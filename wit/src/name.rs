@@ -25,3 +25,12 @@ pub fn split_address(address: &str) -> Result<(&str, Option<&str>), BadName> {
     [name].into_iter().chain(controller).try_for_each(check_name)?;
     Ok((name, controller))
 }
+
+/// Checks whom an actor sends to: an address, or a *logical* one of the form `NAME/NAME`. That leads
+/// nowhere, unless a law finds an address for it.
+pub fn check_addressee(to: &str) -> Result<(), BadName> {
+    match to.split_once('/') {
+        Some((whose, law)) => check_name(whose).and(check_name(law)),
+        None => split_address(to).map(drop),
+    }
+}

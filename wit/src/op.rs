@@ -65,7 +65,7 @@ pub enum Op<'a> {
         until: u64,
     },
     /// Has the controller sign a certificate, which goes with the next message that this level
-    /// releases or delivers in the ruling.
+    /// forwards, releases or delivers in the ruling.
     CreateCertificate {
         /// The key that it speaks of, or `None` for this agent's.
         subject: Option<PublicKey>,
@@ -82,6 +82,14 @@ pub enum Op<'a> {
     /// On adoption, puts what `SaveState` kept in the place of the state. Does nothing if there is
     /// no such state.
     GetState,
+    /// Has the agent send a message as if its actor had: `sent` follows, from the root down. If that
+    /// fails, so does `exception` here.
+    Send {
+        /// The addressee.
+        to: &'a str,
+        /// The message.
+        message: Term<'a>,
+    },
     /// Asks the next module down for a proposal. A call's other operations all come first.
     Delegate {
         /// What to ask, or `None` for the event itself.
@@ -105,6 +113,7 @@ impl<'a> Op<'a> {
             | Self::Label(term)
             | Self::ImposeObligation(term, _)
             | Self::Release { message: term, .. }
+            | Self::Send { message: term, .. }
             | Self::Create { args: term, .. } => term.check(),
             Self::Remove(pattern)
             | Self::Incr(pattern, _)
@@ -137,12 +146,12 @@ impl<'a> Op<'a> {
         touched.into_iter().flatten()
     }
 
-    /// Where this goes and what it carries, if it leaves the agent and can come back as an
-    /// exception.
+    /// Where this goes and what it carries, if it can come back as an exception.
     pub fn outgoing(&self) -> Option<(&'a str, Term<'a>)> {
         match *self {
             Self::Forward(Recipient { address, .. }, message)
             | Self::Release { endpoint: address, message }
+            | Self::Send { to: address, message }
             | Self::Create { address, args: message, .. } => Some((address, message)),
             _ => None,
         }
@@ -172,6 +181,7 @@ impl<'a> Op<'a> {
             Self::CreateCertificate { .. } => Power::CreateCertificate,
             Self::SaveState => Power::SaveState,
             Self::GetState => Power::GetState,
+            Self::Send { .. } => Power::Send,
             _ => return None,
         })
     }
@@ -196,6 +206,7 @@ impl fmt::Display for Op<'_> {
             Self::Release { endpoint, message } => {
                 write!(f, "release({}, {message})", endpoint.escape_debug())
             }
+            Self::Send { to, message } => write!(f, "send({}, {message})", to.escape_debug()),
             Self::Create { address, args, .. } => {
                 write!(f, "create({}, {args})", address.escape_debug())
             }
@@ -251,6 +262,7 @@ pub enum Power {
     CreateCertificate,
     SaveState,
     GetState,
+    Send,
 }
 
 impl fmt::Display for Power {

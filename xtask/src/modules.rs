@@ -16,11 +16,17 @@ const RECORD: &str = "laws/bundle/modules/SOURCES";
 const BUNDLE: &str = "laws/bundle/modules";
 
 /// Each module's name, its crate, and the folder it is committed in.
-const MODULES: [(&str, &str, &str); 12] = [
+const MODULES: [(&str, &str, &str); 18] = [
     ("budget", "laws/budget", BUNDLE),
     ("purchasing", "laws/purchasing", BUNDLE),
     ("backward-recovery", "laws/recovery/backward", BUNDLE),
     ("forward-recovery", "laws/recovery/forward", BUNDLE),
+    ("enterprise", "laws/enterprise/root", BUNDLE),
+    ("principal", "laws/enterprise/principal", BUNDLE),
+    ("principal-server", "laws/enterprise/principal-server", BUNDLE),
+    ("law-server", "laws/enterprise/law-server", BUNDLE),
+    ("ca", "laws/enterprise/ca", BUNDLE),
+    ("initiator", "laws/enterprise/initiator", BUNDLE),
     ("gl", "laws/hospital/gl", BUNDLE),
     ("po", "laws/hospital/po", BUNDLE),
     ("bt", "laws/hospital/bt", BUNDLE),
@@ -95,9 +101,13 @@ fn digests() -> Result<String> {
 
 fn digest(folder: &str) -> Result<String> {
     let own = [format!("{folder}/Cargo.toml"), format!("{folder}/src")];
-    let shared = folder.starts_with("laws/hospital").then_some("laws/hospital/vocabulary/src");
+    let shared: &[_] = match folder.split('/').nth(1) {
+        Some("hospital") => &["laws/hospital/vocabulary/src", "laws/enterprise/vocabulary/src"],
+        Some("enterprise") => &["laws/enterprise/vocabulary/src"],
+        _ => &[],
+    };
     let mut digest = Sha256::new();
-    for path in own.iter().map(String::as_str).chain(shared).chain(COMMON) {
+    for path in own.iter().map(String::as_str).chain(shared.iter().copied()).chain(COMMON) {
         absorb(&root().join(path), &mut digest)?;
     }
     Ok(hex::encode(digest.finalize()))

@@ -1,6 +1,7 @@
 //! `#[law]`: the manifest and the exports.
 
 use std::fmt::Display;
+use std::num::NonZero;
 
 use lgi_abi::manifest::{MANIFEST_SECTION, Manifest};
 use lgi_abi::name::check_name;
@@ -11,7 +12,7 @@ use serde_json::Value;
 use syn::meta::ParseNestedMeta;
 use syn::parse::Parse;
 use syn::{
-    Error, Expr, FnArg, ImplItem, ItemImpl, LitStr, Path, Result, Token, Type, bracketed,
+    Error, Expr, FnArg, ImplItem, ItemImpl, LitInt, LitStr, Path, Result, Token, Type, bracketed,
     parse_quote,
 };
 
@@ -38,6 +39,10 @@ impl Preamble {
         let manifest = &mut self.manifest;
         match meta.path.require_ident()?.to_string().as_str() {
             "name" => manifest.name = name(meta)?,
+            "version" => {
+                let version: NonZero<u32> = meta.value()?.parse::<LitInt>()?.base10_parse()?;
+                manifest.version = version.get();
+            }
             "refines" => manifest.refines = Some(name(meta)?),
             "protects" => manifest.protects.extend(strings(meta, protected)?.concat()),
             "initial" => manifest.initial.extend(strings(meta, str::parse)?),
@@ -48,8 +53,7 @@ impl Preamble {
             "settings" => self.settings.extend(list(meta)?),
             "invariants" => self.invariants.extend(list(meta)?),
             _ => {
-                let keys =
-                    "name, refines, protects, private, initial, grants, settings or invariants";
+                let keys = "name, version, refines, protects, private, initial, grants, settings or invariants";
                 return Err(meta.error(format!("expected {keys}")));
             }
         }
@@ -60,12 +64,13 @@ impl Preamble {
         if self.manifest.name.is_empty() {
             return Err(Error::new(Span::call_site(), r#"a law needs a name: #[law(name = "…")]"#));
         }
-        let Manifest { name, refines, protects, private, initial, grants, .. } = self.manifest;
+        let Manifest { name, version, refines, protects, private, initial, grants, .. } =
+            self.manifest;
         let names = self.invariants.iter().filter_map(|path| path.segments.last());
         let invariants: Vec<_> =
             names.map(|last| last.ident.to_string().replace('_', " ")).collect();
         let known: Value = serde_json::json!({
-            "abi": lgi_abi::VERSION, "name": name, "refines": refines, "protects": protects,
+            "abi": lgi_abi::VERSION, "name": name, "version": version, "refines": refines, "protects": protects,
             "private": private, "initial": initial, "grants": grants, "invariants": invariants,
         });
         let known = known.to_string();
@@ -84,12 +89,18 @@ impl Preamble {
             quote!(<<Self as ::lgi_sdk::Law>::Message as ::lgi_sdk::Decode>::SHAPE),
             raw(r#","attributes":"#),
             quote!(<<Self as ::lgi_sdk::Law>::Attribute as ::lgi_sdk::Decode>::SHAPE),
+            raw(r#","obligations":"#),
+            quote!(<<Self as ::lgi_sdk::Law>::Obligation as ::lgi_sdk::Decode>::SHAPE),
             raw("}"),
         ]))
     }
 }
 
-pub(crate) fn expand(preamble: Preamble, mut law: ItemImpl) -> Result<TokenStream> {
+pub(crate) fn expand(mut preamble: Preamble, mut law: ItemImpl) -> Result<TokenStream> {
+    let version = preamble.manifest.version.max(1);
+    preamble.manifest.version = version;
+    check_version(version, &law)?;
+    law.items.push(parse_quote!(const VERSION: u32 = #version;));
     for (name, rules) in ASSOCIATED_TYPES {
         if !law.items.iter().any(|item| matches!(item, ImplItem::Type(t) if t.ident == name)) {
             let name = format_ident!("{name}");
@@ -125,6 +136,25 @@ pub(crate) fn expand(preamble: Preamble, mut law: ItemImpl) -> Result<TokenStrea
             );
         };
     })
+}
+
+/// Either slip would show only once the law was upgraded.
+fn check_version(version: u32, law: &ItemImpl) -> Result<()> {
+    let rule = |name: &str| {
+        law.items.iter().find(|item| matches!(item, ImplItem::Fn(rule) if rule.sig.ident == name))
+    };
+    match (version, rule("translate"), rule("migrate")) {
+        (1, Some(idle), _) | (1, _, Some(idle)) => {
+            let why = "this is never called at version 1; raise it with #[law(version = 2)]";
+            Err(Error::new_spanned(idle, why))
+        }
+        (2.., None, _) => {
+            let why = "say what becomes of a lower version's messages and obligations: add \
+                       `fn translate(version: u32, term: Term) -> Option<Term>`";
+            Err(Error::new(Span::call_site(), why))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// The type of the argument after the context, if `item` is one of these rules.

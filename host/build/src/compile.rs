@@ -68,6 +68,8 @@ fn flags() -> Vec<String> {
         .collect();
     flags.sort();
     flags.push(format!("-Clink-arg=-zstack-size={STACK_BYTES}"));
+    // At LLVM's own threshold the code that decodes an event is 4 KiB larger.
+    flags.push("-Cllvm-args=--inline-threshold=150".to_owned());
     flags.push("-Clink-arg=--compress-relocations".to_owned());
     flags
 }

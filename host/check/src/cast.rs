@@ -6,19 +6,40 @@ use std::fs;
 use std::path::Path;
 
 use lgi_abi::manifest::{Declaration, Kind};
-use lgi_engine::{AdmissionError, Bound, Chain, ChainError, Module, identify};
+use lgi_abi::{TermBuf, Value};
+use lgi_engine::{AdmissionError, Bound, Chain, ChainError, Module, SettingError, identify};
 use lgi_protocol::{Digest, LawSignature, SecretKey};
 
 use crate::FlawKind::{Failed, Unusable};
-use crate::scenario::Law;
-use crate::{Flaw, Runner, hostile};
+use crate::scenario::{Law, Setting};
+use crate::{Flaw, Runner, hostile, terms};
 
-/// The key of an actor or an authority. One name may be both.
+/// The key of an actor, an authority or a legislator. One name may be all three, and an actor's
+/// agents `bob.bt` and `bob.is` have the key of `bob`.
 pub(crate) fn key_of(name: &str) -> SecretKey {
-    key("name", name)
+    key("name", name.split('.').next().unwrap_or(name))
 }
 
-/// Signs every law, so that a portal can name a law without its id, and serves as every legislator.
+/// The term with each text `key:NAME` replaced by that name's public key.
+pub(crate) fn with_keys(term: &TermBuf) -> TermBuf {
+    terms::map_leaves(term.as_term(), &mut |leaf| match leaf {
+        Value::Text(text) => {
+            Some(TermBuf::text(&key_of(text.strip_prefix("key:")?).public().to_string()))
+        }
+        _ => None,
+    })
+}
+
+/// A module that may stand under any law, and has not been told which, stands under the one above it.
+pub(crate) fn placed(module: Module, above: Option<&Module>) -> Result<Module, SettingError> {
+    let open = module.settings().find(|(it, value)| it.kind == Kind::Superior && value.is_none());
+    match open.zip(above).filter(|(_, above)| module.refines() != Some(above.name())) {
+        Some(((setting, _), above)) => module.bind(&[(&setting.name, above.name())]),
+        None => Ok(module),
+    }
+}
+
+/// Signs every law, so that a portal can name a law without its id.
 fn signer_key() -> SecretKey {
     key("signer", "")
 }
@@ -39,8 +60,9 @@ pub(crate) fn laws(laws: &[Law], runner: &Runner, folder: &Path) -> Result<Laws,
             let module = match files.entry(chain) {
                 Entry::Occupied(known) => known.into_mut(),
                 Entry::Vacant(slot) => {
-                    let module = hostile::module(name, &superiors)
-                        .unwrap_or_else(|| read(name, runner, folder));
+                    let module = hostile::module(name, &superiors).unwrap_or_else(|| {
+                        Ok(placed(read(name, runner, folder)?, superiors.last())?)
+                    });
                     slot.insert(module.map_err(|e| Unusable.at(law.line, format!("{name}: {e}")))?)
                 }
             };
@@ -80,9 +102,15 @@ impl Cast<'_> {
             .map(|chain| self.bind(law.line, chain))
             .collect::<Result<Vec<_>, _>>()?;
         let ids = identify(&modules).map_err(|error| Failed.at(law.line, error))?;
-        let signer = signer_key();
-        let sign = |(module, id): (&Module, _)| LawSignature::new(&signer, module.name(), id);
-        let signatures: Vec<_> = modules.iter().zip(ids).map(sign).collect();
+        let (mut signatures, mut legislator) = (Vec::new(), None);
+        for ((module, id), chain) in modules.iter().zip(ids).zip(prefixes(&law.modules)) {
+            let signers = [signer_key()].into_iter().chain(legislator);
+            signatures.extend(signers.map(|key| LawSignature::new(&key, module.name(), id)));
+            let is_legislator =
+                |name| module.declaration(name).is_ok_and(|it| it.kind == Kind::Legislator);
+            legislator =
+                self.settings(chain).find(|it| is_legislator(&it.name)).map(|it| key_of(&it.value));
+        }
         runner.engine.admit(modules, &signatures).map_err(|error| match error {
             AdmissionError::Chain(ChainError::Unbound { law: module, name, kind }) => {
                 let how = format!("`set LAW {name} = VALUE`, for a law that ends with {module}");
@@ -99,8 +127,7 @@ impl Cast<'_> {
         let module = self.last(chain).ok_or_else(|| Unusable.at(line, "no module"))?;
         // There is one controller, and no authority has certified it.
         let mut module = module.unbind(&Kind::Controllers).map_err(|e| Unusable.at(line, e))?;
-        let laws = self.laws.iter().filter(|law| law.modules == chain);
-        for setting in laws.flat_map(|law| &law.settings) {
+        for setting in self.settings(chain) {
             let declared = module.declaration(&setting.name);
             let value = declared.map(|declared| self.value(declared, &setting.value));
             let bound = value.and_then(|value| module.bind(&[(&setting.name, &value)]));
@@ -119,6 +146,11 @@ impl Cast<'_> {
         }
     }
 
+    /// Those of a chain's last module.
+    fn settings<'s>(&'s self, chain: &'s [String]) -> impl Iterator<Item = &'s Setting> {
+        self.laws.iter().filter(move |law| law.modules == chain).flat_map(|law| &law.settings)
+    }
+
     /// What `set` means: the value itself, or a name in the scenario.
     fn value(&self, setting: &Declaration, text: &str) -> String {
         if Bound::parse(setting, text).is_ok() {
@@ -131,8 +163,9 @@ impl Cast<'_> {
 
     fn stand_in(&self, setting: &Declaration, name: &str) -> String {
         match setting.kind {
-            Kind::Authority | Kind::Controllers => key_of(name).public().to_string(),
-            Kind::Legislator => signer_key().public().to_string(),
+            Kind::Authority | Kind::Controllers | Kind::Legislator => {
+                key_of(name).public().to_string()
+            }
             Kind::Alias => format!("{name}:{}", key_of(name).public()),
             Kind::Portal => format!("{name}:{}", signer_key().public()),
             Kind::Superior | Kind::Value(_) => name.to_owned(),

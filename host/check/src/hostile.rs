@@ -111,6 +111,7 @@ pub(crate) fn encode(
         ("decr", _, &[counter, by]) => Op::Decr(Pattern::from(counter), number(by)?),
         ("impose-obligation", _, &[term, delay]) => Op::ImposeObligation(term, number(delay)?),
         ("release", _, &[to, message]) => Op::Release { endpoint: to.as_text()?, message },
+        ("send", _, &[to, message]) => Op::Send { to: to.as_text()?, message },
         ("create", _, &[at, args]) => {
             Op::Create { address: at.as_text()?, law: None, password: None, args }
         }

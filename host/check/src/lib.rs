@@ -8,13 +8,14 @@ mod run;
 mod scenario;
 mod search;
 mod stage;
+mod terms;
 
 use std::path::{Path, PathBuf};
 
 use lgi_engine::{Engine, HostError};
 use lgi_protocol::api::Explanation;
 
-pub use search::{Check, Explored, Finding, FindingKind, Invariant, Report, Unusable};
+pub use search::{Check, Explored, Finding, FindingKind, Invariant, Report, SetUp, Unusable};
 
 /// Runs scenarios and checks. Those that share a module share its compiled code.
 pub struct Runner {

@@ -53,6 +53,10 @@ pub(crate) fn run(
         return Err(FlawKind::Unusable.at(*line, "no law of this scenario states an invariant"));
     }
     drop(modules);
+    let upgrades = |(_, line): &(_, Line<'_>)| matches!(line, Line::Step(Step::Upgrade { .. }));
+    if let Some((line, _)) = audit.filter(|_| scenario.lines.iter().any(upgrades)) {
+        return Err(FlawKind::Unusable.at(*line, "invariants are not judged across an upgrade"));
+    }
     let stage = Stage::new(engine, laws, EVENTS, audit.is_some());
     let stage = stage.map_err(|problem| FlawKind::Unusable.at(1, problem))?;
     let mut run =
@@ -79,11 +83,12 @@ pub(crate) fn run(
 }
 
 /// Whether a scenario may pass over this answer. A refused send is an everyday thing.
-pub(crate) fn is_everyday(stage: &Stage, action: &Action) -> bool {
-    matches!(
-        (action, &stage.answer),
-        (_, Ok(Outcome::Accepted)) | (Action::Send { .. }, Ok(Outcome::Refused(_)))
-    )
+pub(crate) fn is_everyday(stage: &Stage, step: &Step) -> bool {
+    match (step, &stage.answer) {
+        (Step::Act(_, Action::Send { .. }), Ok(Outcome::Refused(_))) => true,
+        (Step::Act(..) | Step::Upgrade { .. }, answer) => *answer == Ok(Outcome::Accepted),
+        _ => true,
+    }
 }
 
 impl Run {
@@ -108,9 +113,7 @@ impl Run {
         match (self.stage.play(step), step) {
             // A law that has been mended may no longer send what a counterexample moves.
             (Err(halt @ Halt::NoFlight), _) => self.warn(line, halt.to_string()),
-            (Ok(()), Step::Act(_, action))
-                if !refusal_expected && !is_everyday(&self.stage, action) =>
-            {
+            (Ok(()), _) if !refusal_expected && !is_everyday(&self.stage, step) => {
                 return Err(Wrong(format!("no `expect refused` follows, but {}", self.answered())));
             }
             (played, _) => played?,
@@ -163,7 +166,7 @@ fn is_unseen_fault(report: &Report) -> bool {
             (outcome, matches!(report.event, "adopted" | "certified" | "sent"))
         }
         Note::Overruled(outcome) => (outcome, false),
-        Note::Returned(..) | Note::Log(..) | Note::Halted(_) => return false,
+        _ => return false,
     };
     !answered && matches!(outcome, Outcome::Fault(_) | Outcome::Blocked(_))
 }

@@ -25,6 +25,13 @@ pub(crate) fn module(name: &str) -> Result<Module> {
     read().with_context(|| name.to_owned())
 }
 
+/// The same with settings bound, if any are given.
+pub(crate) fn bound(name: &str, settings: &[(&str, String)]) -> Result<Module> {
+    let settings: Vec<_> = settings.iter().map(|(name, value)| (*name, value.as_str())).collect();
+    let module = module(name)?;
+    Ok(if settings.is_empty() { module } else { module.bind(&settings)? })
+}
+
 pub(crate) fn modules(names: &[String]) -> Result<Vec<Module>> {
     names.iter().map(|name| module(name)).collect()
 }

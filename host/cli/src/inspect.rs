@@ -15,6 +15,7 @@ pub(crate) fn show(out: Output, module: &Module) -> Result<Status> {
     let bytes = module.bytes().len();
     let rows = [
         ("name", lines([module.name()])),
+        ("version", lines([manifest.version])),
         ("refines", lines([module.refines().unwrap_or("nothing: it is a root")])),
         (
             "file",

@@ -8,13 +8,13 @@ use lgi_abi::manifest::Kind;
 use lgi_abi::name::check_name;
 use lgi_build::Toolchain;
 use lgi_engine::{Bound, Module, identify};
-use lgi_protocol::LawSignature;
 use lgi_protocol::api::Law;
+use lgi_protocol::{LawId, LawSignature, Succession};
 use serde_json::json;
 
 use crate::output::{Output, Status, join, short};
 use crate::remote::Remote;
-use crate::{files, inspect};
+use crate::{files, inspect, upgrade};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -52,7 +52,10 @@ pub(crate) enum Command {
         /// The signer's key file
         #[arg(long, value_name = "FILE")]
         key: PathBuf,
-        /// Where to write the signature [default: NAME.sig]
+        /// Sign it as the successor of the law with this id, for `lgi law upgrade`
+        #[arg(long, value_name = "ID")]
+        succeeds: Option<LawId>,
+        /// Where to write the signature [default: NAME.sig, or NAME.succession]
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
     },
@@ -81,6 +84,8 @@ pub(crate) enum Command {
         #[command(flatten)]
         remote: Remote,
     },
+    /// Move a law's agents to the successor that its legislator has signed
+    Upgrade(upgrade::Upgrade),
     /// List a controller's laws
     List {
         /// List the bundled modules instead
@@ -102,7 +107,7 @@ pub(crate) enum Command {
 pub(crate) struct Modules {
     /// The chain, root first: bundled names or paths
     #[arg(required = true, value_name = "MODULE")]
-    names: Vec<String>,
+    pub(crate) names: Vec<String>,
 }
 
 const BIND_HELP: &str = "\
@@ -132,7 +137,10 @@ impl Command {
                 }
                 save(out, &bound, &output)
             }
-            Self::Sign { chain, key, output } => sign(out, &chain, &key, output),
+            Self::Sign { chain, key, succeeds, output } => {
+                sign(out, &chain, &key, succeeds, output)
+            }
+            Self::Upgrade(upgrade) => upgrade.run(out),
             Self::Inspect { module } => inspect::show(out, &files::module(&module)?),
             Self::Id(chain) => {
                 let modules = files::modules(&chain.names)?;
@@ -222,13 +230,27 @@ fn bind(module: &Module, settings: &[String]) -> Result<Module> {
         .bind(&values.iter().map(|(name, value)| (*name, value.as_str())).collect::<Vec<_>>())?)
 }
 
-fn sign(out: Output, chain: &Modules, key: &Path, output: Option<PathBuf>) -> Result<Status> {
+fn sign(
+    out: Output,
+    chain: &Modules,
+    key: &Path,
+    succeeds: Option<LawId>,
+    output: Option<PathBuf>,
+) -> Result<Status> {
     let modules = files::modules(&chain.names)?;
     let (id, module) = identify(&modules)?.pop().zip(modules.last()).context("no module")?;
-    let signature = LawSignature::new(&files::secret_key(key)?, module.name(), id);
-    let path = output.unwrap_or_else(|| format!("{}.sig", module.name()).into());
-    files::write_json(&path, &signature)?;
-    out.show(&signature, format!("Wrote {}, which signs {} {id}", path.display(), module.name()))
+    let (key, name) = (files::secret_key(key)?, module.name());
+    let extension = if succeeds.is_some() { "succession" } else { "sig" };
+    let path = output.unwrap_or_else(|| format!("{name}.{extension}").into());
+    let wrote = format!("Wrote {}, which signs {name} {id}", path.display());
+    let Some(old) = succeeds else {
+        let signature = LawSignature::new(&key, name, id);
+        files::write_json(&path, &signature)?;
+        return out.show(&signature, wrote);
+    };
+    let succession = Succession::new(&key, old, name, id);
+    files::write_json(&path, &succession)?;
+    out.show(&succession, format!("{wrote} as the successor of {}", short(old)))
 }
 
 fn bundled(out: Output) -> Result<Status> {
@@ -243,7 +265,12 @@ fn bundled(out: Output) -> Result<Status> {
 }
 
 fn line(law: &Law) -> String {
-    format!("{}  {}{}", short(law.id), levels(law), if law.retired { "  (retired)" } else { "" })
+    let end = match law.successor {
+        Some(successor) => format!("  (replaced by {})", short(successor)),
+        None if law.retired => "  (retired)".to_owned(),
+        None => String::new(),
+    };
+    format!("{}  {}{end}", short(law.id), levels(law))
 }
 
 pub(crate) fn levels(law: &Law) -> String {

@@ -7,6 +7,7 @@ mod check;
 mod controller;
 mod demo;
 mod endpoint;
+mod enterprise;
 mod files;
 mod inspect;
 mod journal;
@@ -18,6 +19,7 @@ mod remote;
 mod serve;
 mod test;
 mod tree;
+mod upgrade;
 
 use std::env;
 use std::process::ExitCode;
@@ -52,7 +54,7 @@ Exit codes:
 enum Command {
     /// Show laws at work on throwaway controllers
     Demo(demo::Demo),
-    /// Write, build, bind, sign and load laws
+    /// Write, build, bind, sign, load and upgrade laws
     #[command(subcommand)]
     Law(law::Command),
     /// Run scenarios on the real controller, with a virtual clock
@@ -70,6 +72,9 @@ enum Command {
     /// List the programs under no law to which messages may be released
     #[command(subcommand)]
     Endpoint(endpoint::Command),
+    /// Found or join an enterprise, in which laws govern who may change laws and hire people
+    #[command(subcommand)]
+    Enterprise(enterprise::Command),
     /// Print the journal of a controller's rulings (operator)
     Log(journal::Log),
     /// List the recorded rulings that another law would make otherwise (operator)
@@ -107,6 +112,7 @@ fn main() -> ExitCode {
         Command::Controller(command) => command.run(out),
         Command::Peer(command) => command.run(out),
         Command::Endpoint(command) => command.run(out),
+        Command::Enterprise(command) => command.run(out),
         Command::Backup(command) => command.run(out),
         Command::Key(command) => command.run(out),
         Command::Cert(command) => command.run(out),

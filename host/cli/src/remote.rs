@@ -120,7 +120,7 @@ impl Actor {
         Ok(answer?)
     }
 
-    fn keep_token(&self, agent: &str, controller: PublicKey) -> Result<Token> {
+    pub(crate) fn keep_token(&self, agent: &str, controller: PublicKey) -> Result<Token> {
         let (path, owner) =
             (self.token_file(agent)?, self.agents.join(format!(".{agent}.controller")));
         if !path.exists() {

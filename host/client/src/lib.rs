@@ -9,9 +9,10 @@ use lgi_abi::limits::WAIT_SECONDS;
 use lgi_abi::name::check_name;
 use lgi_protocol::api::{
     Acknowledgement, Adopted, Adoption, Agent, Batch, Code, Delivery, Explanation, Health,
-    JournalPage, JournalQuery, Law, Outcome, Problem, Send, Sent, Stuck, Takeover,
+    JournalPage, JournalQuery, Law, Membership, Outcome, Problem, Send, Sent, Stuck, Takeover,
+    Upgrade,
 };
-use lgi_protocol::{Certificate, Digest, LawSignature, Token};
+use lgi_protocol::{Certificate, Digest, LawSignature, Succession, Token};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use ureq::Body;
@@ -68,19 +69,28 @@ impl Client {
 
     /// Loads a chain of modules, root first. For the operator.
     pub fn load(&self, modules: &[&[u8]], signatures: &[LawSignature]) -> Result<Law> {
-        let signatures = signatures.iter().map(json).collect::<Result<Vec<_>>>()?;
-        let modules = modules.iter().map(|&module| ("module", module));
-        let parts: Vec<_> = modules.chain(signatures.iter().map(|s| ("signature", &**s))).collect();
-        // No part contains the hash of all parts.
-        let boundary = Digest::of(parts.iter().map(|&(_, bytes)| bytes));
-        let mut form = Vec::new();
-        for (name, bytes) in parts {
-            let head =
-                format!("--{boundary}\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n");
-            form.extend([head.as_bytes(), bytes, b"\r\n"].concat());
-        }
-        form.extend(format!("--{boundary}--\r\n").bytes());
-        self.request("laws", Some((&format!("multipart/form-data; boundary={boundary}"), form)))
+        self.upload("laws", modules, signatures, None)
+    }
+
+    /// Has a chain take another law's place, or with `dry_run` only tries that. For the operator.
+    pub fn upgrade(
+        &self,
+        modules: &[&[u8]],
+        signatures: &[LawSignature],
+        succession: &Succession,
+        dry_run: bool,
+    ) -> Result<Upgrade> {
+        self.upload(
+            if dry_run { "upgrade/dry-run" } else { "upgrade" },
+            modules,
+            signatures,
+            Some(succession),
+        )
+    }
+
+    /// Leaves the choice of laws to an enterprise's law server, for good. For the operator.
+    pub fn join(&self, membership: &Membership) -> Result<()> {
+        self.post("enterprise", membership)
     }
 
     /// Every law. For the operator.
@@ -163,6 +173,30 @@ impl Client {
     /// Drops the deliveries up to a number. For the agent's actor.
     pub fn acknowledge(&self, agent: &str, through: u64) -> Result<()> {
         self.post(&format!("agents/{}/mail/ack", segment(agent)?), &Acknowledgement { through })
+    }
+
+    fn upload<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        modules: &[&[u8]],
+        signatures: &[LawSignature],
+        succession: Option<&Succession>,
+    ) -> Result<T> {
+        let signatures = signatures.iter().map(json).collect::<Result<Vec<_>>>()?;
+        let succession = succession.map(json).transpose()?;
+        let mut parts: Vec<_> = modules.iter().map(|&module| ("module", module)).collect();
+        parts.extend(signatures.iter().map(|it| ("signature", &**it)));
+        parts.extend(succession.iter().map(|it| ("succession", &**it)));
+        // No part contains the hash of all parts.
+        let boundary = Digest::of(parts.iter().map(|&(_, bytes)| bytes));
+        let mut form = Vec::new();
+        for (name, bytes) in parts {
+            let head =
+                format!("--{boundary}\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n");
+            form.extend([head.as_bytes(), bytes, b"\r\n"].concat());
+        }
+        form.extend(format!("--{boundary}--\r\n").bytes());
+        self.request(path, Some((&format!("multipart/form-data; boundary={boundary}"), form)))
     }
 
     fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {

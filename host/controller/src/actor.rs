@@ -2,13 +2,14 @@
 
 use lgi_abi::Event;
 use lgi_abi::limits::{IDEMPOTENCY_KEY_BYTES, IDEMPOTENCY_MS, MAILBOX, OUTBOX};
-use lgi_abi::name::split_address;
+use lgi_abi::name::check_addressee;
 use lgi_engine::Occasion;
 use lgi_protocol::api::{Code, Explanation, Outcome, Send};
 use lgi_protocol::{Certificate, Digest};
 
 use crate::certificates::not_good;
 use crate::describe::{Ruled, explanation, unruled};
+use crate::redirect::redirection;
 use crate::rows::{AgentRow, Place, Stage, Table, Timer};
 use crate::ruling::Home;
 use crate::{Controller, Note, Result, digest};
@@ -62,7 +63,9 @@ impl Controller {
         let to = self.addressee(&home, &send.to)?;
         let event = Event::Sent { to: &to, message: send.message.as_term() };
         let (now, key, room) = (self.now, home.key, [u64::MAX; _]);
-        let occasion = Occasion { now, home: &home.address, key, event: event.clone(), room };
+        let earlier = home.earlier;
+        let occasion =
+            Occasion { now, home: &home.address, key, event: event.clone(), room, earlier };
         let judgement = self.worker.rehearse(&home.chain, &mut home.state, occasion, None);
         let judgement = judgement.map_err(|error| Code::Unavailable.because(error))?;
         Ok(explanation(name, &home.chain, &event, &judgement))
@@ -70,7 +73,7 @@ impl Controller {
 
     /// The checks on a send that need no agent.
     pub fn check_send(send: &Send) -> Result<()> {
-        split_address(&send.to)
+        check_addressee(&send.to)
             .map_err(|error| Code::BadRequest.because(format!("`to`: {error}")))?;
         match send.idempotency_key.as_ref().map(String::len) {
             None | Some(1..=IDEMPOTENCY_KEY_BYTES) => Ok(()),
@@ -80,15 +83,29 @@ impl Controller {
     }
 
     fn send_once(&mut self, name: &str, row: &AgentRow, send: &Send) -> Result<Outcome> {
+        let (mut home, mut ruling) = self.rule_on_send(name, row, send)?;
+        if let Some(send) = ruling.as_ref().ok().and_then(|ruling| redirection(ruling, row)) {
+            self.carry_out(home, None, None)?;
+            (home, ruling) = self.rule_on_send(name, row, &send)?;
+        }
+        self.conclude(home, &ruling)
+    }
+
+    fn rule_on_send<'a>(
+        &mut self,
+        name: &'a str,
+        row: &AgentRow,
+        send: &Send,
+    ) -> Result<(Home<'a>, Ruled)> {
         let mut home = self.visit_for_actor(name, row)?;
         let to = self.addressee(&home, &send.to)?;
         let sent = Event::Sent { to: &to, message: send.message.as_term() };
         let ruling = self.rule_for_actor(&mut home, sent)?;
-        self.conclude(home, &ruling)
+        Ok((home, ruling))
     }
 
     /// An agent here has one address in the law's eyes, however the actor spells it.
-    fn addressee(&mut self, home: &Home<'_>, to: &str) -> Result<String> {
+    pub(crate) fn addressee(&mut self, home: &Home<'_>, to: &str) -> Result<String> {
         match self.place(to)? {
             Ok(Place::Here(name)) => self.address(&home.chain, &name),
             _ => Ok(to.to_owned()),

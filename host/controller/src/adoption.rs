@@ -89,7 +89,9 @@ impl Controller {
         chain: Chain,
     ) -> Result<std::result::Result<Home<'a>, Problem>> {
         let (law, address) = (self.law(chain.id())?, self.address(&chain, name)?);
-        let obstacle = if law.retired {
+        let obstacle = if let Some(successor) = law.successor {
+            Some(format!("{} has given way to {successor}", law.name))
+        } else if law.retired {
             Some(format!("{} is retired", law.name))
         } else if chain.reserves(&address, key) {
             // It would not become the alias, but the name would be gone for good.
@@ -100,9 +102,7 @@ impl Controller {
         Ok(match (obstacle, chain.initial_state()) {
             (Some(why), _) => Err(Code::Conflict.because(why)),
             (None, Err(error)) => Err(Code::TooLarge.because(error)),
-            (None, Ok(state)) => {
-                Ok(Home { name, address, key, chain, state, quitting: false, minutes: Vec::new() })
-            }
+            (None, Ok(state)) => Ok(Home::new(name, address, key, chain, state)),
         })
     }
 
@@ -114,11 +114,15 @@ impl Controller {
     ) -> Result<()> {
         // An actor that is back finds its mail, and can still repeat a send safely.
         let (last, law, life) = (self.predecessor(home)?, home.chain.id(), self.serials.number());
+        let answers = match &last {
+            Some(last) if self.latest(last.law)? == law => last.answers,
+            _ => life,
+        };
         let mut row = AgentRow {
             law,
             key: home.key,
             life,
-            answers: last.as_ref().filter(|last| last.law == law).map_or(life, |last| last.answers),
+            answers,
             stage: Stage::Active,
             saves: false,
             token: None,

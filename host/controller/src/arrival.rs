@@ -1,21 +1,23 @@
 //! A message reaches an agent here, or makes one.
 
 use lgi_abi::limits::{MAILBOX, OUTBOX};
-use lgi_abi::{Cause, Event, Label, LawRef, Lineage, Op, Recipient, Sender, Term};
+use lgi_abi::{Cause, Event, Label, LawId, LawRef, Lineage, Op, Recipient, Sender, Term};
 use lgi_engine::{Chain, Failure, FailureKind};
 use lgi_protocol::api::{self, Law};
 
 use crate::describe::unruled;
 use crate::link::Letter;
 use crate::queue::Turn;
-use crate::rows::{Envelope, PeerRow, Source, Stage};
+use crate::rows::{Envelope, LawRow, PeerRow, Place, Source, Stage};
 use crate::ruling::Origin;
-use crate::{Controller, Result};
+use crate::{Controller, Note, Result};
 
 /// A letter, and what this controller knows of where it is from.
 struct Incoming<'a> {
     letter: &'a Letter,
     law: Lineage<'a>,
+    /// The first version of the level that made it.
+    author: LawId,
     peer: Option<PeerRow>,
     /// The sender's chain, if the sender is here.
     chain: Option<&'a Chain>,
@@ -28,19 +30,22 @@ impl Controller {
         let incoming = match &envelope.source {
             Source::Here(law) => {
                 chain = self.chain(*law)?;
-                Incoming { letter, law: chain.lineage(), peer: None, chain: Some(&chain) }
+                let author = chain.first_id(letter.level).ok_or_else(|| self.ledger.damaged())?;
+                Incoming { letter, law: chain.lineage(), author, peer: None, chain: Some(&chain) }
             }
             Source::Peer { peer, epoch, law, .. } => {
                 let Some(peer) = self.still_heard(peer, *epoch)? else {
                     let reason = "the receiver's controller has dropped the link";
                     return Ok(Turn::returned(Cause::Withdrawn, reason));
                 };
-                Incoming { letter, law: law.lineage(), peer: Some(peer), chain: None }
+                let author = law.first_id(letter.level).ok_or_else(|| self.ledger.damaged())?;
+                Incoming { letter, law: law.lineage(), author, peer: Some(peer), chain: None }
             }
         };
         match letter.op() {
             Some(Op::Forward(to, message)) => self.offer(name, &incoming, to, message),
             Some(Op::Create { law, args, .. }) => self.create(name, &incoming, law, args),
+            Some(Op::Send { to, message }) => self.send_for_law(name, to, message),
             _ => Err(self.ledger.damaged()),
         }
     }
@@ -62,17 +67,18 @@ impl Controller {
             ));
         }
         let ours = self.chain(row.law)?;
-        if let Some(returned) = incoming.obstacle(to.law, &ours, self.now) {
-            return Ok(returned);
+        if let Some(turn) = self.obstacle(name, incoming, to.law, &ours)? {
+            return Ok(turn);
         }
         if row.mail.len() >= MAILBOX {
             return Ok(Turn::Waits);
         }
         let address = self.sender_address(incoming, &ours)?;
-        let from = incoming.sender(&address);
-        let origin = origin(&from, &ours);
+        let from = incoming.sender(&address, &ours);
+        let origin = incoming.origin(&from, &ours);
 
         let mut home = self.visit(name, &row)?;
+        home.earlier = ours.earlier(&incoming.law.ids);
         let event = Event::Arrived { from, message };
         let ruling = self.rule(&mut home, event.clone(), row.room(OUTBOX, self.now))?.ruling;
         self.carry_out(home, &ruling, origin.as_ref())?;
@@ -96,11 +102,12 @@ impl Controller {
         let law = law.ok_or_else(|| self.ledger.damaged())?;
         let ours = match self.laws_named(law)?.as_slice() {
             [only] => self.chain(only.id)?,
+            [] if self.is_about_to_have(law, &incoming.law)? => return Ok(Turn::Waits),
             [] => return Ok(Turn::returned(Cause::WrongLaw, "its law is not in service there")),
             _ => return Ok(Turn::returned(Cause::WrongLaw, "several laws there fit the portal")),
         };
-        if let Some(returned) = incoming.obstacle(law, &ours, self.now) {
-            return Ok(returned);
+        if let Some(turn) = self.obstacle(name, incoming, law, &ours)? {
+            return Ok(turn);
         }
         let reserved = ours.reserves(&self.address(&ours, name)?, None);
         if reserved || self.find_agent(name)?.is_some() {
@@ -111,8 +118,9 @@ impl Controller {
             Err(problem) => return Ok(Turn::returned(Cause::WrongLaw, problem.message)),
         };
         let address = self.sender_address(incoming, &ours)?;
-        let creator = incoming.sender(&address);
-        let origin = origin(&creator, &ours);
+        let creator = incoming.sender(&address, &ours);
+        let origin = incoming.origin(&creator, &ours);
+        home.earlier = ours.earlier(&incoming.law.ids);
         let ruling =
             match self.rule(&mut home, Event::Created { creator, args }, [OUTBOX; _])?.ruling {
                 Ok(ruling) => ruling,
@@ -123,8 +131,46 @@ impl Controller {
         Ok(Turn::Settled(Ok(())))
     }
 
-    /// The laws in service that are this one, and not a refinement of it.
-    fn laws_named(&mut self, wanted: LawRef<'_>) -> Result<Vec<Law>> {
+    /// What keeps a letter from the receiver's law, for now or for good.
+    fn obstacle(
+        &mut self,
+        name: &str,
+        incoming: &Incoming<'_>,
+        required: LawRef<'_>,
+        receiver: &Chain,
+    ) -> Result<Option<Turn>> {
+        if let Some(why) = incoming.peer.as_ref().and_then(|it| it.distrust(receiver, self.now)) {
+            return Ok(Some(Turn::returned(Cause::Uncertified, why)));
+        }
+        if !receiver.is_behind(&incoming.law) {
+            return Ok(incoming.misfit(required, receiver));
+        }
+        if !self.awaits_upgrade(receiver.id())? {
+            let why = format!("it could not move from an earlier version of {}", receiver.name());
+            return Ok(Some(Turn::returned(Cause::WrongLaw, why)));
+        }
+        if !self.is_moving()? && self.line(&Place::Here(name.to_owned()))?.queue.len() == 1 {
+            let from = self.sender_address(incoming, receiver)?;
+            self.report(name, "arrived", Note::Behind(from));
+        }
+        Ok(Some(Turn::Waits))
+    }
+
+    /// Whether a law is the sender's own, and only an earlier version of it is in service here.
+    fn is_about_to_have(&mut self, law: LawRef<'_>, sender: &Lineage<'_>) -> Result<bool> {
+        let is_earlier = |(chain, row): &(Chain, LawRow)| {
+            row.successor.is_none()
+                && chain.lineage().origin == sender.origin
+                && chain.is_behind(sender)
+        };
+        Ok(sender.conforms(law) && self.held()?.iter().any(is_earlier))
+    }
+
+    /// The laws in service that are this one or its successor, and not a refinement of it.
+    fn laws_named(&mut self, mut wanted: LawRef<'_>) -> Result<Vec<Law>> {
+        if let LawRef::Id(id) = &mut wanted {
+            *id = self.latest(*id)?;
+        }
         let fits = |law: &Law| match wanted {
             LawRef::Id(id) => law.id == id,
             LawRef::Signed(signer) => {
@@ -146,18 +192,53 @@ impl Controller {
 }
 
 impl<'a> Incoming<'a> {
-    fn sender(&self, address: &'a str) -> Sender<'a> {
-        let labels = self.letter.labels.iter();
-        let labels = labels.map(|(level, term)| Label { level: *level, term: term.as_term() });
-        Sender { address, key: self.letter.key, law: self.law.clone(), labels: labels.collect() }
+    /// The sender's law as the receiver's sees it. A level that they shared before the receiver
+    /// moved is still shared.
+    fn law_for(&self, receiver: &Chain) -> Lineage<'a> {
+        let mut law = self.law.clone();
+        for id in &mut law.ids {
+            let renewed = receiver.renew(*id);
+            if renewed != *id {
+                law.former.push(std::mem::replace(id, renewed));
+            }
+        }
+        law
     }
 
-    /// What keeps it from the receiver's law, if anything.
-    fn obstacle(&self, required: LawRef<'_>, receiver: &Chain, now: u64) -> Option<Turn> {
-        if let Some(why) = self.peer.as_ref().and_then(|peer| peer.distrust(receiver, now)) {
-            return Some(Turn::returned(Cause::Uncertified, why));
+    fn sender(&self, address: &'a str, receiver: &Chain) -> Sender<'a> {
+        let labels = self.letter.labels.iter();
+        let labels = labels.map(|(level, term)| Label { level: *level, term: term.as_term() });
+        let (key, level, author) = (self.letter.key, self.letter.level, self.author);
+        Sender {
+            address,
+            key,
+            law: self.law_for(receiver),
+            level,
+            author,
+            labels: labels.collect(),
         }
-        let (theirs, ours) = (&self.law, receiver.lineage());
+    }
+
+    /// A label from a level that the receiver does not share is a stranger's word, so it is left out.
+    fn origin(&self, from: &Sender<'_>, ours: &Chain) -> Option<Origin> {
+        let ids = ours.ids();
+        let shared = from.labels.iter().filter(|label| from.law.shares(&ids, label.level));
+        let named = |label: &Label<'_>| api::Label {
+            law: ours.name_at(label.level).to_owned(),
+            level: label.level,
+            term: label.term.into(),
+        };
+        Some(Origin {
+            from: from.address.to_owned(),
+            law: *self.law.ids.last()?,
+            labels: shared.map(named).collect(),
+            certificates: self.letter.certificates.clone(),
+        })
+    }
+
+    /// Why the receiver is under the wrong law, if it is.
+    fn misfit(&self, required: LawRef<'_>, receiver: &Chain) -> Option<Turn> {
+        let (theirs, ours) = (self.law_for(receiver), receiver.lineage());
         let why = if !ours.conforms(required) {
             format!("and the sender requires {}", self.describe(required))
         } else if theirs.shares(&ours.ids, 0) {
@@ -185,20 +266,7 @@ impl<'a> Incoming<'a> {
     }
 }
 
-fn failed(chain: &Chain, failure: &Failure) -> Turn {
+pub(crate) fn failed(chain: &Chain, failure: &Failure) -> Turn {
     let cause = if failure.kind == FailureKind::Refused { Cause::Refused } else { Cause::Faulted };
     Turn::returned(cause, chain.explain(failure))
-}
-
-/// A label from a level that the receiver does not share is a stranger's word, so it is left out.
-fn origin(from: &Sender<'_>, ours: &Chain) -> Option<Origin> {
-    let ids = ours.ids();
-    let shared = from.labels.iter().filter(|label| from.law.shares(&ids, label.level));
-    let named = |label: &Label<'_>| api::Label {
-        law: ours.name_at(label.level).to_owned(),
-        level: label.level,
-        term: label.term.into(),
-    };
-    let law = *from.law.ids.last()?;
-    Some(Origin { from: from.address.to_owned(), law, labels: shared.map(named).collect() })
 }

@@ -94,7 +94,7 @@ impl Controller {
         let Op::CreateCertificate { subject, attributes, lifetime, only_for } = op else {
             return None;
         };
-        let law = *home.chain.ids().get(usize::from(level))?;
+        let law = home.chain.first_id(level)?;
         let claims = Claims {
             subject: subject.or(home.key)?,
             attributes: attributes.iter().map(|&attribute| attribute.into()).collect(),
@@ -119,7 +119,8 @@ pub(crate) fn not_good(which: Option<usize>, error: &CertificateError) -> Proble
 /// that it runs, so its key alone says nothing of what was checked.
 fn believer(home: &Home<'_>, maker: &Maker) -> std::result::Result<Level, CertificateError> {
     let believes = |&(level, id): &(Level, _)| {
-        id == maker.law || home.chain.portals(level).any(|law| law == LawRef::Id(maker.law))
+        id == home.chain.renew(maker.law)
+            || home.chain.portals(level).any(|law| law == LawRef::Id(maker.law))
     };
     let level = (0..).zip(home.chain.ids()).find(believes);
     level.map(|(level, _)| level).ok_or(CertificateError::UnknownMaker(maker.law))

@@ -2,7 +2,7 @@
 
 use lgi_abi::limits::{BATCH, CHAIN_DEPTH, OPERATIONS, REQUEST_BYTES};
 use lgi_abi::state::State;
-use lgi_abi::{Event, LawId};
+use lgi_abi::{Event, LawId, TermBuf};
 use lgi_engine::{Chain, Failure, FailureKind, Judgement};
 use lgi_protocol::api::{
     Code, Decision, Happening, JournalEntry, JournalPage, JournalQuery, Outcome,
@@ -97,6 +97,7 @@ impl Controller {
         Ok(Minute::Ruled {
             event: encoded(event),
             room,
+            earlier: home.earlier,
             ruling: ruling.clone(),
             overruled: overruled.clone(),
         })
@@ -123,8 +124,14 @@ impl Controller {
         })
     }
 
-    /// Writes down that an agent ends with this state.
-    pub(crate) fn record_end(&mut self, name: &str, row: &AgentRow, state: &State) -> Result<()> {
+    /// Writes down that an agent leaves its law with this state.
+    pub(crate) fn record_leaving(
+        &mut self,
+        name: &str,
+        row: &AgentRow,
+        state: &State,
+        minute: Minute,
+    ) -> Result<()> {
         if self.rehearsal.is_some() {
             return Ok(());
         }
@@ -135,7 +142,7 @@ impl Controller {
             address,
             key: row.key,
             law: row.law,
-            minutes: vec![Minute::Ended],
+            minutes: vec![minute],
             changes: state.entries().map(|(entry, count)| (entry.0.to_vec(), count, 0)).collect(),
             offered: Vec::new(),
         })
@@ -187,6 +194,14 @@ impl Controller {
                 }
                 Minute::Concealed { shown, .. } => self.ledger.parse_json(shown)?,
                 Minute::Ended => notice(agent, ENDED, Outcome::Accepted),
+                Minute::Moved(law, migration) => {
+                    let (new, event) =
+                        (self.chain(*law)?, Event::Upgraded { level: 0, obligations: &[] });
+                    let (mut happening, decision, _) =
+                        show(agent, &new, &event, (migration, &[]), false);
+                    happening.term = Some(TermBuf::text(&law.to_string()));
+                    (happening, decision, Vec::new())
+                }
                 Minute::Abandoned(why) => {
                     let why = format!(
                         "the adoption failed, and none of its rulings was carried out: {why}"

@@ -1,9 +1,9 @@
 //! The laws that a controller holds.
 
 use lgi_abi::LawId;
-use lgi_abi::limits::SIGNATURES;
-use lgi_engine::{Chain, Module};
+use lgi_engine::{Chain, Module, Past, identify};
 use lgi_protocol::api::{Code, Law};
+use lgi_protocol::{Digest, LawSignature};
 
 use crate::rows::{Key, LawRow, Table};
 use crate::{Controller, Result};
@@ -12,36 +12,55 @@ use crate::{Controller, Result};
 pub(crate) const SHORT_ID: usize = 8;
 
 impl Controller {
-    /// Takes in a law. Loading one again adds its new signatures, and ends its retirement.
+    /// Takes in a law that an engine has admitted.
     pub fn load(&mut self, chain: &Chain) -> Result<Law> {
-        let known: Option<LawRow> = self.ledger.get(&key(chain.id()))?;
-        let mut signatures = known.map(|row| row.signatures).unwrap_or_default();
-        for signature in chain.signatures() {
-            if !signatures.contains(signature) {
-                signatures.push(signature.clone());
-            }
+        let signatures: Vec<_> = chain.signatures().cloned().collect();
+        self.load_modules(chain.modules().cloned().collect(), &signatures)
+    }
+
+    /// Admits a law and takes it in. Loading one again adds its new signatures, and ends its
+    /// retirement.
+    pub fn load_modules(
+        &mut self,
+        modules: Vec<Module>,
+        signatures: &[LawSignature],
+    ) -> Result<Law> {
+        let chain = self.admit_current(modules, signatures)?;
+        self.hold(&chain, false)
+    }
+
+    /// Whether [`load_modules`](Self::load_modules) would take a law. It stores nothing.
+    pub fn admit_current(
+        &mut self,
+        modules: Vec<Module>,
+        signatures: &[LawSignature],
+    ) -> Result<Chain> {
+        let chain = self.admit(modules, signatures)?;
+        match self.held()?.iter().find(|(later, _)| chain.is_behind(&later.lineage())) {
+            None => Ok(chain),
+            Some((later, _)) => Err(Code::Conflict.because(format!(
+                "{} has a level that has been replaced; {} ({}) has the later version",
+                chain.name(),
+                later.name(),
+                later.id()
+            ))),
         }
-        if signatures.len() > SIGNATURES {
-            return Err(
-                Code::TooLarge.because(format!("a law has at most {SIGNATURES} signatures"))
-            );
-        }
-        for module in chain.modules() {
-            self.ledger.put(Table::Module.key().bytes(&module.digest().0), &module.bytes());
-        }
-        let modules = chain.modules().map(Module::digest).collect();
-        self.ledger.put(key(chain.id()), &LawRow { modules, signatures, retired: false });
-        self.chains.remove(&chain.id());
-        self.law(chain.id())
+    }
+
+    /// Takes in a law whose superiors may since have been replaced. Their upgrades must follow.
+    pub fn load_as_it_was(
+        &mut self,
+        modules: Vec<Module>,
+        signatures: &[LawSignature],
+    ) -> Result<Law> {
+        let chain = self.admit(modules, signatures)?;
+        self.hold(&chain, false)
     }
 
     /// Every law, by name and then by id.
     pub fn laws(&mut self) -> Result<Vec<Law>> {
-        let mut laws = Vec::new();
-        for (key, row) in self.ledger.all::<LawRow>(&Table::Law.key())? {
-            let id = LawId(key.rest().try_into().map_err(|_| self.ledger.damaged())?);
-            laws.push(describe(&self.chain(id)?, &row));
-        }
+        let mut laws: Vec<_> =
+            self.held()?.iter().map(|(chain, row)| describe(chain, row)).collect();
         laws.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(laws)
     }
@@ -49,24 +68,37 @@ impl Controller {
     /// Closes a law to new agents. Those it has go on as before.
     pub fn retire(&mut self, law: &str) -> Result<Law> {
         let id = self.find_law(law)?.id;
-        let row = self.ledger.expect(&key(id))?;
-        self.ledger.put(key(id), &LawRow { retired: true, ..row });
+        self.update_law(id, |row| row.retired = true)?;
         self.law(id)
     }
 
+    /// The file with this hash, if the controller has it.
+    pub fn module(&mut self, hash: Digest) -> Result<Option<Vec<u8>>> {
+        self.ledger.get(&module_key(hash))
+    }
+
+    /// Stores a file under its hash.
+    pub fn keep_module(&mut self, module: &Module) {
+        self.ledger.put(module_key(module.digest()), &module.bytes());
+    }
+
     /// The law that an id, the start of one or a name stands for. A law's author picks its name, so
-    /// an id comes first; and a name passes over retired laws if it can.
-    pub(crate) fn find_law(&mut self, wanted: &str) -> Result<Law> {
+    /// an id comes first. A name means the latest version, and passes over retired laws if it can.
+    pub fn find_law(&mut self, wanted: &str) -> Result<Law> {
         if let Ok(id) = wanted.parse()
             && self.ledger.get::<LawRow>(&key(id))?.is_some()
         {
             return self.law(id);
         }
         let laws = self.laws()?;
+        let mut latest = Vec::new();
+        for law in laws.iter().filter(|law| law.name == wanted) {
+            latest.push(self.latest(law.id)?);
+        }
         let tests: [&dyn Fn(&Law) -> bool; 3] = [
             &|law| wanted.len() >= SHORT_ID && law.id.to_string().starts_with(wanted),
-            &|law| law.name == wanted && !law.retired,
-            &|law| law.name == wanted,
+            &|law| latest.contains(&law.id) && !law.retired,
+            &|law| latest.contains(&law.id),
         ];
         let matches = tests.map(|test| laws.iter().filter(|law| test(law)).collect::<Vec<_>>());
         match matches.iter().map(Vec::as_slice).find(|found| !found.is_empty()) {
@@ -82,8 +114,26 @@ impl Controller {
         }
     }
 
+    /// The last of a law's successors, or else that law.
+    pub fn latest(&mut self, mut id: LawId) -> Result<LawId> {
+        while let Some(LawRow { successor: Some(next), .. }) = self.ledger.get(&key(id))? {
+            id = next;
+        }
+        Ok(id)
+    }
+
     pub(crate) fn law(&mut self, id: LawId) -> Result<Law> {
         Ok(describe(&self.chain(id)?, &self.ledger.expect(&key(id))?))
+    }
+
+    /// Every law, by id.
+    pub(crate) fn held(&mut self) -> Result<Vec<(Chain, LawRow)>> {
+        let rows = self.ledger.all::<LawRow>(&Table::Law.key())?.into_iter();
+        rows.map(|(key, row)| {
+            let id = LawId(key.rest().try_into().map_err(|_| self.ledger.damaged())?);
+            Ok((self.chain(id)?, row))
+        })
+        .collect()
     }
 
     pub(crate) fn chain(&mut self, id: LawId) -> Result<Chain> {
@@ -95,16 +145,67 @@ impl Controller {
             Code::Unavailable.because(format!("the stored law {id}: {}", error.to_string()))
         };
         let mut modules = Vec::new();
-        for digest in &row.modules {
-            let file: Vec<u8> = self.ledger.expect(&Table::Module.key().bytes(&digest.0))?;
+        for &digest in &row.modules {
+            let file: Vec<u8> = self.ledger.expect(&module_key(digest))?;
             modules.push(Module::parse(file).map_err(|error| refused(&error))?);
         }
-        let chain = self.engine.admit(modules, &row.signatures).map_err(|error| refused(&error))?;
+        let chain = self.engine.admit_upgraded(modules, &row.signatures, row.past);
+        let chain = chain.map_err(|error| refused(&error))?;
         if chain.id() != id {
             return Err(self.ledger.damaged());
         }
         self.chains.insert(id, chain.clone());
         Ok(chain)
+    }
+
+    /// Admits a chain with all that is known here of the levels that it shares with other laws: their
+    /// past, and who has signed them.
+    pub(crate) fn admit_with(
+        &mut self,
+        modules: Vec<Module>,
+        signatures: &[LawSignature],
+        mut past: Past,
+    ) -> Result<Chain> {
+        let ids = identify(&modules).map_err(|error| Code::NoChain.because(error))?;
+        let mut signatures = signatures.to_vec();
+        for (other, _) in self.held()? {
+            let is_same = ids.last() == Some(&other.id());
+            let shared = if is_same { other.past().clone() } else { other.past_shared_with(&ids) };
+            let is_kept = |it: &&LawSignature| is_same || shared.has(it.id);
+            for signature in other.signatures().filter(is_kept) {
+                if !signatures.contains(signature) {
+                    signatures.push(signature.clone());
+                }
+            }
+            past.merge(&shared);
+        }
+        self.engine.admit_upgraded(modules, &signatures, past).map_err(|error| error.problem())
+    }
+
+    /// Stores a law as this chain has it. One that has a successor keeps that.
+    pub(crate) fn hold(&mut self, chain: &Chain, retired: bool) -> Result<Law> {
+        chain.modules().for_each(|module| self.keep_module(module));
+        let row = LawRow {
+            modules: chain.modules().map(Module::digest).collect(),
+            signatures: chain.signatures().cloned().collect(),
+            past: chain.past().clone(),
+            retired,
+            successor: self.ledger.get(&key(chain.id()))?.and_then(|row: LawRow| row.successor),
+        };
+        self.ledger.put(key(chain.id()), &row);
+        self.chains.insert(chain.id(), chain.clone());
+        Ok(describe(chain, &row))
+    }
+
+    pub(crate) fn update_law(&mut self, id: LawId, change: impl FnOnce(&mut LawRow)) -> Result<()> {
+        let mut row = self.ledger.expect(&key(id))?;
+        change(&mut row);
+        self.ledger.put(key(id), &row);
+        Ok(())
+    }
+
+    fn admit(&mut self, modules: Vec<Module>, signatures: &[LawSignature]) -> Result<Chain> {
+        self.admit_with(modules, signatures, Past::default())
     }
 }
 
@@ -112,7 +213,11 @@ fn key(id: LawId) -> Key {
     Table::Law.key().bytes(&id.0)
 }
 
-fn describe(chain: &Chain, row: &LawRow) -> Law {
-    let (id, name) = (chain.id(), chain.name().to_owned());
-    Law { id, name, chain: chain.levels(), retired: row.retired }
+fn module_key(hash: Digest) -> Key {
+    Table::Module.key().bytes(&hash.0)
+}
+
+pub(crate) fn describe(chain: &Chain, row: &LawRow) -> Law {
+    let (id, name, successor) = (chain.id(), chain.name().to_owned(), row.successor);
+    Law { id, name, chain: chain.levels(), retired: row.retired || successor.is_some(), successor }
 }

@@ -16,18 +16,21 @@ mod laws;
 mod ledger;
 mod link;
 mod mailbox;
+mod membership;
 mod operator;
 mod password;
 mod peers;
 mod presence;
 mod queue;
 mod quit;
+mod redirect;
 mod rehearsal;
 mod release;
 mod replay;
 mod rows;
 mod ruling;
 mod timers;
+mod upgrade;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::{fmt, mem};
@@ -50,6 +53,7 @@ use queue::Ready;
 pub use rehearsal::{Flight, Hearing, Rehearsal, Resident};
 pub use replay::Replayed;
 use rows::{FORMAT, Key, Table};
+pub use upgrade::Trial;
 
 /// How many agents' states stay in memory between commits.
 const CACHED_STATES: usize = 10_000;
@@ -82,6 +86,8 @@ pub struct Controller {
     first_timer: Key,
     /// Nothing in the journal is past its retention before this time.
     prune_at: u64,
+    /// Without this, no agent has yet to follow an upgrade.
+    may_be_moving: bool,
 }
 
 /// What a commit made known.
@@ -130,6 +136,10 @@ pub enum Note {
     Log(String, String),
     /// The link has halted, for this reason.
     Halted(String),
+    /// The agent stays under a law that has been replaced, since its migration failed.
+    Unmoved(Outcome),
+    /// A message from this agent waits until the controller has the upgrade that its sender has.
+    Behind(String),
 }
 
 impl Controller {
@@ -168,6 +178,7 @@ impl Controller {
             genuine: HashSet::new(),
             first_timer: Table::Timer.key(),
             prune_at: 0,
+            may_be_moving: true,
         };
         controller.laws()?;
         controller.commit()?;
@@ -182,15 +193,20 @@ impl Controller {
     }
 
     /// Rules on one event that has come due and moves one message on, so that neither kind can
-    /// starve the other, and trims the journal. Returns whether there was any of that to do.
+    /// starve the other. It also takes an upgrade one agent further, and trims the journal. Returns
+    /// whether there was any of that to do.
     pub fn step(&mut self) -> Result<bool> {
-        let (fired, moved) = (self.fire_timer(), self.take_turn());
-        Ok(fired? | moved? | self.prune()?)
+        let (fired, moved, upgraded) = (self.fire_timer(), self.take_turn(), self.move_next());
+        Ok(fired? | moved? | upgraded? | self.prune()?)
     }
 
     /// When [`step`](Self::step) may next have an event. It can be early, but never late.
     pub fn next_step(&self) -> Option<u64> {
-        if self.ready.is_empty() { self.next_timer() } else { Some(self.now) }
+        if self.ready.is_empty() && !self.may_be_moving {
+            self.next_timer()
+        } else {
+            Some(self.now)
+        }
     }
 
     /// Makes everything since the last commit durable. After an error the controller goes on from
@@ -204,7 +220,7 @@ impl Controller {
             self.chains.clear();
             self.ready.forget();
             self.sessions.values_mut().for_each(Session::rewind);
-            (self.first_timer, self.prune_at) = (Table::Timer.key(), 0);
+            (self.first_timer, self.prune_at, self.may_be_moving) = (Table::Timer.key(), 0, true);
         }
         if committed.is_err() || self.states.len() > CACHED_STATES {
             self.states.clear();
@@ -241,6 +257,11 @@ impl fmt::Display for Report {
             Note::Returned(to, _, why) => {
                 write!(f, "{agent}'s message to {} came back: {}", printable(to), printable(why))
             }
+            Note::Unmoved(outcome) => write!(f, "{agent} stays under its old law: {outcome}"),
+            Note::Behind(from) => write!(
+                f,
+                "{agent}'s arrivals wait, since {from} is under a later version of its law"
+            ),
             Note::Halted(why) => write!(f, "the link to {agent} has halted: {why}"),
             Note::Log(law, line) => write!(f, "{event} at {agent}: {law} logs {}", printable(line)),
         }

@@ -7,8 +7,9 @@ use std::ops::Bound;
 use lgi_abi::name::check_name;
 use lgi_abi::{Cause, Op};
 use lgi_engine::clip;
-use lgi_protocol::api::{Fate, Returned};
+use lgi_protocol::api::{Fate, Release, Returned};
 
+use crate::link::Letter;
 use crate::rows::{Envelope, Key, Line, Place, Source, Table, Timer};
 use crate::ruling::Home;
 use crate::{Controller, Note, Result};
@@ -33,7 +34,14 @@ impl Turn {
 
 impl Controller {
     /// Takes in an operation of an agent here.
-    pub(crate) fn post(&mut self, home: &Home<'_>, op: &Op<'_>, envelope: Envelope) -> Result<()> {
+    pub(crate) fn post(
+        &mut self,
+        home: &Home<'_>,
+        op: &Op<'_>,
+        letter: Letter,
+        release: Option<Release>,
+    ) -> Result<()> {
+        let envelope = Envelope { letter, source: Source::Here(home.chain.id()), release };
         self.update(home.name, |row| row.count_in_flight(envelope.letter.level, 1))?;
         match self.destination(home, op)? {
             Ok(place) => self.enqueue(place, &envelope),
@@ -49,6 +57,9 @@ impl Controller {
         op: &Op<'_>,
     ) -> Result<std::result::Result<Place, (Cause, String)>> {
         let address = op.outgoing().map_or("", |(address, _)| address);
+        if let Op::Send { .. } = op {
+            return Ok(Ok(Place::Here(home.name.to_owned())));
+        }
         if let Op::Release { .. } = op {
             let unlisted = |_| (Cause::Withdrawn, "no such endpoint is listed".to_owned());
             return Ok(check_name(address)
@@ -163,9 +174,12 @@ impl Controller {
         Envelope { letter, source, .. }: Envelope,
         verdict: Verdict,
     ) -> Result<()> {
-        if let Source::Peer { peer, epoch, number, .. } = source {
-            return self.send_verdict(&peer, epoch, number, verdict);
-        }
+        let law = match source {
+            Source::Here(law) => law,
+            Source::Peer { peer, epoch, number, .. } => {
+                return self.send_verdict(&peer, epoch, number, verdict);
+            }
+        };
         let (from, level) = (&letter.from, letter.level);
         let Err((cause, reason)) = verdict else {
             let quitting = self.update(from, |row| {
@@ -183,8 +197,14 @@ impl Controller {
         let last = Returned { count: number, at: self.now, to: to.clone(), reason: reason.clone() };
         self.ledger.put(Table::Returned.key().name(from), &last);
         self.report(from, "exception", Note::Returned(to, cause, reason.clone()));
-        let exception =
-            Timer::Exception { level, failed: letter.op, labels: letter.labels, cause, reason };
+        let exception = Timer::Exception {
+            law,
+            level,
+            failed: letter.op,
+            labels: letter.labels,
+            cause,
+            reason,
+        };
         self.set_timer(self.now, from, &number.to_be_bytes(), &exception);
         Ok(())
     }

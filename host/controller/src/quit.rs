@@ -3,8 +3,9 @@
 use lgi_abi::limits::IDEMPOTENCY_MS;
 use lgi_abi::state::Entry;
 use lgi_abi::{LawId, PublicKey};
+use lgi_protocol::api::Code;
 
-use crate::rows::{AgentRow, Key, Stage, Table, Timer};
+use crate::rows::{AgentRow, Key, Minute, Stage, Table, Timer};
 use crate::ruling::{Home, agent_key, restored};
 use crate::{Controller, Result};
 
@@ -16,7 +17,7 @@ impl Controller {
             return Ok(());
         }
         let state = self.take_state(name)?;
-        self.record_end(name, &row, &state)?;
+        self.record_leaving(name, &row, &state, Minute::Ended)?;
         state.entries().for_each(|(entry, _)| self.write_entry(name, entry, 0));
         if let Some(key) = row.key.filter(|_| row.saves) {
             let entries: Vec<_> = state.entries().map(|(Entry(bytes), n)| (bytes, n)).collect();
@@ -50,13 +51,27 @@ impl Controller {
         }
     }
 
-    /// Lets `get-state` find the oldest state that was saved under this key and law. Gives its row.
+    /// Lets `get-state` find the oldest state that was saved under this key, and this law or an
+    /// earlier version of it. Gives its row.
     pub(crate) fn offer_saved_state(&mut self, home: &mut Home<'_>) -> Result<Option<Key>> {
         let Some(key) = home.key else { return Ok(None) };
-        let all = saved_key(key, home.chain.id());
-        let Some(oldest) = self.ledger.first(&all, &all.end())? else { return Ok(None) };
-        home.state.offer(restored(self.ledger.expect::<Vec<_>>(&oldest)?));
-        Ok(Some(oldest))
+        for law in home.chain.lineage().former.into_iter().chain([home.chain.id()]) {
+            let all = saved_key(key, law);
+            let Some(oldest) = self.ledger.first(&all, &all.end())? else { continue };
+            if self.latest(law)? != home.chain.id() {
+                continue;
+            }
+            let (old, mut state) =
+                (self.chain(law)?, restored(self.ledger.expect::<Vec<_>>(&oldest)?));
+            if let Err(failure) = self.migrate_state(&old, &mut state, home)? {
+                let why = home.chain.explain(&failure);
+                let why = format!("this key has a saved state, which cannot be migrated: {why}");
+                return Err(Code::Conflict.because(why));
+            }
+            home.state.offer(state);
+            return Ok(Some(oldest));
+        }
+        Ok(None)
     }
 }
 

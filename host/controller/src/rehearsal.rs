@@ -116,7 +116,7 @@ impl Hearing {
 }
 
 impl Flight {
-    /// The forward, release or create.
+    /// The forward, release, create or send.
     pub fn op(&self) -> Option<Op<'_>> {
         lgi_abi::decode(&mut self.op.as_slice())
     }
@@ -147,7 +147,13 @@ impl Controller {
 
     /// Like [`step`](Self::step), but it rules on one event at most.
     pub fn half_step(&mut self) -> Result<bool> {
-        Ok(self.fire_timer()? || self.take_turn()?)
+        Ok(self.move_next()? || self.fire_timer()? || self.take_turn()?)
+    }
+
+    /// Has every agent follow an upgrade.
+    pub fn finish_moving(&mut self) -> Result<()> {
+        while self.move_next()? {}
+        Ok(())
     }
 
     /// When the next obligation is due.

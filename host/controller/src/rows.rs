@@ -2,7 +2,7 @@
 
 use lgi_abi::limits::{CHAIN_DEPTH, RETRY_MS};
 use lgi_abi::{Cause, LawId, Level, PublicKey, TermBuf};
-use lgi_engine::{Failure, Pedigree, Ruling};
+use lgi_engine::{Earlier, Failure, Past, Pedigree, Ruling};
 use lgi_protocol::api::Release;
 use lgi_protocol::{Digest, LawSignature};
 use serde::{Deserialize, Serialize};
@@ -70,6 +70,10 @@ pub(crate) enum Table {
     Journal = 25,
     /// [`Extent`].
     JournalExtent = 26,
+    /// While agents are being moved to their laws' successors, the key from which to go on.
+    Moving = 27,
+    /// The enterprise that the controller has joined.
+    Membership = 28,
 }
 
 /// A key, or the start of many.
@@ -123,7 +127,9 @@ impl Key {
 pub(crate) struct LawRow {
     pub(crate) modules: Vec<Digest>,
     pub(crate) signatures: Vec<LawSignature>,
+    pub(crate) past: Past,
     pub(crate) retired: bool,
+    pub(crate) successor: Option<LawId>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -349,6 +355,7 @@ pub(crate) enum Minute {
         /// As the ABI encodes it.
         event: Vec<u8>,
         room: [u64; CHAIN_DEPTH],
+        earlier: Earlier,
         ruling: Result<Ruling, Failure>,
         overruled: Vec<Failure>,
     },
@@ -363,6 +370,9 @@ pub(crate) enum Minute {
     Ended,
     /// An adoption has failed for this reason, after some of its rulings stood.
     Abandoned(String),
+    /// The agent has left this law for that one, and its state with it, by this migration. Or else
+    /// it has stayed.
+    Moved(LawId, Result<Ruling, Failure>),
 }
 
 /// Something that is to happen at an agent at a time.
@@ -372,6 +382,8 @@ pub(crate) enum Timer {
     Obligation(Vec<u8>),
     /// Its law hears that an operation had no effect.
     Exception {
+        /// The law that it was under then.
+        law: LawId,
         level: Level,
         failed: Vec<u8>,
         labels: Vec<(Level, TermBuf)>,

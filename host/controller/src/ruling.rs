@@ -3,12 +3,12 @@
 use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::state::{Entry, State};
 use lgi_abi::{Event, LawId, Level, Op, PublicKey, TermBuf};
-use lgi_engine::{Chain, Judgement, Occasion, Ruling};
+use lgi_engine::{Chain, Earlier, Judgement, Occasion, Ruling};
 use lgi_protocol::Certificate;
 use lgi_protocol::api::{Code, Delivery, Label, Problem, Release};
 
 use crate::link::Letter;
-use crate::rows::{AgentRow, Envelope, Key, Minute, Place, Source, Stage, Table};
+use crate::rows::{AgentRow, Key, Minute, Place, Stage, Table};
 use crate::{Controller, Note, Result, encoded};
 
 /// An agent with an event in hand.
@@ -23,6 +23,8 @@ pub(crate) struct Home<'a> {
     pub(crate) chain: Chain,
     pub(crate) state: State,
     pub(crate) quitting: bool,
+    /// The levels that must translate the event.
+    pub(crate) earlier: Earlier,
     /// The rulings so far, for the journal.
     pub(crate) minutes: Vec<Minute>,
 }
@@ -32,6 +34,20 @@ pub(crate) struct Origin {
     pub(crate) from: String,
     pub(crate) law: LawId,
     pub(crate) labels: Vec<Label>,
+    pub(crate) certificates: Vec<Certificate>,
+}
+
+impl<'a> Home<'a> {
+    pub(crate) fn new(
+        name: &'a str,
+        address: String,
+        key: Option<PublicKey>,
+        chain: Chain,
+        state: State,
+    ) -> Self {
+        let (quitting, earlier, minutes) = Default::default();
+        Self { name, address, key, chain, state, quitting, earlier, minutes }
+    }
 }
 
 impl Controller {
@@ -39,8 +55,7 @@ impl Controller {
     pub(crate) fn visit<'a>(&mut self, name: &'a str, row: &AgentRow) -> Result<Home<'a>> {
         let chain = self.chain(row.law)?;
         let (address, state) = (self.address(&chain, name)?, self.take_state(name)?);
-        let quitting = row.is_quitting();
-        Ok(Home { name, address, key: row.key, chain, state, quitting, minutes: Vec::new() })
+        Ok(Home { quitting: row.is_quitting(), ..Home::new(name, address, row.key, chain, state) })
     }
 
     /// Asks the law. A ruling changes the state in `home`, and nothing else yet.
@@ -51,8 +66,9 @@ impl Controller {
         room: [u64; CHAIN_DEPTH],
     ) -> Result<Judgement> {
         let (agent, what) = (home.name, event.name());
-        let (now, key) = (self.now, home.key);
-        let occasion = Occasion { now, home: &home.address, key, event: event.clone(), room };
+        let (now, key, earlier) = (self.now, home.key, home.earlier);
+        let occasion =
+            Occasion { now, home: &home.address, key, event: event.clone(), room, earlier };
         let (chain, state) = (&home.chain, &mut home.state);
         let judgement = match &mut self.rehearsal {
             Some(rehearsal) => rehearsal.hear(&mut self.worker, agent, chain, state, occasion),
@@ -156,8 +172,14 @@ impl Controller {
         let mut made = Vec::new();
         for (level, op) in ruling.operations() {
             match op {
-                Op::Forward(..) | Op::Create { .. } => {
-                    self.dispatch(home, level, op, labels.clone(), None)?;
+                Op::Forward(..) => {
+                    let certificates = self.enclose(home, level, &mut made)?;
+                    let letter = Letter { certificates, ..self.letter(home, level, &op, &labels)? };
+                    self.post(home, &op, letter, None)?;
+                }
+                Op::Create { .. } | Op::Send { .. } => {
+                    let letter = self.letter(home, level, &op, &labels)?;
+                    self.post(home, &op, letter, None)?;
                 }
                 Op::Release { message, .. } => {
                     let release = Release {
@@ -167,14 +189,16 @@ impl Controller {
                         message: message.into(),
                         certificates: self.enclose(home, level, &mut made)?,
                     };
-                    self.dispatch(home, level, op, Vec::new(), Some(release))?;
+                    let letter = self.letter(home, level, &op, &[])?;
+                    self.post(home, &op, letter, Some(release))?;
                 }
                 Op::Deliver(message) => {
                     let (from, law, labels) = match origin {
                         Some(origin) => (origin.from.clone(), origin.law, origin.labels.clone()),
                         None => (home.address.clone(), home.chain.id(), Vec::new()),
                     };
-                    let certificates = self.enclose(home, level, &mut made)?;
+                    let mut certificates = self.enclose(home, level, &mut made)?;
+                    certificates.extend(origin.iter().flat_map(|it| it.certificates.clone()));
                     let seq = self.update(home.name, |row| row.mail.enter())?;
                     let (at, message) = (self.now, message.into());
                     let delivery = Delivery { seq, at, from, law, labels, message, certificates };
@@ -211,30 +235,30 @@ impl Controller {
         Ok(own.into_iter().chain(taken).collect())
     }
 
-    /// Stamps an operation that leaves the agent, and posts it.
-    fn dispatch(
+    /// Stamps an operation that is to wait in a queue.
+    fn letter(
         &mut self,
         home: &Home<'_>,
         level: Level,
-        mut op: Op<'_>,
-        labels: Vec<(Level, TermBuf)>,
-        release: Option<Release>,
-    ) -> Result<()> {
+        op: &Op<'_>,
+        labels: &[(Level, TermBuf)],
+    ) -> Result<Letter> {
+        let mut op = op.clone();
         let (law, password) = match &mut op {
             Op::Forward(to, _) => (to.abroad.then_some(to.law), None),
             Op::Create { law, password, .. } => (*law, password.take()),
             _ => (None, None),
         };
-        let letter = Letter {
+        Ok(Letter {
             from: home.name.to_owned(),
             key: home.key,
             level,
             op: encoded(&op),
-            labels,
+            labels: labels.to_vec(),
+            certificates: Vec::new(),
             through_portal: law.is_some_and(|law| home.chain.portals(level).any(|p| p == law)),
             password: self.hash(password)?,
-        };
-        self.post(home, &op, Envelope { letter, source: Source::Here(home.chain.id()), release })
+        })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use lgi_abi::limits::{OUTBOX_RESERVE, RETRY_MS};
 use lgi_abi::state::{Entry, Viewer};
-use lgi_abi::{Event, Op, Term};
+use lgi_abi::{Event, LawRef, Op, Recipient, Term};
 use lgi_protocol::api::{Outcome, Stuck};
 
 use crate::describe::unruled;
@@ -105,15 +105,19 @@ impl Controller {
     }
 
     fn exception(&mut self, name: &str, which: &[u8], timer: &Timer) -> Result<()> {
-        let &Timer::Exception { level, ref failed, cause, ref reason, .. } = timer else {
+        let &Timer::Exception { law, level, ref failed, cause, ref reason, .. } = timer else {
             return Ok(());
         };
         let failed: Option<Op<'_>> = lgi_abi::decode(&mut failed.as_slice());
         let failed = failed.and_then(|failed| Some((failed.outgoing()?, failed)));
-        let ((_, message), failed) = failed.ok_or_else(|| self.ledger.damaged())?;
+        let ((_, message), mut failed) = failed.ok_or_else(|| self.ledger.damaged())?;
         let mut row = self.agent_row(name)?;
         row.count_in_flight(level, -1);
         let mut home = self.visit(name, &row)?;
+        home.earlier = home.chain.earlier(&self.chain(law)?.ids());
+        if let Op::Forward(Recipient { law: LawRef::Id(id), .. }, _) = &mut failed {
+            *id = home.chain.renew(*id);
+        }
         let event = Event::Exception { level, failed, cause, reason };
         let judgement = self.rule(&mut home, event, row.room(OUTBOX_RESERVE, self.now))?;
         if let Some(fault) =

@@ -71,8 +71,14 @@ fn measure(paths: &mut [Rule<'_>]) -> Vec<f64> {
     let mut state = hospital::buyer(1 << 50);
     let mut rule = |path: &mut Rule<'_>| {
         let event = Event::Sent { to: "server", message: order.as_term() };
-        let occasion =
-            Occasion { now: 1 << 40, home: "ann", key: None, event, room: [u64::MAX; _] };
+        let occasion = Occasion {
+            now: 1 << 40,
+            home: "ann",
+            key: None,
+            event,
+            room: [u64::MAX; _],
+            earlier: [None; _],
+        };
         let ruling = path(&mut state, black_box(occasion)).unwrap().ruling.unwrap();
         state.settle(|entry, count| _ = black_box((entry, count)));
         ruling

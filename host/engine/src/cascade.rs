@@ -11,7 +11,7 @@ use crate::chain::Link;
 use crate::feasible::Means;
 use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded};
 use crate::ruling::Step;
-use crate::{Chain, Failure, HostError, Judgement, Move, Occasion, Ruling, Trace};
+use crate::{Chain, Earlier, Failure, HostError, Judgement, Move, Occasion, Ruling, Trace};
 
 /// Rules on an event, and rules again without the proposals below a firm level for as long as it
 /// fails and there is one.
@@ -32,12 +32,13 @@ pub(crate) fn run(
     occasion: Occasion<'_>,
     trace: Option<Trace>,
 ) -> Result<Judgement, HostError> {
-    let Occasion { now, home, key, event, room } = occasion;
+    let Occasion { now, home, key, event, room, earlier } = occasion;
+    let first_asked = if let Event::Upgraded { level, .. } = event { level } else { 0 };
     let all_firm = event.is_firm();
-    let means =
-        Means { room, keyed: key.is_some(), adopting: matches!(event, Event::Adopted { .. }) };
+    let means = Means::new(&event, room, key.is_some());
     let mut input = Vec::with_capacity(512);
-    lgi_abi::encode(&Situation { now, home, key, ids: chain.ids(), event }, &mut input);
+    let (ids, path) = (chain.ids(), chain.path());
+    lgi_abi::encode(&Situation { now, home, key, ids, path, event }, &mut input);
     let situation = input.len();
 
     let start = state.mark();
@@ -49,6 +50,8 @@ pub(crate) fn run(
         host,
         input,
         situation,
+        earlier,
+        first_asked,
         all_firm,
         silenced_from: Level::MAX,
         deepest_firm: None,
@@ -87,6 +90,9 @@ struct Cascade<'a, S> {
     /// The encoded situation, which is this long, and then the rest of the last call's input.
     input: Vec<u8>,
     situation: usize,
+    earlier: Earlier,
+    /// The levels above this one only rewrite, as if each had delegated and done nothing else.
+    first_asked: Level,
     all_firm: bool,
     /// A firm delegation at this level or below gets an empty proposal.
     silenced_from: Level,
@@ -125,10 +131,14 @@ impl<S: Sandbox> Cascade<'_, S> {
     /// The ruling of one level and all below it. Its operations are applied to the state.
     fn consult(&mut self, link: &Link, goal: Option<Term<'_>>, firmly: bool) -> Flow<Vec<Step>> {
         self.host.note(link.level, || Move::Asked { goal: goal.map(Into::into), firmly });
-        self.begin_input(link, goal);
-        let output = self.call(link, Export::Rule)?;
+        let (mut steps, mut delegations, mut output) = (Vec::new(), Vec::new(), Vec::new());
+        if link.level < self.first_asked {
+            delegations.push((None, false));
+        } else {
+            self.begin_input(link, goal, false);
+            output = self.call(link, Export::Rule)?;
+        }
         let mut output = output.as_slice();
-        let (mut steps, mut delegations) = (Vec::new(), Vec::new());
         while let Some((op, bytes)) = self.read(link, &mut output)? {
             match op {
                 Op::Delegate { goal, firm } => delegations.push((goal, firm || self.all_firm)),
@@ -140,28 +150,23 @@ impl<S: Sandbox> Cascade<'_, S> {
         let Some(subordinate) = self.chain.at(link.level + 1) else { return Ok(steps) };
         for (goal, firm) in delegations {
             let mut proposal = Vec::new();
-            if !firm || link.level < self.silenced_from {
+            let overruled = firm && link.level >= self.silenced_from;
+            if !overruled {
                 self.deepest_firm = self.deepest_firm.max(firm.then_some(link.level));
                 let before = self.host.state.mark();
                 proposal = self.consult(subordinate, goal, firm)?;
                 self.host.state.revert(before);
             }
-            self.rewrite(link, goal, proposal, &mut steps)?;
+            self.begin_input(link, goal, overruled);
+            self.rewrite(link, proposal, &mut steps)?;
         }
         Ok(steps)
     }
 
-    /// Adds to `steps` what a level puts in the place of a proposal.
-    fn rewrite(
-        &mut self,
-        link: &Link,
-        goal: Option<Term<'_>>,
-        proposal: Vec<Step>,
-        steps: &mut Vec<Step>,
-    ) -> Flow<()> {
+    /// Adds to `steps` what a level puts in the place of a proposal. Its input has been begun.
+    fn rewrite(&mut self, link: &Link, proposal: Vec<Step>, steps: &mut Vec<Step>) -> Flow<()> {
         let fault = |reason| Fault.at(link.level, reason);
         self.host.note(link.level, || Move::Rewrites);
-        self.begin_input(link, goal);
         for (proposer, op) in proposal.iter().filter_map(|step| step.resolve(self.chain)) {
             let viewer = proposer.viewer();
             let private =
@@ -195,9 +200,10 @@ impl<S: Sandbox> Cascade<'_, S> {
         Ok(())
     }
 
-    fn begin_input(&mut self, link: &Link, goal: Option<Term<'_>>) {
+    fn begin_input(&mut self, link: &Link, goal: Option<Term<'_>>, overruled: bool) {
         self.input.truncate(self.situation);
-        lgi_abi::encode(&Turn { level: link.level, goal }, &mut self.input);
+        let earlier = self.earlier.get(usize::from(link.level)).copied().flatten();
+        lgi_abi::encode(&Turn { level: link.level, goal, earlier, overruled }, &mut self.input);
     }
 
     fn call(&mut self, link: &Link, export: Export) -> Flow<Vec<u8>> {

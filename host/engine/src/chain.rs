@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lgi_abi::limits::CHAIN_DEPTH;
+use lgi_abi::limits::{CHAIN_DEPTH, FORMER_IDS, SIGNATURES};
 use lgi_abi::manifest::{Declaration, Kind};
 use lgi_abi::state::{self, State, Viewer};
 use lgi_abi::{LawId, LawRef, Level, Lineage, Op, PublicKey};
@@ -10,18 +10,26 @@ use lgi_protocol::LawSignature;
 use lgi_protocol::api::{self, Objection, Outcome};
 
 use crate::instance::Code;
-use crate::{AdmissionError, Bound, Failure, FailureKind, Module, Pedigree, pedigree};
+use crate::signatures::sort_signatures;
+use crate::{AdmissionError, Bound, Failure, FailureKind, Module, Past, Pedigree, pedigree};
 
 /// An admitted law: a root, and the components that refine it. Clones are cheap.
 #[derive(Clone, Default)]
-pub struct Chain(Arc<[Link]>);
+pub struct Chain(Arc<Inner>);
+
+#[derive(Default)]
+struct Inner {
+    links: Vec<Link>,
+    path: String,
+    past: Past,
+}
 
 /// One level of a chain.
 pub(crate) struct Link {
     pub(crate) level: Level,
     pub(crate) module: Module,
     pub(crate) code: Arc<Code>,
-    id: LawId,
+    pub(crate) id: LawId,
     signatures: Vec<LawSignature>,
 }
 
@@ -53,6 +61,8 @@ pub enum ChainError {
     Forged(PublicKey),
     #[error("a signature is for {name:?} with the id {id}, which is no level of this chain")]
     Stray { name: String, id: LawId },
+    #[error("a law has at most {SIGNATURES} signatures and {FORMER_IDS} earlier ids")]
+    TooLarge,
 }
 
 /// The id of each level of `modules`, root first, if they refine one another. It needs no setting
@@ -70,7 +80,7 @@ pub fn identify(modules: &[Module]) -> Result<Vec<LawId>, ChainError> {
 /// Checks all that admission asks of a chain and its signatures, short of its settings being bound.
 pub fn verify(modules: &[Module], signatures: &[LawSignature]) -> Result<Vec<LawId>, ChainError> {
     let ids = identify(modules)?;
-    sort_signatures(modules, &ids, signatures).map(|_| ids)
+    sort_signatures(modules, &ids, &Past::default(), signatures).map(|_| ids)
 }
 
 fn check_place(superiors: &[Module], module: &Module) -> Result<(), ChainError> {
@@ -157,34 +167,53 @@ impl Chain {
     pub(crate) fn link(
         modules: Vec<Module>,
         signatures: Option<&[LawSignature]>,
+        past: Past,
         compile: impl Fn(&Module) -> Result<Arc<Code>, AdmissionError>,
     ) -> Result<Self, AdmissionError> {
         let ids = identify(&modules)?;
         modules.iter().try_for_each(check_bound)?;
         let signatures = match signatures {
-            Some(signatures) => sort_signatures(&modules, &ids, signatures)?,
+            Some(signatures) => sort_signatures(&modules, &ids, &past, signatures)?,
             None => vec![Vec::new(); modules.len()],
         };
+        if signatures.iter().flatten().count() > SIGNATURES || past.former.len() > FORMER_IDS {
+            return Err(ChainError::TooLarge.into());
+        }
+        let path = modules.iter().map(Module::name).collect::<Vec<_>>().join("/");
         let links = (0..).zip(modules).zip(ids).zip(signatures);
         let links = links.map(|(((level, module), id), signatures)| {
             Ok(Link { level, code: compile(&module)?, module, id, signatures })
         });
-        Ok(Self(links.collect::<Result<_, AdmissionError>>()?))
+        Ok(Self(Arc::new(Inner {
+            links: links.collect::<Result<_, AdmissionError>>()?,
+            path,
+            past,
+        })))
     }
 
     /// The law's id, which is that of its last level.
     pub fn id(&self) -> LawId {
-        self.0.last().map_or(LawId([0; 32]), |link| link.id)
+        self.links().last().map_or(LawId([0; 32]), |link| link.id)
     }
 
     /// The id of each level, root first.
     pub fn ids(&self) -> Vec<LawId> {
-        self.0.iter().map(|link| link.id).collect()
+        self.links().iter().map(|link| link.id).collect()
     }
 
     /// The law's name, which is that of its last level.
     pub fn name(&self) -> &str {
         self.name_at(self.last_level())
+    }
+
+    /// The names of its levels, with `/` between them.
+    pub fn path(&self) -> &str {
+        &self.0.path
+    }
+
+    /// What it was before it was upgraded.
+    pub fn past(&self) -> &Past {
+        &self.0.past
     }
 
     /// The name of one level.
@@ -194,28 +223,29 @@ impl Chain {
 
     /// The level of its last module.
     pub fn last_level(&self) -> Level {
-        self.0.last().map_or(0, |link| link.level)
+        self.links().last().map_or(0, |link| link.level)
     }
 
     /// Its modules, root first.
     pub fn modules(&self) -> impl Iterator<Item = &Module> {
-        self.0.iter().map(|link| &link.module)
+        self.links().iter().map(|link| &link.module)
     }
 
     /// The signatures on all its levels.
     pub fn signatures(&self) -> impl Iterator<Item = &LawSignature> {
-        self.0.iter().flat_map(|link| &link.signatures)
+        self.links().iter().flat_map(|link| &link.signatures)
     }
 
     /// Its ids and signers, which answer whether it [conforms](Lineage::conforms) to a law.
     pub fn lineage(&self) -> Lineage<'_> {
-        Lineage { ids: self.ids(), signers: pedigree::signers(self.signatures()) }
+        pedigree::lineage(self.ids(), self.path(), self.past(), self.signatures())
     }
 
     /// What lets another controller work out its lineage.
     pub fn pedigree(&self) -> Pedigree {
         let modules = self.modules().map(Module::digest).collect();
-        Pedigree { modules, signatures: self.signatures().cloned().collect() }
+        let (path, past) = (self.path().to_owned(), self.past().clone());
+        Pedigree { modules, signatures: self.signatures().cloned().collect(), path, past }
     }
 
     /// The authority that must certify its controllers, if the root names one.
@@ -230,7 +260,7 @@ impl Chain {
             id: link.id,
             signers: link.signatures.iter().map(|signature| signature.signer).collect(),
         };
-        self.0.iter().map(level).collect()
+        self.links().iter().map(level).collect()
     }
 
     /// The highest level that names `key` as an authority.
@@ -238,7 +268,7 @@ impl Chain {
         let names_it = |(setting, value): (&Declaration, Option<&Bound>)| {
             setting.kind == Kind::Authority && value == Some(&Bound::Key(key))
         };
-        self.0.iter().find(|link| link.module.settings().any(names_it)).map(|link| link.level)
+        self.links().iter().find(|link| link.module.settings().any(names_it)).map(|link| link.level)
     }
 
     /// Whether an alias has this address, and none has it with this key.
@@ -264,7 +294,7 @@ impl Chain {
     /// The state that an agent starts with, as changes that are not yet settled.
     pub fn initial_state(&self) -> Result<State, state::Error> {
         let mut state = State::default();
-        for link in self.0.iter() {
+        for link in self.links().iter() {
             for term in &link.module.manifest().initial {
                 state.apply(link.viewer(), &Op::Add(term.as_term()), 0)?;
             }
@@ -291,8 +321,12 @@ impl Chain {
         self.at(level).map_or(Viewer { level, private: &[] }, Link::viewer)
     }
 
+    pub(crate) fn links(&self) -> &[Link] {
+        &self.0.links
+    }
+
     pub(crate) fn at(&self, level: Level) -> Option<&Link> {
-        self.0.get(usize::from(level))
+        self.links().get(usize::from(level))
     }
 
     /// Says what `proposer` oversteps with `op`, if anything.
@@ -324,35 +358,4 @@ fn check_bound(module: &Module) -> Result<(), ChainError> {
             Err(ChainError::Unbound { law, name: name.clone(), kind: kind.to_string() })
         }
     }
-}
-
-/// Gives each level its signatures, and checks that every legislator's is among them.
-fn sort_signatures(
-    modules: &[Module],
-    ids: &[LawId],
-    signatures: &[LawSignature],
-) -> Result<Vec<Vec<LawSignature>>, ChainError> {
-    let mut sorted = vec![Vec::<LawSignature>::new(); modules.len()];
-    for signature in signatures {
-        let LawSignature { name, id, signer, .. } = signature;
-        if !signature.is_genuine() {
-            return Err(ChainError::Forged(*signer));
-        }
-        let mut levels = modules.iter().zip(ids).zip(&mut sorted);
-        let (_, level) = levels
-            .find(|((module, ours), _)| *ours == id && module.name() == name)
-            .ok_or_else(|| ChainError::Stray { name: name.clone(), id: *id })?;
-        if level.iter().all(|earlier| earlier.signer != *signer) {
-            level.push(signature.clone());
-        }
-    }
-    for ([superior, module], signed) in modules.array_windows().zip(sorted.iter().skip(1)) {
-        if let Some(key) = superior.key(&Kind::Legislator)
-            && signed.iter().all(|signature| signature.signer != key)
-        {
-            let (law, superior) = (module.name().to_owned(), superior.name().to_owned());
-            return Err(ChainError::Unsigned { law, superior, key });
-        }
-    }
-    Ok(sorted)
 }

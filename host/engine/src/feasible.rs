@@ -3,9 +3,9 @@
 //! This is checked as part of the ruling, and not afterwards, so that a subordinate cannot sink a
 //! firm one by adding what cannot be done.
 
-use lgi_abi::Op;
 use lgi_abi::limits::CHAIN_DEPTH;
-use lgi_abi::name::{check_name, split_address};
+use lgi_abi::name::{check_addressee, check_name, split_address};
+use lgi_abi::{Event, Op, Power};
 
 use crate::FailureKind::Fault;
 use crate::{Failure, Ruling};
@@ -14,29 +14,36 @@ use crate::{Failure, Ruling};
 #[derive(Clone, Copy)]
 pub(crate) struct Means {
     /// How many messages each level may send.
-    pub(crate) room: [u64; CHAIN_DEPTH],
+    room: [u64; CHAIN_DEPTH],
     /// Whether its actor proved a key.
-    pub(crate) keyed: bool,
-    pub(crate) adopting: bool,
+    keyed: bool,
+    adopting: bool,
+    migrating: bool,
 }
 
 impl Means {
+    pub(crate) fn new(event: &Event<'_>, room: [u64; CHAIN_DEPTH], keyed: bool) -> Self {
+        let adopting = matches!(event, Event::Adopted { .. });
+        Self { room, keyed, adopting, migrating: matches!(event, Event::Upgraded { .. }) }
+    }
+
     pub(crate) fn suffice_for(mut self, ruling: &Ruling) -> Result<(), Failure> {
         // The levels with a certificate that has no message yet, a bit each.
         let mut unsent = 0_u32;
         for (level, op) in ruling.operations() {
+            self.check(&op).map_err(|why| Fault.at(level, format!("it tried {op}, but {why}")))?;
             if let (Some(_), Some(room)) = (op.outgoing(), self.room.get_mut(usize::from(level))) {
                 *room = room.checked_sub(1).ok_or_else(|| Fault.at(level, "its outbox is full"))?;
             }
             match op {
                 Op::CreateCertificate { .. } => unsent |= 1 << level,
-                Op::Release { .. } | Op::Deliver(_) => unsent &= !(1 << level),
+                Op::Forward(..) | Op::Release { .. } | Op::Deliver(_) => unsent &= !(1 << level),
                 _ => {}
             }
-            self.check(&op).map_err(|why| Fault.at(level, format!("it tried {op}, but {why}")))?;
         }
         if unsent != 0 {
-            let reason = "it made a certificate, and released or delivered nothing after that";
+            let reason =
+                "it made a certificate, and forwarded, released or delivered nothing after that";
             return Err(Fault.at(unsent.ilog2() as u8, reason));
         }
         Ok(())
@@ -44,6 +51,10 @@ impl Means {
 
     fn check(&self, op: &Op<'_>) -> Result<(), String> {
         match *op {
+            _ if self.migrating && !stays_in_the_state(op) => {
+                Err("a migration changes only the state".to_owned())
+            }
+            Op::Send { to, .. } => check_addressee(to).map_err(|error| error.to_string()),
             Op::GetState if !self.adopting => Err("that is only for `adopted`".to_owned()),
             Op::SaveState | Op::CreateCertificate { subject: None, .. } if !self.keyed => {
                 Err("the actor proved no key".to_owned())
@@ -55,4 +66,8 @@ impl Means {
             _ => Ok(()),
         }
     }
+}
+
+fn stays_in_the_state(op: &Op<'_>) -> bool {
+    op.message().is_none() && op.power().is_none_or(|power| power == Power::AddAuthority)
 }

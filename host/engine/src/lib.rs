@@ -12,12 +12,16 @@ mod host;
 mod instance;
 mod instrument;
 mod module;
+mod past;
 mod pedigree;
 mod ruling;
 mod screen;
 mod secrets;
 mod settings;
+mod signatures;
+mod succession;
 mod trace;
+mod versions;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -36,10 +40,13 @@ pub use chain::{Chain, ChainError, identify, verify};
 use host::Prompted;
 use instance::{Code, Instances};
 pub use module::{Module, ModuleError};
-pub use pedigree::Pedigree;
+pub use past::Past;
+pub use pedigree::{Pedigree, ids};
 pub use ruling::{Failure, FailureKind, HostError, Judgement, Occasion, Ruling, Step, clip};
 pub use settings::{Bound, Portal, SettingError};
+pub use succession::{SuccessionError, Successor};
 pub use trace::{Move, Trace};
+pub use versions::Earlier;
 
 /// What tests and benchmarks need to run the same rulings in another kind of sandbox.
 #[doc(hidden)]
@@ -70,6 +77,9 @@ pub enum AdmissionError {
     /// The modules are laws, but not this chain.
     #[error(transparent)]
     Chain(#[from] ChainError),
+    /// They are a chain, but cannot take the other's place.
+    #[error(transparent)]
+    Succession(#[from] SuccessionError),
     /// The fault is not in the modules.
     #[error(transparent)]
     Host(#[from] HostError),
@@ -80,7 +90,8 @@ impl AdmissionError {
     pub fn problem(&self) -> Problem {
         match self {
             Self::Module(..) => api::Code::BadRequest.because(self),
-            Self::Chain(_) => api::Code::NoChain.because(self),
+            Self::Chain(ChainError::TooLarge) => api::Code::TooLarge.because(self),
+            Self::Chain(_) | Self::Succession(_) => api::Code::NoChain.because(self),
             Self::Host(_) => api::Code::Unavailable.because(self),
         }
     }
@@ -112,13 +123,23 @@ impl Engine {
         modules: Vec<Module>,
         signatures: &[LawSignature],
     ) -> Result<Chain, AdmissionError> {
-        Chain::link(modules, Some(signatures), |module| self.code(module))
+        self.admit_upgraded(modules, signatures, Past::default())
+    }
+
+    /// The same for a chain whose levels have had earlier versions.
+    pub fn admit_upgraded(
+        &self,
+        modules: Vec<Module>,
+        signatures: &[LawSignature],
+        past: Past,
+    ) -> Result<Chain, AdmissionError> {
+        Chain::link(modules, Some(signatures), past, |module| self.code(module))
     }
 
     /// The same for a chain that is only to be tried, and that nobody need have signed yet. A
     /// controller admits what it is to run for itself.
     pub fn admit_draft(&self, modules: Vec<Module>) -> Result<Chain, AdmissionError> {
-        Chain::link(modules, None, |module| self.code(module))
+        Chain::link(modules, None, Past::default(), |module| self.code(module))
     }
 
     /// How many modules this engine has had to compile.

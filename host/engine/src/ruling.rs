@@ -6,7 +6,7 @@ use lgi_abi::limits::{CHAIN_DEPTH, MEMORY_BYTES, REASON_BYTES};
 use lgi_abi::{Event, Level, Op, PublicKey};
 use serde::{Deserialize, Serialize};
 
-use crate::Trace;
+use crate::{Earlier, Trace};
 
 /// An event, and what the law is told of where it happens.
 #[derive(Clone, Debug)]
@@ -21,6 +21,8 @@ pub struct Occasion<'a> {
     pub event: Event<'a>,
     /// How many messages each level may forward, release or create.
     pub room: [u64; CHAIN_DEPTH],
+    /// The levels that must translate it.
+    pub earlier: Earlier,
 }
 
 /// The result of putting an event to a law.

@@ -5,6 +5,7 @@
 
 mod journal;
 mod outside;
+mod upgrade;
 
 use std::fmt;
 
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use journal::*;
 pub use outside::*;
+pub use upgrade::*;
 
 use crate::text::printable;
 use crate::{Certificate, LawId, PublicKey, SecretKey, Signature, TermBuf, Token};
@@ -36,6 +38,8 @@ pub struct Law {
     pub chain: Vec<Level>,
     /// Whether it takes no new agents.
     pub retired: bool,
+    /// The law that has taken its place.
+    pub successor: Option<LawId>,
 }
 
 /// One level of a law.
@@ -116,7 +120,7 @@ pub struct Takeover {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Send {
-    /// The receiver's address: `NAME`, or `NAME@CONTROLLER`.
+    /// The receiver's address: `NAME`, `NAME@CONTROLLER`, or a logical one that the law looks up.
     pub to: String,
     /// Any JSON.
     pub message: TermBuf,

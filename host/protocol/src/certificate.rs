@@ -41,7 +41,7 @@ pub struct Claims {
 pub struct Maker {
     /// The agent at which the ruling was made.
     pub agent: String,
-    /// The level of its chain whose operation it was.
+    /// The level of its chain whose operation it was, by the id of its first version.
     pub law: LawId,
 }
 

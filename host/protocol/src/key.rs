@@ -110,3 +110,43 @@ impl LawSignature {
         [b"lgi-signature-v1", id.0.as_slice(), name.as_bytes()].concat()
     }
 }
+
+/// A legislator's word that one law takes the place of another.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Succession {
+    /// The law that is replaced.
+    pub old: LawId,
+    /// The new law, as the legislator signed it.
+    pub new: LawSignature,
+    /// By the same key, over `lgi-succession-v1` and the two ids.
+    pub signature: Signature,
+}
+
+impl Succession {
+    /// Signs the law `new`, which has this name, as the successor of `old`.
+    pub fn new(key: &SecretKey, old: LawId, name: &str, new: LawId) -> Self {
+        let signature = key.sign(&Self::message(old, new));
+        Self { old, new: LawSignature::new(key, name, new), signature }
+    }
+
+    /// Whether the signer did sign all of it.
+    pub fn is_genuine(&self) -> bool {
+        let LawSignature { id, signer, .. } = self.new;
+        self.new.is_genuine() && self.signature.is_by(signer, &Self::message(self.old, id))
+    }
+
+    /// Whether a chain with the ids `chain` changes, if the new law has the ids `new`. Levels that are
+    /// only added below a law are for its own agents, and not for those of its other refinements.
+    pub fn replaces(&self, new: &[LawId], chain: &[LawId]) -> bool {
+        if new.contains(&self.old) {
+            chain.last() == Some(&self.old)
+        } else {
+            chain.contains(&self.old)
+        }
+    }
+
+    fn message(old: LawId, new: LawId) -> Vec<u8> {
+        [b"lgi-succession-v1", old.0.as_slice(), &new.0].concat()
+    }
+}

@@ -4,12 +4,13 @@
 pub mod api;
 mod certificate;
 mod key;
+pub mod law_server;
 pub mod text;
 mod token;
 mod verify;
 
 pub use certificate::{Certificate, CertificateError, Claims, Maker};
-pub use key::{LawSignature, SecretKey, Signature};
+pub use key::{LawSignature, SecretKey, Signature, Succession};
 pub use lgi_abi::{LawId, PublicKey, TermBuf};
 pub use token::Token;
 pub use verify::{Verifier, VerifyError};

@@ -123,8 +123,8 @@ fn announce(news: &News, listeners: &Listeners) {
                 tracing::warn!("{report}")
             }
             Note::Failed(Outcome::Refused(_)) | Note::Returned(..) => tracing::debug!("{report}"),
-            Note::Failed(_) | Note::Overruled(_) => tracing::warn!("{report}"),
-            Note::Halted(_) => tracing::error!("{report}"),
+            Note::Failed(_) | Note::Overruled(_) | Note::Behind(_) => tracing::warn!("{report}"),
+            Note::Halted(_) | Note::Unmoved(_) => tracing::error!("{report}"),
             Note::Log(..) => tracing::info!("{report}"),
         }
     }

@@ -2,10 +2,12 @@
 
 mod backup;
 mod driver;
+mod enterprise;
 mod folder;
 mod http;
 mod link;
 mod release;
+mod upgrade;
 
 use std::fs::File;
 use std::io;
@@ -28,6 +30,7 @@ use tokio_util::sync::CancellationToken;
 
 pub use backup::save_backup;
 use driver::Driver;
+use enterprise::Library;
 pub use folder::{Folder, write_secret};
 use http::Api;
 pub use http::Pem;
@@ -107,7 +110,7 @@ impl Server {
         let (link_listener, links) = links.unzip();
 
         let engine = Engine::new(Some(folder.cache()))?;
-        let (controller, [operator_token, adoption_token]) = open(options, &engine)?;
+        let (mut controller, [operator_token, adoption_token]) = open(options, &engine)?;
         let url = format!("http{}://{address}", if tls.is_some() { "s" } else { "" });
         folder.publish(&url, controller.key())?;
         folder::sync_folder(&folder.0)?;
@@ -116,11 +119,15 @@ impl Server {
         }
 
         let keys = link::Tls::new(controller.secret())?;
+        let membership = controller.membership()?;
         let (driver, controller) = Driver::start(controller).map_err(Error::Thread)?;
         let (stopping, relink) = (CancellationToken::new(), Arc::new(Notify::new()));
         runtime.spawn(link::run(controller.clone(), keys, link_listener, relink.clone()));
         runtime.spawn(release::run(controller.clone()));
+        let (library, actors) = Library::new(controller.clone(), engine.clone(), membership);
+        runtime.spawn(actors);
         let api = Api {
+            library,
             controller,
             engine,
             operator_token,

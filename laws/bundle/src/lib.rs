@@ -10,11 +10,17 @@ macro_rules! bundle {
     };
 }
 
-const MODULES: [(&str, &[u8]); 11] = bundle!(
+const MODULES: [(&str, &[u8]); 17] = bundle!(
     "budget",
     "purchasing",
     "backward-recovery",
     "forward-recovery",
+    "enterprise",
+    "principal",
+    "principal-server",
+    "law-server",
+    "ca",
+    "initiator",
     "gl",
     "po",
     "bt",

@@ -23,6 +23,7 @@ struct Script {
     disconnected: Option<Vec<Step>>,
     reconnected: Option<Vec<Step>>,
     goal: Option<Vec<Step>>,
+    migrate: Option<Vec<Step>>,
     /// For each proposed operation. Without it, all are kept.
     rewrite: Option<Vec<Step>>,
     /// Once, after those.
@@ -53,6 +54,7 @@ enum Step {
     TrustSubject(Text),
     Certify(Term, Option<Address>),
     Release(Address, Term),
+    Send(Address, Term),
     Delegate,
     Insist,
     Ask(Term),
@@ -110,8 +112,21 @@ impl Encode for Wild {
 
 struct Puppet;
 
-#[law(name = "puppet", settings = [SCRIPT])]
+#[law(name = "puppet", version = 2, settings = [SCRIPT])]
 impl Law for Puppet {
+    fn migrate(cx: &mut Context, _: u32) -> Outcome {
+        Self::otherwise(cx)
+    }
+
+    /// `renamed(TERM)` becomes the term, and `dropped` has no translation.
+    fn translate(_: u32, term: Term) -> Option<Term> {
+        match term.split() {
+            Some(("renamed", new)) => new,
+            Some(("dropped", _)) => None,
+            _ => Some(term),
+        }
+    }
+
     fn created(cx: &mut Context, _: Term) -> Outcome {
         Self::otherwise(cx)
     }
@@ -130,6 +145,7 @@ impl Law for Puppet {
             Event::ObligationDue { .. } => script.due,
             Event::Disconnected => script.disconnected,
             Event::Reconnected => script.reconnected,
+            Event::Upgraded { .. } => script.migrate,
         };
         run(cx, &steps.unwrap_or_default(), None)
     }
@@ -170,6 +186,7 @@ fn step(cx: &mut Context, next: &Step, proposed: Option<&Proposed>) -> Outcome {
         Step::TrustSubject(name) => cx.trust_subject(AddedAuthority::new(name)),
         Step::Certify(term, to) => cx.create_certificate(term, Duration::from_secs(60), to).done(),
         Step::Release(endpoint, message) => cx.release(endpoint, message),
+        Step::Send(to, message) => cx.send(to, message),
         Step::Delegate => cx.delegate(),
         Step::Insist => cx.delegate_firmly(),
         Step::Ask(goal) => cx.delegate_goal(goal),
@@ -229,6 +246,7 @@ fn power(name: Text) -> Option<Op<'static>> {
         }
         "save-state" => Op::SaveState,
         "get-state" => Op::GetState,
+        "send" => Op::Send { to: "x", message: Term::NULL },
         _ => return None,
     })
 }

@@ -76,7 +76,12 @@ pub fn term(notation: &str) -> TermBuf {
 
 impl Draft {
     fn new(name: &str, wasm: Vec<u8>) -> Self {
-        let manifest = Manifest { abi: lgi_abi::VERSION, name: name.into(), ..Manifest::default() };
+        let manifest = Manifest {
+            abi: lgi_abi::VERSION,
+            name: name.into(),
+            version: 1,
+            ..Manifest::default()
+        };
         Self { manifest, wasm }
     }
 
@@ -88,6 +93,12 @@ impl Draft {
     /// Makes it a subordinate.
     pub fn refines(mut self, superior: &str) -> Self {
         self.manifest.refines = Some(superior.into());
+        self
+    }
+
+    /// Gives it a version.
+    pub fn version(mut self, version: u32) -> Self {
+        self.manifest.version = version;
         self
     }
 

@@ -1,6 +1,6 @@
 //! Takes words, signs and terms off one line.
 
-use lgi_abi::name::check_name;
+use lgi_abi::name::{check_addressee, check_name};
 use lgi_abi::{PatternBuf, SyntaxError, TermBuf};
 
 use crate::{Flaw, FlawKind};
@@ -46,6 +46,17 @@ impl<'a> Cursor<'a> {
         check_name(name).map_err(|error| self.error(error))?;
         self.sign(name);
         Ok(name)
+    }
+
+    /// An agent's name, or a logical address.
+    pub(super) fn addressee(&mut self) -> Result<&'a str, Flaw> {
+        let to = self.next_word();
+        if !to.contains('/') {
+            return self.name("the receiver");
+        }
+        check_addressee(to).map_err(|error| self.error(error))?;
+        self.sign(to);
+        Ok(to)
     }
 
     /// Text in double quotes, or else all up to the next space.

@@ -60,6 +60,12 @@ pub(crate) enum Step {
         from: String,
         to: String,
     },
+    /// The holder of a key signs one law as another's successor, and the operator upgrades.
+    Upgrade {
+        signer: String,
+        old: String,
+        new: String,
+    },
     /// What the hostile level at an agent answers when it is first asked during the next step.
     Propose(String, Vec<PatternBuf>),
 }

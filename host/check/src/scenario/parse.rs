@@ -58,7 +58,7 @@ impl<'a> Parser<'a> {
         line: &mut Cursor<'a>,
     ) -> Result<Option<Step>, Flaw> {
         let action = if line.sign("->") {
-            let to = line.name("the receiver")?.to_owned();
+            let to = line.addressee()?.to_owned();
             line.need(":")?;
             Action::Send { to, message: line.term()? }
         } else if line.word("adopts") {
@@ -76,6 +76,11 @@ impl<'a> Parser<'a> {
             Action::Disconnect
         } else if line.word("reconnects") {
             Action::Reconnect { password: line.word("with").then(|| line.text()).transpose()? }
+        } else if line.word("upgrades") {
+            let old = self.law(line)?.name.clone();
+            line.need("to")?;
+            let new = self.law(line)?.name.clone();
+            return Ok(Some(Step::Upgrade { signer: agent.to_owned(), old, new }));
         } else if line.word("proposes") {
             return Ok(Some(Step::Propose(
                 agent.to_owned(),
@@ -125,7 +130,7 @@ impl<'a> Parser<'a> {
             }
             _ if self.agents.contains(first) => {
                 return Err(line.expected(
-                    "`->`, `adopts`, `presents`, `disconnects`, `reconnects` or `proposes`",
+                    "`->`, `adopts`, `presents`, `disconnects`, `reconnects`, `upgrades` or `proposes`",
                 ));
             }
             _ => return Err(start.expected(&format!("{KEYWORDS}, or `AGENT adopts LAW`"))),

@@ -31,6 +31,7 @@ impl Display for Step {
             Self::Restart => f.write_str("restart"),
             Self::Endpoint { name, refuses: false } => write!(f, "endpoint {name}"),
             Self::Endpoint { name, refuses: true } => write!(f, "endpoint {name} refuses"),
+            Self::Upgrade { signer, old, new } => write!(f, "{signer} upgrades {old} to {new}"),
             Self::Hold => f.write_str("hold"),
             Self::Flow => f.write_str("flow"),
             Self::Move { fate, from, to } => write!(f, "{} {from} -> {to}", fate.word()),

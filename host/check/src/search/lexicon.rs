@@ -40,6 +40,8 @@ pub(super) struct Lexicon {
     /// Where laws have released to.
     pub(super) endpoints: Vec<String>,
     pub(super) passwords: Vec<String>,
+    /// The logical addresses that the set-up has sent to.
+    pub(super) logical: Vec<String>,
 }
 
 /// One kind of message.

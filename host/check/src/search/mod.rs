@@ -14,10 +14,10 @@ mod position;
 mod proposals;
 mod random;
 mod report;
+mod set_up;
 mod shrink;
 mod story;
 mod symptom;
-mod terms;
 mod troupe;
 mod uptake;
 mod values;
@@ -28,11 +28,12 @@ use lgi_protocol::LawSignature;
 use lgi_protocol::api::Problem;
 
 use crate::stage::Stage;
-use crate::{Flaw, FlawKind, Runner, cast};
+use crate::{Flaw, FlawKind, Runner, cast, terms};
 use explorer::Explorer;
 use lexicon::Lexicon;
 use plan::Plan;
 pub use report::{Explored, Finding, FindingKind, Invariant, Report};
+pub use set_up::SetUp;
 
 /// How many events one step may set off before it is given up.
 const PATIENCE: usize = 200;
@@ -44,6 +45,8 @@ pub struct Check {
     pub chain: Vec<String>,
     /// Other chains whose agents take part.
     pub peers: Vec<Vec<String>>,
+    /// Makes the first community, in the place of one that the search makes up.
+    pub set_up: Option<SetUp>,
     /// Those that the chain's legislators require.
     pub signatures: Vec<LawSignature>,
     /// Values for settings, as a scenario's `set` takes them. Each is for every module that has it.
@@ -80,6 +83,7 @@ impl Check {
         Self {
             chain,
             peers,
+            set_up: None,
             signatures,
             settings,
             hostile: false,
@@ -115,11 +119,18 @@ impl Runner {
         let stage = |plan: &Plan| -> Result<Stage, Stop> {
             Ok(Stage::new(&self.engine, cast::laws(&plan.laws, self, folder)?, PATIENCE, true)?)
         };
+        let script = check.set_up.as_ref().map(SetUp::read).transpose()?;
+        let check = &script.as_ref().map_or_else(|| check.clone(), |it| it.widen(check));
         let mut plan = Plan::new(check, self, folder)?;
         let mut lexicon = {
             let stage = stage(&plan)?;
             let lexicon = Lexicon::new(&plan, &stage.laws);
-            troupe::scout(Explorer::new(stage, lexicon, check, &mut |_| ()), &plan)?
+            let mut idle = |_| ();
+            let mut explorer = Explorer::new(stage, lexicon, check, &mut idle);
+            match &script {
+                Some(script) => script.play(&mut explorer, &plan).map(|_| explorer.lexicon)?,
+                None => troupe::scout(explorer, &plan)?,
+            }
         };
         if check.hostile {
             plan.add_hostile_starts(&lexicon);
@@ -128,7 +139,10 @@ impl Runner {
         let stage = stage(&plan)?;
         lexicon.take_in(&plan, &stage.laws);
         let mut explorer = Explorer::new(stage, lexicon, check, progress);
-        let troupe = troupe::gather(&mut explorer, &plan)?;
+        let troupe = match &script {
+            Some(script) => script.play(&mut explorer, &plan)?,
+            None => troupe::gather(&mut explorer, &plan)?,
+        };
         let exhausted = exhaustive::search(&mut explorer, &troupe, check)?;
         random::search(&mut explorer, check.events)?;
         Report::new(explorer, &plan, check, exhausted)

@@ -168,7 +168,9 @@ impl<'a> Chooser<'a> {
             (None, ..6) | (_, 2..4) => Dice { is_plain: true, ..self.dice([from, to]) }.term(shape),
             _ => self.dice([from, to]).term(shape),
         };
-        Some(Step::Act(from.clone(), Action::Send { to: to.to_owned(), message }))
+        let logical = self.rng.choice(&self.lexicon.logical).filter(|_| self.rng.u8(..8) == 0);
+        let to = logical.map_or(to, String::as_str).to_owned();
+        Some(Step::Act(from.clone(), Action::Send { to, message }))
     }
 
     /// A send with another sender, receiver or values, or the same again.

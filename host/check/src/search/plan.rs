@@ -22,6 +22,9 @@ pub(super) struct Plan {
     pub(super) main: String,
     /// The other laws that have agents from the start: its superiors, and then the peers.
     pub(super) others: Vec<String>,
+    /// The law that ends with each level of the chain, and each peer's.
+    pub(super) chain: Vec<String>,
+    pub(super) peers: Vec<String>,
     /// The chain as it was given.
     pub(super) levels: Vec<api::Level>,
     pub(super) warnings: Vec<String>,
@@ -56,6 +59,8 @@ impl Plan {
             laws: Vec::new(),
             main: String::new(),
             others: Vec::new(),
+            chain: Vec::new(),
+            peers: Vec::new(),
             levels: chain.modules.iter().zip(&chain.ids).map(level).collect(),
             warnings: peers.iter().filter_map(|peer| peer.estrangement(&chain)).collect(),
             modules: chain.modules.clone(),
@@ -75,6 +80,10 @@ impl Plan {
                 let has_agents = index == 0 || Some(id) == given.ids.last();
                 if has_agents && !plan.others.contains(&law.name) {
                     plan.others.push(law.name.clone());
+                }
+                if has_agents {
+                    if index == 0 { &mut plan.chain } else { &mut plan.peers }
+                        .push(law.name.clone());
                 }
                 paths = law.modules.clone();
                 named.push((*id, law));
@@ -127,10 +136,12 @@ impl Plan {
 
 impl<'a> Given<'a> {
     fn read(paths: &'a [String], runner: &Runner, folder: &Path) -> Result<Self, Stop> {
-        let read = |path: &String| {
-            cast::read(path, runner, folder).map_err(|e| Stop::Unusable(format!("{path}: {e}")))
-        };
-        let modules = paths.iter().map(read).collect::<Result<Vec<_>, _>>()?;
+        let mut modules = Vec::new();
+        for path in paths {
+            let module = cast::read(path, runner, folder)
+                .and_then(|it| Ok(cast::placed(it, modules.last())?));
+            modules.push(module.map_err(|e| Stop::Unusable(format!("{path}: {e}")))?);
+        }
         let ids = identify(&modules).map_err(|error| Stop::Refused(error.to_string()))?;
         Ok(Self { paths, modules, ids })
     }

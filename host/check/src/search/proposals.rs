@@ -67,6 +67,7 @@ impl Chooser<'_> {
             _ => match self.rng.choice(&self.lexicon.powers)? {
                 Power::Release => ("release", vec![address, message]),
                 Power::Create => ("create", vec![address, self.dice([home, to]).term(&Shape::Any)]),
+                Power::Send => ("send", vec![address, message]),
                 Power::Quit => ("quit", Vec::new()),
                 Power::SetPassword => ("set-password", vec![address]),
                 Power::AddAuthority => ("add-authority", vec![address.clone(), address]),

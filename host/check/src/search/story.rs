@@ -43,8 +43,7 @@ pub(super) fn scenario(
         lines.push(step.to_string());
         drop(explorer.stage.play(step));
         let is_cause = symptom.kind != FindingKind::Invariant && at + 1 == path.len();
-        if matches!(step, Step::Act(_, action) if !is_cause && !is_everyday(&explorer.stage, action))
-        {
+        if !is_cause && !is_everyday(&explorer.stage, step) {
             lines.push("expect refused".to_owned());
         }
     }

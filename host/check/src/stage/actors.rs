@@ -1,10 +1,12 @@
 //! Plays the actors, with throwaway keys and certificates.
 
+use lgi_controller::Trial;
+use lgi_engine::{Chain, Successor};
 use lgi_protocol::api::{Adoption, Code, Outcome, Problem, Send};
-use lgi_protocol::{Certificate, Claims, Digest, Token};
+use lgi_protocol::{Certificate, Claims, Digest, Succession, Token};
 
 use super::Stage;
-use crate::cast::key_of;
+use crate::cast::{key_of, with_keys};
 use crate::scenario::{self, Action};
 
 impl Stage {
@@ -23,7 +25,7 @@ impl Stage {
         match action {
             Action::Send { to, message } => {
                 self.controller.attend(agent, &token)?;
-                let (to, message) = (to.clone(), message.clone());
+                let (to, message) = (to.clone(), with_keys(message));
                 return self.controller.send(agent, &Send { to, message, idempotency_key: None });
             }
             Action::Present(certificate) => {
@@ -39,10 +41,10 @@ impl Stage {
             Action::Adopt { law, args, certificates } => {
                 let mut adoption = Adoption {
                     name: agent.to_owned(),
-                    law: self.laws.get(law).map(|chain| chain.id().to_string()).unwrap_or_default(),
+                    law: self.controller.latest(self.law(law)?.id())?.to_string(),
                     token: Some(token.clone()),
                     certificates: certificates.iter().map(|it| self.issue(it, agent)).collect(),
-                    args: args.clone(),
+                    args: with_keys(args),
                     ..Adoption::default()
                 };
                 adoption.prove(&key_of(agent), self.controller.key());
@@ -53,6 +55,34 @@ impl Stage {
         }
         self.world.tokens.insert(agent.to_owned(), token);
         Ok(Outcome::Accepted)
+    }
+
+    /// Does as `lgi law upgrade` does. The answer is the first migration that fails, if one does.
+    pub(super) fn upgrade(
+        &mut self,
+        signer: &str,
+        old: &str,
+        new: &str,
+    ) -> Result<Outcome, Problem> {
+        let (old, new) = (self.law(old)?.id(), self.law(new)?);
+        let successor = Successor {
+            modules: new.modules().cloned().collect(),
+            signatures: self.laws.values().flat_map(Chain::signatures).cloned().collect(),
+            succession: Succession::new(&key_of(signer), old, new.name(), new.id()),
+        };
+        let mut trial = Trial::default();
+        while !trial.is_over {
+            trial = self.controller.try_upgrade(&successor, trial)?;
+        }
+        if let Some(unmoved) = trial.report.failures.into_iter().next() {
+            return Ok(unmoved.outcome);
+        }
+        self.controller.upgrade(&successor)?;
+        self.controller.finish_moving().map(|()| Outcome::Accepted)
+    }
+
+    fn law(&self, name: &str) -> Result<&Chain, Problem> {
+        self.laws.get(name).ok_or_else(|| Code::NotFound.because(format!("there is no law {name}")))
     }
 
     fn new_token(&mut self) -> Result<Token, Problem> {

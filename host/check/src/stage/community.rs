@@ -5,14 +5,14 @@ use std::fmt;
 use std::rc::Rc;
 
 use lgi_abi::state::State;
-use lgi_abi::{Audit, Event, PublicKey};
+use lgi_abi::{Audit, Event, Op, PublicKey};
 use lgi_controller::{Controller, Flight, Hearing, Resident};
 use lgi_engine::{Broken, Chain, Worker};
 use lgi_protocol::api::{Code, Problem};
 use lgi_protocol::text::printable;
 
 use super::facts::{Judge, View};
-use crate::cast::{Laws, key_of};
+use crate::cast::Laws;
 
 /// The agents, the messages between them, and their past.
 #[derive(Clone, Default)]
@@ -25,6 +25,8 @@ pub(crate) struct Community {
     pub(crate) saved: Vec<Rc<Agent>>,
     /// The names of those that have ended.
     pub(crate) departed: Vec<String>,
+    /// How many agents there have been.
+    lives: u32,
     /// For each judge, the encoded facts of the past.
     past: Vec<Vec<u8>>,
 }
@@ -34,6 +36,8 @@ pub(crate) struct Agent {
     pub(crate) chain: Chain,
     pub(crate) state: State,
     pub(super) key: Option<PublicKey>,
+    /// Tells it from others that have had the name. One that got a saved state has its saver's.
+    pub(super) life: u32,
     /// The place of its chain among the scenario's.
     pub(crate) place: u32,
     quitting: bool,
@@ -56,9 +60,27 @@ pub(super) struct Auditor {
 }
 
 impl Community {
+    fn begin_life(&mut self, first: &Hearing, new: &Resident) -> u32 {
+        let mut operations = first.judgement.ruling.iter().flat_map(|ruling| ruling.operations());
+        let saver = self.saved.iter().position(|saver| saver.could_save(new));
+        match saver.filter(|_| operations.any(|(_, op)| op == Op::GetState)) {
+            Some(place) => self.saved.remove(place).life,
+            None => {
+                self.lives += 1;
+                self.lives
+            }
+        }
+    }
+
     /// When the next obligation is due.
     pub(crate) fn next_due(&self) -> Option<u64> {
         self.agents.values().filter_map(|agent| agent.next_due).min()
+    }
+}
+
+impl Agent {
+    fn could_save(&self, saved: &Resident) -> bool {
+        (self.key, self.chain.id()) == (saved.key, saved.law)
     }
 }
 
@@ -95,7 +117,11 @@ impl Auditor {
                 // An adoption that fails has no effect, though some of its rulings stood.
                 None => match controller.resident(&hearing.agent)? {
                     Some(new) => {
-                        self.agent(&hearing.agent, Resident { state: State::default(), ..new })?
+                        let life = community.begin_life(hearing, &new);
+                        let blank = Resident { state: State::default(), ..new };
+                        let agent = self.agent(&hearing.agent, life, blank)?;
+                        community.agents.insert(agent.name.clone(), agent.clone());
+                        agent
                     }
                     None => continue,
                 },
@@ -157,8 +183,8 @@ impl Auditor {
                 .chain(views.map(|it| &it.facts))
                 .map(Vec::as_slice)
                 .collect();
-            let audit =
-                Audit { only: None, now, chains: self.chains.iter().map(Chain::lineage).collect() };
+            let chains = self.chains.iter().map(Chain::lineage).collect();
+            let audit = Audit { only: None, now, law: judge.law, chains };
             let broken = self.worker.audit(&judge.chain, judge.level, audit, &facts);
             let law = judge.chain.name_at(judge.level);
             let broken = broken.map_err(|error| Code::Unavailable.because(error))?;
@@ -174,26 +200,23 @@ impl Auditor {
         controller: &mut Controller,
         name: String,
     ) -> Result<(), Problem> {
-        let came_or_went = match controller.resident(&name)? {
-            Some(resident) => {
-                community.agents.insert(name.clone(), self.agent(&name, resident)?).is_none()
-            }
-            None => {
-                let went = community.agents.remove(&name).is_some();
-                if went && !community.departed.contains(&name) {
-                    community.departed.push(name);
-                }
-                went
-            }
-        };
-        if came_or_went && !community.departed.is_empty() {
-            let named = |saved: Resident| {
-                let owner =
-                    community.departed.iter().find(|name| Some(key_of(name).public()) == saved.key);
-                self.agent(owner.map_or("", String::as_str), saved)
-            };
-            community.saved =
-                controller.saved()?.into_iter().map(named).collect::<Result<_, _>>()?;
+        let Some(before) = community.agents.remove(&name) else { return Ok(()) };
+        if let Some(resident) = controller.resident(&name)? {
+            community.agents.insert(name.clone(), self.agent(&name, before.life, resident)?);
+            return Ok(());
+        }
+        let known =
+            community.saved.iter().filter(|it| (it.key, it.place) == (before.key, before.place));
+        let saved = controller
+            .saved()?
+            .into_iter()
+            .filter(|saved| before.could_save(saved))
+            .nth(known.count());
+        if let Some(saved) = saved {
+            community.saved.push(self.agent(&name, before.life, saved)?);
+        }
+        if !community.departed.contains(&name) {
+            community.departed.push(name);
         }
         Ok(())
     }
@@ -201,6 +224,7 @@ impl Auditor {
     fn agent(
         &self,
         name: &str,
+        life: u32,
         Resident { law, key, state, quitting }: Resident,
     ) -> Result<Rc<Agent>, Problem> {
         let found = (0..).zip(&self.chains).find(|(_, chain)| chain.id() == law);
@@ -209,7 +233,7 @@ impl Auditor {
         let (name, chain) = (name.to_owned(), chain.clone());
         let next_due = state.entries().filter_map(|(entry, _)| entry.due()).min();
         let mut agent =
-            Agent { name, chain, state, key, place, quitting, next_due, views: Vec::new() };
+            Agent { name, chain, state, key, life, place, quitting, next_due, views: Vec::new() };
         agent.views = self.judges.iter().map(|judge| judge.view(&agent)).collect();
         Ok(Rc::new(agent))
     }

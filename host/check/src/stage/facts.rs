@@ -3,7 +3,7 @@
 use lgi_abi::state::Viewer;
 use lgi_abi::{Event, Fact, FactKind, LawId, Level, Op, Term, encode};
 use lgi_controller::{Flight, Hearing};
-use lgi_engine::Chain;
+use lgi_engine::{Chain, Move};
 
 use super::Agent;
 use crate::cast::Laws;
@@ -13,7 +13,7 @@ pub(super) struct Judge {
     /// Any chain that has it.
     pub(super) chain: Chain,
     pub(super) level: Level,
-    law: LawId,
+    pub(super) law: LawId,
 }
 
 /// An agent as one judge sees it.
@@ -69,10 +69,11 @@ impl Judge {
         now: u64,
         out: &mut Vec<u8>,
     ) {
-        let Some(op) = flight.op().filter(|_| view.is_inside) else { return };
-        let ours = flight.labels.iter().filter(|(level, _)| *level <= self.level);
+        let Some(op) = flight.op() else { return };
+        let ours = flight.labels.iter().filter(|(level, _)| view.is_inside && *level <= self.level);
         let labels = ours.map(|(_, term)| term.as_term().as_bytes()).collect::<Vec<_>>().concat();
-        let fact = Fact { kind: FactKind::InFlight, labels: &labels, ..fact(sender, view, now) };
+        let kind = if view.is_inside { FactKind::InFlight } else { FactKind::InFlightOutside };
+        let fact = Fact { kind, labels: &labels, ..fact(sender, view, now) };
         self.note_message(fact, flight.level, &op, out);
     }
 
@@ -102,10 +103,16 @@ impl Judge {
         else {
             return;
         };
+        let asks =
+            |(level, made): &(_, _)| *level == self.level && matches!(made, Move::Asked { .. });
+        let by_superior = !hearing.judgement.trace.moves().iter().any(asks);
         match event {
-            Event::Sent { to, message } => {
-                encode(&Fact { kind: FactKind::Sent, peer: to, term: message, ..fact }, out)
-            }
+            // It is sent again once the address has been looked up.
+            Event::Sent { to, .. } if by_superior && to.contains('/') => {}
+            Event::Sent { to, message } => encode(
+                &Fact { kind: FactKind::Sent, peer: to, term: message, by_superior, ..fact },
+                out,
+            ),
             Event::Arrived { from, message } => {
                 let ids = agent.chain.ids();
                 let ours = from
@@ -114,7 +121,7 @@ impl Judge {
                     .filter(|it| it.level <= self.level && from.law.shares(&ids, it.level));
                 labels = ours.map(|label| label.term.as_bytes()).collect::<Vec<_>>().concat();
                 (fact.peer, fact.labels) = (from.address, &labels);
-                encode(&Fact { kind: FactKind::Arrived, term: message, ..fact }, out);
+                encode(&Fact { kind: FactKind::Arrived, term: message, by_superior, ..fact }, out);
             }
             Event::Certified(certificate) if certificate.level <= self.level => {
                 let (kind, single_use) = (FactKind::Certified, certificate.single_use);
@@ -139,16 +146,20 @@ impl Judge {
                 out,
             );
             if let Op::Deliver(term) = op {
-                let by_refinement = level > self.level;
-                encode(&Fact { kind: FactKind::Delivered, term, by_refinement, ..fact }, out);
+                encode(&Fact { kind: FactKind::Delivered, term, ..self.made_by(level, fact) }, out);
             }
         }
     }
 
     fn note_message(&self, fact: Fact<'_>, level: Level, op: &Op<'_>, out: &mut Vec<u8>) {
-        let Some((peer, term)) = op.outgoing() else { return };
+        let is_message = !matches!(op, Op::Send { .. });
+        let Some((peer, term)) = op.outgoing().filter(|_| is_message) else { return };
         let abroad = matches!(op, Op::Forward(to, _) if to.abroad);
-        encode(&Fact { peer, term, abroad, by_refinement: level > self.level, ..fact }, out);
+        encode(&Fact { peer, term, abroad, ..self.made_by(level, fact) }, out);
+    }
+
+    fn made_by<'a>(&self, level: Level, fact: Fact<'a>) -> Fact<'a> {
+        Fact { by_refinement: level > self.level, by_superior: level < self.level, ..fact }
     }
 }
 
@@ -158,6 +169,7 @@ fn fact<'a>(agent: &'a Agent, view: &'a View, at: u64) -> Fact<'a> {
         kind: FactKind::Agent,
         at,
         home: &agent.name,
+        life: agent.life,
         key: agent.key,
         chain: agent.place,
         is_inside: view.is_inside,
@@ -166,6 +178,7 @@ fn fact<'a>(agent: &'a Agent, view: &'a View, at: u64) -> Fact<'a> {
         term: Term::NULL,
         labels: &[],
         by_refinement: false,
+        by_superior: false,
         abroad: false,
         single_use: false,
         cause: None,

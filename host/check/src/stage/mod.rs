@@ -136,6 +136,7 @@ impl Stage {
         let mut until = self.world.now;
         match step {
             Step::Act(agent, action) => self.answer = self.act(agent, action),
+            Step::Upgrade { signer, old, new } => self.answer = self.upgrade(signer, old, new),
             Step::Wait(time) => until = until.saturating_add(milliseconds(*time)),
             Step::Restart => {
                 self.world.serial += 1;

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
-use lgi_check::{Explored, Finding, FindingKind, Report, Runner};
+use lgi_check::{Explored, Finding, FindingKind, Report, Runner, SetUp};
 use lgi_protocol::text::printable;
 
 use crate::files;
@@ -29,6 +29,9 @@ pub(crate) struct Check {
     /// Another chain whose agents take part, root first; may be repeated
     #[arg(long = "peer", value_name = "MODULE,...")]
     peers: Vec<String>,
+    /// Start from where this scenario ends, with its laws as peers
+    #[arg(long, value_name = "FILE")]
+    set_up: Option<PathBuf>,
     /// Put a subordinate that proposes anything below the chain; only broken invariants count
     #[arg(long)]
     hostile: bool,
@@ -89,6 +92,8 @@ impl Check {
                 text.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned()));
             pair.ok_or_else(|| anyhow!("--set: {text:?} is not SETTING=VALUE"))
         };
+        let set_up =
+            |path: &PathBuf| anyhow::Ok(SetUp { text: files::text(path)?, path: path.clone() });
         Ok(lgi_check::Check {
             chain: self.paths(self.chain.iter().map(String::as_str))?,
             peers: self
@@ -96,6 +101,7 @@ impl Check {
                 .iter()
                 .map(|peer| self.paths(peer.split(',')))
                 .collect::<Result<_>>()?,
+            set_up: self.set_up.as_ref().map(set_up).transpose()?,
             signatures: files::signatures(&self.signatures)?,
             settings: self.settings.iter().map(setting).collect::<Result<_>>()?,
             hostile: self.hostile,

@@ -1,24 +1,16 @@
 //! `lgi demo federation`: two `lgi serve` processes, one of which is killed.
 
-use std::env;
-use std::io::{BufRead, BufReader};
-use std::path::Path;
-use std::process::{Child, Command, Stdio};
-use std::thread::sleep;
-use std::time::{Duration, Instant};
-
 use anyhow::{Context, Result, ensure};
 use lgi_client::Client;
 use lgi_protocol::api::{LinkStatus, Listing, Outcome, Send};
 use lgi_protocol::{PublicKey, SecretKey, TermBuf, Token};
-use lgi_server::Folder;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::json;
 
+use super::node::{Node, until};
 use super::{adopt, certify};
 use crate::files;
 use crate::output::{Output, Status, join, short};
-use crate::remote::token;
 
 pub(super) fn run(out: Output) -> Result<Status> {
     let data = tempfile::tempdir()?;
@@ -104,58 +96,7 @@ impl Story<'_> {
     }
 }
 
-/// A running `lgi serve`.
-struct Node {
-    name: &'static str,
-    process: Doomed,
-    folder: Folder,
-    url: String,
-    links: String,
-    operator: Client,
-}
-
-/// Dropping it is `kill -9`.
-struct Doomed(Child);
-
-impl Drop for Doomed {
-    fn drop(&mut self) {
-        drop(self.0.kill().and_then(|()| self.0.wait()));
-    }
-}
-
 impl Node {
-    fn start(name: &'static str, within: &Path) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Ready {
-            url: String,
-            links: String,
-        }
-
-        let folder = Folder(within.join(name));
-        let mut serve = Command::new(env::current_exe()?);
-        serve.args([
-            "serve",
-            "--json",
-            "--listen",
-            "127.0.0.1:0",
-            "--links",
-            "127.0.0.1:0",
-            "--data",
-        ]);
-        let mut process =
-            Doomed(serve.arg(&folder.0).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?);
-        let mut line = String::new();
-        BufReader::new(process.0.stdout.as_mut().context("no output")?).read_line(&mut line)?;
-        let Ready { url, links } =
-            serde_json::from_str(&line).with_context(|| format!("{name} did not start: {line}"))?;
-        let operator = Client::new(&url, token(&folder.operator_token())?);
-        Ok(Self { name, process, folder, url, links, operator })
-    }
-
-    fn describe(&self) -> String {
-        format!("{}  process {}, at {}", self.name, self.process.0.id(), self.url)
-    }
-
     /// Gives its key.
     fn certify(&self, ca: &SecretKey) -> Result<PublicKey> {
         let key = self.operator.identity()?.key;
@@ -174,8 +115,7 @@ impl Node {
     fn fund(&self, agent: &str, amount: u64, bank: &SecretKey) -> Result<Token> {
         let (key, address) = (SecretKey::generate()?, format!("{agent}@{}", self.name));
         let funds = certify(bank, key.public(), [format!("funds({amount})")], Some(address))?;
-        let newcomer = Client::new(&self.url, token(&self.folder.adoption_token())?);
-        adopt(&newcomer, agent, "budget", &key, funds)
+        adopt(&self.newcomer()?, agent, "budget", &key, vec![funds])
     }
 
     /// With the number of its messages in flight.
@@ -184,13 +124,4 @@ impl Node {
         let amount = agent.state.first().and_then(|term| term.as_term().split()?.1);
         Ok((amount.context("no budget")?.to_string().parse()?, agent.in_flight))
     }
-}
-
-fn until(what: &str, done: impl Fn() -> Result<bool>) -> Result<()> {
-    let start = Instant::now();
-    while !done()? {
-        ensure!(start.elapsed() < Duration::from_secs(60), "{what} has taken over a minute");
-        sleep(Duration::from_millis(10));
-    }
-    Ok(())
 }

@@ -2,6 +2,8 @@
 
 mod federation;
 mod hospital;
+mod node;
+mod tour;
 
 use std::time::Duration;
 
@@ -25,12 +27,15 @@ pub(crate) struct Demo {
 enum Story {
     /// A transfer between two controllers survives a crash of the receiver
     Federation,
+    /// A hospital is founded on two controllers, and changes its own laws with no administrator
+    Hospital,
 }
 
 impl Demo {
     pub(crate) fn run(self, out: Output) -> Result<Status> {
         match self.story {
-            None => hospital::run(out),
+            None => tour::run(out),
+            Some(Story::Hospital) => hospital::run(out),
             Some(Story::Federation) => federation::run(out),
         }
     }
@@ -59,13 +64,13 @@ fn adopt(
     name: &str,
     law: &str,
     key: &SecretKey,
-    certificate: Certificate,
+    certificates: Vec<Certificate>,
 ) -> Result<Token> {
     let mut adoption = Adoption {
         name: name.to_owned(),
         law: law.to_owned(),
         token: Some(Token::generate()?),
-        certificates: vec![certificate],
+        certificates,
         ..Adoption::default()
     };
     adoption.prove(key, newcomer.health()?.controller);

@@ -152,7 +152,7 @@ impl Controller {
         letter: Letter,
     ) -> Result<()> {
         link.owed += 1;
-        let (cause, reason) = if check_name(&to).is_err() || !letter.is_well_formed() {
+        let (cause, reason) = if check_name(&to).is_err() || !letter.is_well_formed(&law) {
             (Cause::Faulted, "the message is malformed")
         } else if !self.is_genuine(&law) {
             (Cause::WrongLaw, "the sender's chain is malformed, or a signature on it is forged")

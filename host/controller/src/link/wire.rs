@@ -79,6 +79,8 @@ pub(crate) struct Letter {
     /// That operation as the ABI encodes it, without any password.
     pub(crate) op: Vec<u8>,
     pub(crate) labels: Vec<(Level, TermBuf)>,
+    /// What that level had the controller certify, after the controller's own certificate.
+    pub(crate) certificates: Vec<Certificate>,
     /// Whether the law that it requires is a portal of that level.
     pub(crate) through_portal: bool,
     /// For a new agent.
@@ -96,9 +98,10 @@ impl Letter {
     }
 
     /// Whether a controller could have sent this.
-    pub(super) fn is_well_formed(&self) -> bool {
+    pub(super) fn is_well_formed(&self, law: &Pedigree) -> bool {
         let is_letter = |op: &Op<'_>| matches!(op, Op::Forward(..) | Op::Create { .. });
         check_name(&self.from).is_ok()
+            && usize::from(self.level) < law.modules.len()
             && self.op().filter(is_letter).is_some_and(|op| op.check().is_ok())
     }
 }

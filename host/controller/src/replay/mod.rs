@@ -86,7 +86,9 @@ impl Controller {
     ) -> Result<Vec<(usize, Decision)>> {
         let mut changes = Vec::new();
         for (index, minute) in page.minutes.iter().enumerate() {
-            let Minute::Ruled { event, room, ruling: recorded, .. } = minute else { continue };
+            let Minute::Ruled { event, room, earlier, ruling: recorded, .. } = minute else {
+                continue;
+            };
             let event: Event<'_> =
                 lgi_abi::decode(&mut event.as_slice()).ok_or_else(|| self.ledger.damaged())?;
             states::remove_due(state, &event);
@@ -98,6 +100,7 @@ impl Controller {
                         key: page.key,
                         event,
                         room: *room,
+                        earlier: *earlier,
                     };
                     let judgement = self.worker.rule(&laws.new, state, occasion);
                     judgement.map_err(|error| Code::Unavailable.because(error))?.ruling

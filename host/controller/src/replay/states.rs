@@ -14,7 +14,7 @@ use crate::{Controller, Result};
 struct Life {
     /// What each entry was before its first change.
     first: BTreeMap<Vec<u8>, u32>,
-    /// Whether it has ended or another has begun, so that the present state is not its own.
+    /// Whether it has ended or moved, or another has begun, so that the present state is not its own.
     is_past: bool,
 }
 
@@ -30,7 +30,8 @@ impl Controller {
             let life = lives.entry(page.agent.clone()).or_default();
             life.is_past |= page.begins();
             if !life.is_past {
-                life.is_past = matches!(page.minutes.as_slice(), [Minute::Ended]);
+                life.is_past =
+                    matches!(page.minutes.as_slice(), [Minute::Ended | Minute::Moved(_, Ok(_))]);
                 for (entry, before, _) in page.changes {
                     life.first.entry(entry).or_insert(before);
                 }

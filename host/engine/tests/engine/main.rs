@@ -38,7 +38,7 @@ fn admit(drafts: impl IntoIterator<Item = Draft>) -> Result<Chain, AdmissionErro
 }
 
 fn occasion(event: Event<'_>) -> Occasion<'_> {
-    Occasion { now: 1000, home: "ann", key: None, event, room: [u64::MAX; _] }
+    Occasion { now: 1000, home: "ann", key: None, event, room: [u64::MAX; _], earlier: [None; _] }
 }
 
 /// One agent under a chain.

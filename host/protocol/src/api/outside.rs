@@ -165,3 +165,16 @@ pub struct Release {
     /// What the ruling had the controller certify, after the controller's own certificate.
     pub certificates: Vec<Certificate>,
 }
+
+/// What a controller knows of the enterprise that it has joined.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Membership {
+    /// The address of the agent that says which laws there are.
+    pub law_server: String,
+    /// The law under which the controller asks it.
+    pub root: LawId,
+    /// The names of the laws that it fetches at once, since agents under them are created and not
+    /// adopted.
+    pub standing: Vec<String>,
+}

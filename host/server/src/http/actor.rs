@@ -23,7 +23,16 @@ pub(super) async fn adopt(
 ) -> Answer<Response> {
     let adoption = adoption?;
     let token = agent_token(&api, adoption.token.clone())?;
+    let held = api.library.fetch(&adoption.law).await?;
     let adopt = move |controller: &mut Controller| {
+        if let Some(held) = held {
+            let wanted = controller.find_law(&adoption.law)?.id;
+            if controller.latest(wanted)? != controller.latest(held)? {
+                return Err(
+                    Code::Conflict.because(format!("the law server does not hold {wanted}"))
+                );
+            }
+        }
         let law = controller.adopt(&adoption, &token)?;
         Ok(match law {
             Ok(law) => {

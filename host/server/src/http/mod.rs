@@ -3,6 +3,7 @@
 mod actor;
 mod extract;
 mod journal;
+mod laws;
 mod mail;
 mod operator;
 mod outside;
@@ -27,6 +28,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
 use crate::driver::Handle;
+use crate::enterprise::Library;
 pub use tls::Pem;
 use tls::TlsListener;
 
@@ -34,6 +36,7 @@ use tls::TlsListener;
 pub(crate) struct Api {
     pub(crate) controller: Handle,
     pub(crate) engine: Engine,
+    pub(crate) library: Library,
     pub(crate) operator_token: Digest,
     pub(crate) adoption_token: Digest,
     /// How long an actor may be silent.
@@ -58,8 +61,11 @@ fn routes(api: Api) -> Router {
     let chain_limit = DefaultBodyLimit::max(CHAIN_DEPTH * MODULE_BYTES + REQUEST_BYTES);
     Router::new()
         .route("/v1/health", get(health))
-        .route("/v1/laws", get(operator::laws).post(operator::load).layer(chain_limit))
-        .route("/v1/laws/{law}/retire", post(operator::retire))
+        .route("/v1/laws", get(laws::list).post(laws::load).layer(chain_limit))
+        .route("/v1/laws/{law}/retire", post(laws::retire))
+        .route("/v1/upgrade", post(laws::upgrade).layer(chain_limit))
+        .route("/v1/upgrade/dry-run", post(laws::try_upgrade).layer(chain_limit))
+        .route("/v1/enterprise", post(laws::join))
         .route("/v1/controller", get(outside::identity))
         .route("/v1/controller/certificates", post(outside::certify))
         .route("/v1/peers", get(outside::peers).post(outside::list_peer))

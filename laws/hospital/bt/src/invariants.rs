@@ -46,8 +46,11 @@ pub(crate) fn each_message_is_sent_by_its_role(all: &Community) -> Outcome {
             Msg::RequestBuyer(_)
             | Msg::AppointBuyer(_)
             | Msg::RemoveBuyer
+            | Msg::DepositBudget(_)
+            | Msg::WithdrawBudget(_)
             | Msg::GrantBudget(_) => is_manager(agent),
             Msg::TransferBudget(_) | Msg::PurchaseOrder { .. } => agent.has(TEAM),
+            Msg::Leave => !agent.has(TEAM) && !is_manager(agent),
             other => matches!(other, Msg::AssignBudget(_)),
         };
         ensure!(may, "{agent} has sent what it may not");

@@ -35,7 +35,10 @@ enum Msg {
     TransferBudget(u64),
     ReturnBudget(u64),
     OrderCopy { specs: Text, payment: u64 },
-    // These four are po's, which books them before this law hears of them.
+    // The rest are po's, which books them before this law hears of them.
+    DepositBudget(u64),
+    WithdrawBudget(u64),
+    Leave,
     AssignBudget(u64),
     PurchaseOrder { specs: Text, payment: u64 },
     Transfer { amount: u64, purpose: Purpose },
@@ -98,6 +101,13 @@ impl Law for BuyingTeam {
             Msg::PurchaseOrder { specs, payment } => {
                 let manager = cx.get(TEAM).ok_or("only a buyer orders")?;
                 cx.forward_to(manager, Msg::OrderCopy { specs, payment })?;
+            }
+            // A buyer could otherwise take the team's money to where the team does not see it.
+            Msg::DepositBudget(_) | Msg::WithdrawBudget(_) => {
+                ensure!(is_manager(cx), "only the team's manager moves money through a principal");
+            }
+            Msg::Leave => {
+                ensure!(!cx.has(TEAM) && !is_manager(cx), "the agent is in a team");
             }
             Msg::AssignBudget(_) => {}
             _ => refuse!("no actor of the team sends this message"),

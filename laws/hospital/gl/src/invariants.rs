@@ -1,5 +1,6 @@
 //! What `lgi check` holds the law and its refinements to.
 
+use lgi_enterprise::PRINCIPALS;
 use lgi_hospital::{DEPT, Identity, NAME, ROLE};
 use lgi_sdk::Encode;
 use lgi_sdk::prelude::*;
@@ -7,7 +8,7 @@ use lgi_sdk::prelude::*;
 use crate::Attribute;
 
 pub(crate) fn every_message_names_its_sender(all: &Community) -> Outcome {
-    for message in all.in_flight::<Term>() {
+    for message in all.in_flight::<Term>().filter(|it| !it.is_by_superior()) {
         let (sender, label) = (message.agent, message.label::<Identity>());
         let is_true = label.zip(Identity::held_by(sender)).is_some_and(|(label, own)| {
             (label.name, label.dept) == (own.name, own.dept) && (own.manager || !label.manager)
@@ -33,7 +34,7 @@ pub(crate) fn identities_are_certified_and_never_change(all: &Community) -> Outc
 }
 
 pub(crate) fn only_identified_agents_hear(all: &Community) -> Outcome {
-    for Record { agent, .. } in all.arrived::<Term>() {
+    for Record { agent, .. } in all.arrived::<Term>().filter(|it| !it.is_by_superior()) {
         ensure!(
             Identity::held_by(agent).is_some(),
             "{agent} has heard, and has no name or department"
@@ -44,8 +45,9 @@ pub(crate) fn only_identified_agents_hear(all: &Community) -> Outcome {
 
 pub(crate) fn no_message_leaves_or_enters(all: &Community) -> Outcome {
     ensure!(!all.in_flight::<Term>().any(|message| message.is_abroad()), "one is leaving");
-    for Record { peer, .. } in all.arrived::<Term>() {
-        ensure!(all.agent(peer).is_none_or(Member::is_inside), "one from {peer} has entered");
+    for Record { peer, .. } in all.arrived::<Term>().filter(|it| !it.is_by_superior()) {
+        let is_heard = |sender: Member| sender.is_inside() || sender.conforms(PRINCIPALS);
+        ensure!(all.agent(peer).is_none_or(is_heard), "one from {peer} has entered");
     }
     Ok(())
 }

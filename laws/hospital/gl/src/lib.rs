@@ -4,11 +4,15 @@
 mod invariants;
 
 use invariants::*;
+use lgi_enterprise::{PRINCIPALS, owner};
 use lgi_hospital::{DEPT, Identity, NAME, ROLE};
-use lgi_sdk::Op;
 use lgi_sdk::prelude::*;
+use lgi_sdk::{Op, Superior};
 
 const ADMIN: Authority = Authority::new("admin");
+/// The law of the enterprise's CA, if `admin` is the controller that signs for that.
+const CERTIFIER: Portal = Portal::new("certifier");
+const REFINES: Superior = Superior::new("refines");
 
 #[derive(Term)]
 enum Attribute {
@@ -26,7 +30,7 @@ struct Global;
 
 #[law(
     name = "gl",
-    settings = [ADMIN],
+    settings = [ADMIN, CERTIFIER, REFINES],
     protects = ["name(_)", "dept(_)", "role(manager)"],
     invariants = [
         every_message_names_its_sender,
@@ -47,13 +51,16 @@ impl Law for Global {
                 return cx.remove(ROLE.is("manager")).add(ROLE.is("manager")).done();
             }
         };
+        // The principal server gives no name twice, so this makes official names unique.
+        let is_anothers = matches!(attribute, Attribute::Name(name) if name != owner(cx.home()));
+        ensure!(cx.level() == 0 || !is_anothers, "an avatar's official name is its principal's");
         let unchanged = cx.get(field).is_none_or(|first| first == value);
         ensure!(unchanged, "an agent's name and department do not change");
         cx.set(field, value).done()
     }
 
-    fn sent(cx: &mut Context, _: Term) -> Outcome {
-        if cx.is_refined() {
+    fn sent(cx: &mut Context, message: Term) -> Outcome {
+        if cx.is_refined() || is_leaving(cx, message) {
             return cx.delegate();
         }
         let identity = Identity::of(cx)?;
@@ -65,8 +72,10 @@ impl Law for Global {
         if cx.is_refined() { cx.delegate() } else { cx.deliver() }
     }
 
-    fn arrived_from_outside(_: &mut Context, _: Term) -> Outcome {
-        refuse!("only the hospital's agents are heard");
+    fn arrived_from_outside(cx: &mut Context, _: Term) -> Outcome {
+        ensure!(cx.sender_conforms(PRINCIPALS), "only the hospital's agents are heard");
+        Identity::of(cx)?;
+        cx.delegate()
     }
 
     fn otherwise(cx: &mut Context) -> Outcome {
@@ -88,4 +97,9 @@ impl Law for Global {
         }
         cx.done()
     }
+}
+
+/// The enterprise's root only asks whether anybody objects.
+fn is_leaving(cx: &Context, message: Term) -> bool {
+    cx.level() > 0 && message.as_text() == Some("leave")
 }

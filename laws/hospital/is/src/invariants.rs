@@ -88,8 +88,9 @@ pub(crate) fn each_message_has_its_sender(all: &Community) -> Outcome {
     }
     for Record { term, agent, .. } in all.sent() {
         let lends = matches!(term, Msg::ApproveBuyer { .. }) && agent.has(ROLE.is("manager"));
+        let leaves = matches!(term, Msg::Leave) && !agent.has(TICKETS) && !agent.has(ON_LOAN);
         ensure!(
-            lends || matches!(term, Msg::OpenTicket { .. } | Msg::CloseTicket { .. }),
+            lends || leaves || matches!(term, Msg::OpenTicket { .. } | Msg::CloseTicket { .. }),
             "{agent} has sent what it may not"
         );
     }

@@ -15,13 +15,25 @@ const ON_LOAN: Field<Address> = Field::new("on-loan");
 
 #[derive(Term, Clone, Copy)]
 enum Msg {
-    OpenTicket { id: Text, issue: Text, seconds: u64 },
-    CloseTicket { id: Text, outcome: Text },
+    OpenTicket {
+        id: Text,
+        issue: Text,
+        seconds: u64,
+    },
+    CloseTicket {
+        id: Text,
+        outcome: Text,
+    },
     DeadlinePassed(Text),
     RequestBuyer(Text),
-    ApproveBuyer { name: Text, desk: Option<Address> },
+    ApproveBuyer {
+        name: Text,
+        desk: Option<Address>,
+    },
     JoinedTeam,
     LeftTeam,
+    /// The enterprise's root carries this out, unless it is refused.
+    Leave,
 }
 
 #[derive(Term)]
@@ -62,6 +74,13 @@ impl Law for InformationServices {
             Msg::ApproveBuyer { .. } => {
                 ensure!(Identity::of(cx)?.manager, "only the manager lends members");
                 cx.forward_to(cx.peer().under(BUYING_TEAM), message)
+            }
+            Msg::Leave => {
+                ensure!(
+                    !cx.has(TICKETS) && !cx.has(ON_LOAN),
+                    "the member has tickets, or is on loan"
+                );
+                cx.done()
             }
             _ => refuse!("no actor of the department sends this message"),
         }

@@ -1,5 +1,7 @@
 //! What `lgi check` holds the law and its refinements to.
 
+use lgi_enterprise::PRINCIPALS;
+use lgi_enterprise::principal::{Answer, CONSUMABLES, Envelope, Request};
 use lgi_hospital::{BUDGET, Notice, Purchasing as Msg, ROLE};
 use lgi_sdk::prelude::*;
 
@@ -12,7 +14,7 @@ pub(crate) fn money_is_conserved(all: &Community) -> Outcome {
         Msg::AssignBudget(amount) | Msg::Transfer { amount, .. } => amount,
         _ => 0,
     });
-    let known = all.total(BUDGET) + moving + spent(all);
+    let known = all.total(BUDGET) + moving + with_principals(all) + spent(all);
     ensure!(known == assigned, "the officer assigned {assigned}, and {known} is held or spent");
     ensure!(
         all.total(ASSIGNED) == assigned,
@@ -86,4 +88,23 @@ fn spent(all: &Community) -> i128 {
     let payment = |it| if let Msg::PurchaseOrder { payment, .. } = it { payment } else { 0 };
     let refund = |it| if let Msg::Refund { payment, .. } = it { payment } else { 0 };
     all.forwarded().total(payment) - all.returned().total(payment) - all.arrived().total(refund)
+}
+
+/// What principals hold for this law, and what is on its way to them or from them.
+fn with_principals(all: &Community) -> i128 {
+    let law = all.law().to_string();
+    let is_principal = |agent: &Member| agent.conforms(PRINCIPALS);
+    let held = all.outsiders().filter(is_principal).flat_map(|it| it.get(CONSUMABLES));
+    let payouts = all.in_flight_outside().filter(|it| is_principal(&it.agent));
+    let payouts = payouts.filter_map(|it| match it.term {
+        Envelope::Answer(_, Answer::ConsumableTerm { pot, amount }) => Some((pot, amount)),
+        _ => None,
+    });
+    let ours = held.chain(payouts).filter(|(pot, _)| pot.issuer == law).map(|(_, amount)| amount);
+    let deposits = all.in_flight().filter(|it| !it.is_by_refinement() && !it.is_by_superior());
+    let deposits = deposits.map(|it| match it.term {
+        Request::PutConsumableTerm { amount, .. } => amount,
+        _ => 0,
+    });
+    ours.chain(deposits).map(i128::from).sum()
 }

@@ -4,6 +4,7 @@
 mod invariants;
 
 use invariants::*;
+use lgi_enterprise::principal;
 use lgi_hospital::{BUDGET, Purchasing as Msg, ROLE, tell_returned};
 use lgi_sdk::prelude::*;
 
@@ -11,6 +12,9 @@ const SERVER: Portal = Portal::new("purchase-server");
 
 /// At the budget officer: all that it has given out.
 const ASSIGNED: Counter = Counter::new("assigned");
+
+/// What this law's deposits are called at a principal.
+const MONEY: Text = "budget";
 
 #[derive(Term)]
 enum Attribute {
@@ -60,6 +64,14 @@ impl Law for PurchaseOrders {
                 ensure!(is_officer(cx), "only the budget officer decides on large orders");
                 cx.forward_to(cx.peer().under(SERVER), message)?;
             }
+            Msg::DepositBudget(amount) => {
+                debit(cx, amount)?;
+                principal::deposit(cx, MONEY, amount, Vec::new())?;
+            }
+            Msg::WithdrawBudget(amount) => principal::withdraw(cx, MONEY, amount)?,
+            Msg::Leave => {
+                ensure!(cx.get(BUDGET) == 0, "the avatar must first spend or deposit its budget");
+            }
             Msg::Transfer { .. } | Msg::ApprovalNeeded { .. } | Msg::Refund { .. } => {
                 refuse!("only a law sends this message")
             }
@@ -101,7 +113,17 @@ impl Law for PurchaseOrders {
         cx.delegate()
     }
 
+    /// The principal pays out, or what was sent to it comes back.
     fn otherwise(cx: &mut Context) -> Outcome {
+        let credit = principal::credit(cx, MONEY);
+        if let Some(amount) = credit {
+            cx.incr(BUDGET, amount);
+        }
+        match credit {
+            _ if principal::returned(cx).is_some() => cx.tell(lgi_enterprise::refusal(cx))?,
+            Some(amount) => cx.tell(Msg::WithdrawBudget(amount))?,
+            None => {}
+        }
         cx.delegate()
     }
 

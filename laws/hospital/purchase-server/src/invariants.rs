@@ -66,7 +66,7 @@ pub(crate) fn a_refund_goes_to_its_buyer(all: &Community) -> Outcome {
 }
 
 pub(crate) fn a_certified_server_hears_only_po(all: &Community) -> Outcome {
-    for Record { agent, peer, .. } in all.arrived::<Term>() {
+    for Record { agent, peer, .. } in all.arrived::<Term>().filter(|it| !it.is_by_superior()) {
         ensure!(agent.has(ROLE.is("purchase-server")), "{agent} serves without its certificate");
         ensure!(all.agent(peer).is_none_or(|it| it.conforms(PO)), "{agent} has heard {peer}");
     }

@@ -61,6 +61,12 @@ pub enum Purchasing {
     RejectOrder(u64),
     /// The server gives back the payment for an order that was stopped.
     Refund { specs: Text, payment: u64 },
+    /// An avatar leaves money with its principal, for any of its avatars under `po`.
+    DepositBudget(u64),
+    /// It takes some from there.
+    WithdrawBudget(u64),
+    /// It ends, which the enterprise's root carries out.
+    Leave,
 }
 
 /// What a law tells its own actor.

@@ -131,11 +131,9 @@ impl<'a> Demo<'a> {
                 "purchase-server" => {
                     vec![portal("po"), ("budget-officer", format!("officer:{officer}"))]
                 }
-                _ => return files::module(name),
+                _ => Vec::new(),
             };
-            let settings: Vec<_> =
-                settings.iter().map(|(key, value)| (*key, value.as_str())).collect();
-            Ok(files::module(name)?.bind(&settings)?)
+            files::bound(name, &settings)
         };
         let load = |chain: &&[&str]| {
             let modules = chain.iter().map(module).collect::<Result<Vec<_>>>()?;
@@ -171,7 +169,7 @@ impl<'a> Demo<'a> {
             let attributes = [format!("name({name})"), format!("dept({dept})")];
             let attributes = attributes.into_iter().chain(role.map(|role| format!("role({role})")));
             let certificate = certify(&self.admin, key.public(), attributes, None)?;
-            let token = adopt(&self.newcomer, name, law, key, certificate)?;
+            let token = adopt(&self.newcomer, name, law, key, vec![certificate])?;
             self.actors.insert(name, Client::new(self.url, token));
         }
         Ok(())

@@ -3,11 +3,11 @@
 use lgi_abi::term::{Writer, key_order};
 use lgi_abi::{Pattern, PatternBuf, Term, TermBuf, Value};
 
-pub(super) fn integer(n: i128) -> TermBuf {
+pub(crate) fn integer(n: i128) -> TermBuf {
     written(|out| out.integer(n).unwrap_or_else(|| out.null()))
 }
 
-pub(super) fn functor(name: &str, argument: Option<TermBuf>) -> TermBuf {
+pub(crate) fn functor(name: &str, argument: Option<TermBuf>) -> TermBuf {
     let Some(argument) = argument else { return TermBuf::text(name) };
     written(|out| {
         out.functor(name);
@@ -15,7 +15,7 @@ pub(super) fn functor(name: &str, argument: Option<TermBuf>) -> TermBuf {
     })
 }
 
-pub(super) fn list(items: impl IntoIterator<Item = TermBuf>) -> TermBuf {
+pub(crate) fn list(items: impl IntoIterator<Item = TermBuf>) -> TermBuf {
     let items: Vec<_> = items.into_iter().collect();
     written(|out| {
         out.list(items.len());
@@ -23,7 +23,7 @@ pub(super) fn list(items: impl IntoIterator<Item = TermBuf>) -> TermBuf {
     })
 }
 
-pub(super) fn object<'a>(fields: impl IntoIterator<Item = (&'a str, TermBuf)>) -> TermBuf {
+pub(crate) fn object<'a>(fields: impl IntoIterator<Item = (&'a str, TermBuf)>) -> TermBuf {
     let mut fields: Vec<_> = fields.into_iter().collect();
     fields.sort_by(|(a, _), (b, _)| key_order(a, b));
     written(|out| {
@@ -35,23 +35,23 @@ pub(super) fn object<'a>(fields: impl IntoIterator<Item = (&'a str, TermBuf)>) -
     })
 }
 
-pub(super) fn written(write: impl FnOnce(&mut Writer)) -> TermBuf {
+pub(crate) fn written(write: impl FnOnce(&mut Writer)) -> TermBuf {
     let mut out = Writer::default();
     write(&mut out);
     Term::from_bytes(&out.0).into()
 }
 
 /// A pattern's wildcards are then leaves like any other.
-pub(super) fn as_term(pattern: &PatternBuf) -> Term<'_> {
+pub(crate) fn as_term(pattern: &PatternBuf) -> Term<'_> {
     Term::from_bytes(pattern.as_pattern().as_bytes())
 }
 
-pub(super) fn as_pattern(term: &TermBuf) -> PatternBuf {
+pub(crate) fn as_pattern(term: &TermBuf) -> PatternBuf {
     Pattern::from(term.as_term()).into()
 }
 
 /// Calls `visit` with each value in a term that is neither a list nor an object.
-pub(super) fn each_leaf<'a>(term: Term<'a>, visit: &mut impl FnMut(Value<'a>)) {
+pub(crate) fn each_leaf<'a>(term: Term<'a>, visit: &mut impl FnMut(Value<'a>)) {
     match term.value() {
         Value::List(items) => items.for_each(|item| each_leaf(item, visit)),
         Value::Object(fields) => fields.for_each(|(_, value)| each_leaf(value, visit)),
@@ -60,7 +60,7 @@ pub(super) fn each_leaf<'a>(term: Term<'a>, visit: &mut impl FnMut(Value<'a>)) {
 }
 
 /// A copy in which those values are replaced, where `change` gives another.
-pub(super) fn map_leaves(
+pub(crate) fn map_leaves(
     term: Term<'_>,
     change: &mut impl FnMut(Value<'_>) -> Option<TermBuf>,
 ) -> TermBuf {

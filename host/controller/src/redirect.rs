@@ -1,0 +1,44 @@
+//! `send`: a law has its own agent send a message.
+//!
+//! The operation waits in the agent's own queue, so it is durable and in order like any message.
+
+use lgi_abi::limits::{MAILBOX, OUTBOX};
+use lgi_abi::{Cause, Event, Op, Term};
+use lgi_engine::Ruling;
+use lgi_protocol::api::Send;
+
+use crate::arrival::failed;
+use crate::describe::unruled;
+use crate::queue::Turn;
+use crate::rows::{AgentRow, Stage};
+use crate::{Controller, Result};
+
+impl Controller {
+    pub(crate) fn send_for_law(&mut self, name: &str, to: &str, message: Term<'_>) -> Result<Turn> {
+        let row = self.agent_row(name)?;
+        if row.stage != Stage::Active {
+            return Ok(Turn::returned(Cause::Withdrawn, "the agent has quit"));
+        }
+        if row.mail.len() >= MAILBOX {
+            return Ok(Turn::Waits);
+        }
+        let mut home = self.visit(name, &row)?;
+        let to = self.addressee(&home, to)?;
+        let (event, chain) = (Event::Sent { to: &to, message }, home.chain.clone());
+        let ruling = self.rule(&mut home, event.clone(), row.room(OUTBOX, self.now))?.ruling;
+        self.carry_out(home, &ruling, None)?;
+        let failure = ruling.map_or_else(Some, |ruling| unruled(&chain, &event, &ruling));
+        Ok(failure.map_or(Turn::Settled(Ok(())), |failure| failed(&chain, &failure)))
+    }
+}
+
+/// The send that is all of a ruling, if it can be ruled on at once without passing an earlier one.
+pub(crate) fn redirection(ruling: &Ruling, row: &AgentRow) -> Option<Send> {
+    let mut operations = ruling.operations();
+    let (Some((level, Op::Send { to, message })), None) = (operations.next(), operations.next())
+    else {
+        return None;
+    };
+    let is_first = row.in_flight.get(usize::from(level)) == Some(&0);
+    is_first.then(|| Send { to: to.to_owned(), message: message.into(), idempotency_key: None })
+}
