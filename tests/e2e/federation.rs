@@ -8,7 +8,7 @@ use crate::{Desk, LGI, Serving, example};
 const PAGE: &str = "docs/federation.md";
 
 impl Desk {
-    fn serve_as(&self, data: &str) -> Serving {
+    pub(crate) fn serve_as(&self, data: &str) -> Serving {
         self.serve_with("", &format!("--data {data} --links 127.0.0.1:0"))
     }
 

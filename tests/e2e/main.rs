@@ -5,11 +5,13 @@
 mod author;
 mod ci;
 mod cli;
+mod enterprise;
 mod federation;
 mod http;
 mod journal;
 mod life;
 mod operator;
+mod upgrade;
 mod upkeep;
 mod vendor;
 

@@ -11,7 +11,7 @@ use crate::{cargo_command, target};
 const COPY: &str = "target/canary";
 
 /// What is broken, in which file of the controller, and the text to replace with which.
-const BREAKS: [(&str, &str, &str, &str); 5] = [
+const BREAKS: [(&str, &str, &str, &str); 9] = [
     ("no de-duplication", "link/receive.rs", "if previous == link.received {", "if true {"),
     (
         "a refusal is not reported",
@@ -27,6 +27,15 @@ const BREAKS: [(&str, &str, &str, &str); 5] = [
         "committed.is_err() || self.states",
         "self.states",
     ),
+    ("an upgrade is not resumed", "lib.rs", "may_be_moving: true", "may_be_moving: false"),
+    ("an exception is not translated", "timers.rs", "home.earlier = home", "let _ = home"),
+    (
+        "a saved state is not migrated",
+        "quit.rs",
+        "migrate_state(&old,",
+        "migrate_state(&home.chain,",
+    ),
+    ("a later version's message does not wait", "upgrade.rs", "self.latest(law)? == law ||", ""),
 ];
 
 pub(crate) fn run() -> Result<()> {

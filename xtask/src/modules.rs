@@ -16,7 +16,7 @@ const RECORD: &str = "laws/bundle/modules/SOURCES";
 const BUNDLE: &str = "laws/bundle/modules";
 
 /// Each module's name, its crate, and the folder it is committed in.
-const MODULES: [(&str, &str, &str); 18] = [
+const MODULES: [(&str, &str, &str); 19] = [
     ("budget", "laws/budget", BUNDLE),
     ("purchasing", "laws/purchasing", BUNDLE),
     ("backward-recovery", "laws/recovery/backward", BUNDLE),
@@ -34,6 +34,7 @@ const MODULES: [(&str, &str, &str); 18] = [
     ("is", "laws/hospital/is", BUNDLE),
     ("purchase-server", "laws/hospital/purchase-server", BUNDLE),
     ("rogue", "laws/hospital/rogue", BUNDLE),
+    ("in-cents", "tests/in-cents", "tests/support"),
     ("puppet", "tests/puppet", "tests/support"),
 ];
 

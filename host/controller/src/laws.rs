@@ -171,7 +171,7 @@ impl Controller {
         for (other, _) in self.held()? {
             let is_same = ids.last() == Some(&other.id());
             let shared = if is_same { other.past().clone() } else { other.past_shared_with(&ids) };
-            let is_kept = |it: &&LawSignature| is_same || shared.has(it.id);
+            let is_kept = |it: &&LawSignature| ids.contains(&it.id) || shared.has(it.id);
             for signature in other.signatures().filter(is_kept) {
                 if !signatures.contains(signature) {
                     signatures.push(signature.clone());

@@ -48,7 +48,7 @@ impl Book {
 /// The money that an agent can spend.
 pub(crate) fn free_budget(agent: &Agent) -> u64 {
     let sum = |functor| agent.state.iter().filter_map(|term| amount(term, functor)).sum::<u64>();
-    sum("budget").saturating_sub(sum("reserved"))
+    (sum("budget") + sum("cents") / 100).saturating_sub(sum("reserved"))
 }
 
 /// Checks the books against each agent's budget, once nothing is in flight. With `relayed`, a

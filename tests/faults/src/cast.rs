@@ -1,20 +1,39 @@
 //! The keys, laws, certificates and agents that both kinds of run set up.
 
 use anyhow::{Context, Result};
-use lgi_engine::Module;
+use lgi_engine::{Chain, Module, Successor, identify};
 use lgi_protocol::api::{Adoption, Send};
-use lgi_protocol::{Certificate, Claims, Digest, PublicKey, SecretKey, Token};
+use lgi_protocol::{Certificate, Claims, Digest, PublicKey, SecretKey, Succession, Token};
+use lgi_test_support::IN_CENTS;
 
 pub(crate) const CONTROLLERS: [&str; 5] = ["north", "south", "east", "west", "centre"];
 pub(crate) const REPOSITORY: &str = "repository@north";
 
 /// A bundled law, bound to the keys here.
 pub(crate) fn law(name: &str) -> Result<Module> {
-    let module = Module::parse(lgi_laws::get(name).context("no such law")?)?;
+    bound(lgi_laws::get(name).context("no such law")?, "legislator")
+}
+
+/// A law's next version. Where there is no other, it is the same module with a new legislator.
+pub(crate) fn successor(old: &Chain) -> Result<Successor> {
+    let name = old.name();
+    let file = if name == "forward-recovery" { Some(IN_CENTS) } else { lgi_laws::get(name) };
+    let modules = vec![bound(file.context("no such law")?, "heir")?];
+    let new = identify(&modules)?.pop().context("no module")?;
+    let succession = Succession::new(&key("legislator"), old.id(), name, new);
+    Ok(Successor { modules, signatures: Vec::new(), succession })
+}
+
+fn bound(file: &[u8], legislator: &str) -> Result<Module> {
+    let (module, legislator) = (Module::parse(file)?, key(legislator).public().to_string());
     let (bank, ca) = (key("bank").public().to_string(), key("ca").public().to_string());
     let repository = format!("{REPOSITORY}:{}", key(REPOSITORY).public());
-    let mut settings =
-        vec![("bank", bank.as_str()), ("controllers", &ca), ("repository", &repository)];
+    let mut settings = vec![
+        ("bank", bank.as_str()),
+        ("controllers", &ca),
+        ("repository", &repository),
+        ("legislator", &legislator),
+    ];
     settings.retain(|(name, _)| module.declaration(name).is_ok());
     Ok(module.bind(&settings)?)
 }

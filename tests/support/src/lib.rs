@@ -8,6 +8,9 @@ use lgi_abi::{Op, Power, TermBuf};
 use wasm_encoder::{CustomSection, RawSection};
 use wasmparser::{Parser, Payload};
 
+/// A second version of `forward-recovery`, whose source is in `tests/in-cents`.
+pub const IN_CENTS: &[u8] = include_bytes!("../in-cents.wasm");
+
 /// A module in the making.
 #[derive(Clone, Debug)]
 pub struct Draft {

@@ -120,7 +120,8 @@ impl Runner {
             Ok(Stage::new(&self.engine, cast::laws(&plan.laws, self, folder)?, PATIENCE, true)?)
         };
         let script = check.set_up.as_ref().map(SetUp::read).transpose()?;
-        let check = &script.as_ref().map_or_else(|| check.clone(), |it| it.widen(check));
+        let name = |path: &str| Some(cast::read(path, self, folder).ok()?.name().to_owned());
+        let check = &script.as_ref().map_or_else(|| check.clone(), |it| it.widen(check, name));
         let mut plan = Plan::new(check, self, folder)?;
         let mut lexicon = {
             let stage = stage(&plan)?;

@@ -50,9 +50,18 @@ impl SetUp {
 }
 
 impl Script {
-    /// The check with these laws for its first peers, and their settings unless it has its own.
-    pub(super) fn widen(&self, check: &Check) -> Check {
-        let peers = self.laws.iter().map(|law| law.modules.clone());
+    /// The check with these laws for its first peers, and their settings unless it has its own. Its
+    /// modules take the places of those with the same names.
+    pub(super) fn widen(&self, check: &Check, name: impl Fn(&str) -> Option<String>) -> Check {
+        let peers = self.laws.iter().map(|Law { modules, .. }| {
+            let shared = check
+                .chain
+                .iter()
+                .zip(modules)
+                .take_while(|(ours, theirs)| name(ours) == name(theirs));
+            let shared: Vec<_> = shared.map(|(ours, _)| ours.clone()).collect();
+            [&shared, modules.split_at(shared.len()).1].concat()
+        });
         let settings = self.laws.iter().flat_map(|law| &law.settings);
         let settings = settings.map(|it| (it.name.clone(), it.value.clone()));
         Check {

@@ -13,6 +13,7 @@ mod release;
 mod replay;
 mod rifts;
 mod time;
+mod upgrade;
 
 use std::ops::Range;
 use std::sync::{Arc, LazyLock, Mutex};

@@ -241,3 +241,20 @@ fn exceptions_that_breed_more_exceptions_are_bounded_and_shown() {
     assert!((OUTBOX..=OUTBOX_RESERVE).contains(&in_flight), "{in_flight}");
     assert!(world.controller.stuck().unwrap()[0].fault.to_string().ends_with("its outbox is full"));
 }
+
+#[test]
+fn a_send_by_the_law_is_ruled_on_as_the_actors_would_be() {
+    let mut world = World::with(obedient("law"));
+    let outcome = world.submit("ann", "send(bob, [refuse])", None).unwrap();
+    assert_eq!(outcome.to_string(), "refused by law: told to");
+
+    // With more in its ruling it waits its turn, so nothing that comes later may pass it.
+    assert_eq!(
+        world.submit("ann", "add(x), send(bob, [deliver(one)])", None),
+        Ok(Outcome::Accepted)
+    );
+    world.send("ann", "send(bob, [deliver(two)])");
+    world.send("ann", "add(y), send(bob, [refuse])");
+    assert_eq!(world.mail("ann"), ["one", "two", "[Refused, [refuse]]"]);
+    assert_eq!(world.in_flight("ann"), 0);
+}

@@ -23,7 +23,7 @@ fn judge(body: &str, answer: &[u8]) -> Draft {
 }
 
 fn audit(draft: Draft) -> Vec<String> {
-    let audit = Audit { only: None, now: 0, law: chain.id(), chains: Vec::new() };
+    let audit = Audit { only: None, now: 0, law: lgi_abi::LawId([0; 32]), chains: Vec::new() };
     let broken = Worker::default().audit(&admit([draft]).unwrap(), 0, audit, &[]).unwrap();
     broken.iter().map(|it| format!("{}: {:.40}", it.invariant, it.reason)).collect()
 }

@@ -15,7 +15,7 @@ use crate::cast::{self, CONTROLLERS, REPOSITORY};
 /// Something that happens at a node, or anywhere.
 type Event = fn(&mut World<'_>, usize) -> Result<()>;
 /// Each with its weight.
-pub(super) const EVERYDAY: [(Event, u32); 9] = [
+pub(super) const EVERYDAY: [(Event, u32); 10] = [
     (|world, node| world.act(node), 120),
     (|world, node| world.step(node), 140),
     (|world, node| world.poll(node), 140),
@@ -25,6 +25,7 @@ pub(super) const EVERYDAY: [(Event, u32); 9] = [
     (|world, node| world.restart(node), 20),
     (|world, node| world.connect(node), 30),
     (|world, _| world.heal(), 2),
+    (|world, node| world.upgrade(node, true), 10),
 ];
 /// Each seed draws their weights anew, from none up to these, since a run with all faults at once is
 /// too crowded to reach what one alone would.
@@ -108,6 +109,7 @@ impl World<'_> {
         for report in news.reports {
             match report.note {
                 Note::Returned(..) => self.log.note("exceptions", report),
+                Note::Behind(_) => self.log.note("arrivals that waited for an upgrade", report),
                 Note::Failed(Outcome::Refused(_)) => {}
                 _ => bail!("{name}: {report}"),
             }
@@ -153,7 +155,31 @@ impl World<'_> {
 
     pub(super) fn restart(&mut self, node: usize) -> Result<()> {
         if self.nodes[node].process.is_none() {
-            tolerate(self.nodes[node].start(&self.simulator.engine, self.rng.u128(..)))?;
+            let started = self.nodes[node].start(&self.simulator.engine, self.rng.u128(..));
+            if tolerate(started.and_then(|controller| controller.is_moving()))? == Some(true) {
+                self.log.note("upgrades resumed after a crash", self.nodes[node].name);
+            }
+        }
+        Ok(())
+    }
+
+    /// Each operator does so when it likes, and never again once the controller has stored that.
+    pub(super) fn upgrade(&mut self, node: usize, may_crash: bool) -> Result<()> {
+        let (successor, old, is_time) =
+            (self.successor, self.successor.succession.old, self.upgrade_in == 0);
+        let Some(controller) = self.controller(node).filter(|_| is_time) else { return Ok(()) };
+        if tolerate(controller.latest(old))? == Some(old)
+            && tolerate(controller.upgrade(successor))?.is_some()
+        {
+            // A few agents move in no time, so a crash would seldom fall among them by chance.
+            let (name, steps) = (self.nodes[node].name, self.rng.usize(..3));
+            for _ in 0..steps {
+                self.controller(node).map(|it| tolerate(it.step())).transpose()?;
+            }
+            self.log.note("upgrades", name);
+            if may_crash && self.rng.u8(..3) == 0 {
+                self.crash(node)?;
+            }
         }
         Ok(())
     }

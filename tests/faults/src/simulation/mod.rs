@@ -1,5 +1,5 @@
 //! The production controller on three to five nodes, with everything around it drawn from a seed:
-//! the clock, the order of events, crashes, failing stores and a bad network.
+//! the clock, the order of events, crashes, failing stores, a bad network and an upgrade.
 
 #![expect(clippy::indexing_slicing, reason = "every index is drawn from its list's range")]
 
@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
 
 use anyhow::{Result, anyhow};
-use lgi_engine::{Chain, Engine};
+use lgi_engine::{Chain, Engine, Successor};
 
 use crate::cast;
 use world::World;
@@ -27,7 +27,8 @@ const LAWS: [&str; 3] = ["budget", "backward-recovery", "forward-recovery"];
 /// Runs seeds.
 pub struct Simulator {
     engine: Engine,
-    laws: Vec<Chain>,
+    /// Each with the version that replaces it during a run.
+    laws: Vec<(Chain, Successor)>,
 }
 
 /// How often each thing happened.
@@ -47,7 +48,11 @@ impl Simulator {
     /// Compiles the laws.
     pub fn new() -> Result<Self> {
         let engine = Engine::new(None)?;
-        let laws = LAWS.iter().map(|name| Ok(engine.admit(vec![cast::law(name)?], &[])?));
+        let laws = LAWS.iter().map(|name| {
+            let chain = engine.admit(vec![cast::law(name)?], &[])?;
+            let successor = cast::successor(&chain)?;
+            Ok((chain, successor))
+        });
         Ok(Self { laws: laws.collect::<Result<_>>()?, engine })
     }
 

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use fastrand::Rng;
 use lgi_controller::{Controller, HEARTBEAT_MS};
-use lgi_engine::Module;
+use lgi_engine::{Module, Successor};
 use lgi_protocol::api::Listing;
 
 use super::actor::{Actor, Request};
@@ -28,6 +28,9 @@ pub(super) struct World<'a> {
     pub(super) rng: Rng,
     pub(super) law: &'a str,
     modules: Vec<Module>,
+    pub(super) successor: &'a Successor,
+    /// How many events are yet to pass before the operators start to upgrade.
+    pub(super) upgrade_in: usize,
     pub(super) nodes: Vec<Node>,
     pub(super) listings: Vec<Listing>,
     pub(super) actors: Vec<Actor>,
@@ -44,7 +47,7 @@ pub(super) struct World<'a> {
 impl<'a> World<'a> {
     pub(super) fn new(simulator: &'a Simulator, seed: u64, log: &'a mut Log) -> Result<Self> {
         let mut rng = Rng::with_seed(seed);
-        let chain = rng.choice(&simulator.laws).context("no law")?;
+        let (chain, successor) = rng.choice(&simulator.laws).context("no law")?;
         let mut nodes: Vec<_> =
             CONTROLLERS.into_iter().take(rng.usize(3..=5)).map(Node::new).collect();
         log.note("seeds", format_args!("{} on {} controllers", chain.name(), nodes.len()));
@@ -85,6 +88,8 @@ impl<'a> World<'a> {
         Ok(Self {
             simulator,
             log,
+            successor,
+            upgrade_in: rng.usize(..STORM),
             rng,
             law: chain.name(),
             modules: chain.modules().cloned().collect(),
@@ -108,6 +113,7 @@ impl<'a> World<'a> {
             let (event, node) =
                 (self.rng.usize(..events.len()), self.rng.usize(..self.nodes.len()));
             events[event](&mut self, node)?;
+            self.upgrade_in = self.upgrade_in.saturating_sub(1);
         }
 
         self.heal()?;
@@ -115,6 +121,7 @@ impl<'a> World<'a> {
             self.nodes[node].plant(None);
             self.commit(node)?;
             self.restart(node)?;
+            self.upgrade(node, false)?;
         }
         for _ in 0..CALM {
             if let Some(budgets) = self.calm_round()? {
@@ -126,13 +133,17 @@ impl<'a> World<'a> {
         bail!("with nothing going wrong, messages are still in flight after {CALM} rounds")
     }
 
-    /// Whatever has happened to a controller, its journal replays under its own law with no change.
+    /// Whatever has happened to a controller, its journal replays under each of its own laws with no change.
     fn replay(&mut self, node: usize) -> Result<()> {
-        let (law, mut change) = (self.modules.clone(), None);
-        let controller = self.controller(node).context("not running")?;
-        let replayed =
-            controller.replay(None, &law, |entry, new| _ = change.get_or_insert((entry, new)))?;
-        *self.log.tally.0.entry("rulings replayed").or_default() += replayed.events;
+        let (Successor { modules, succession, .. }, mut change) = (self.successor, None);
+        for (id, law) in
+            [(succession.old, self.modules.clone()), (succession.new.id, modules.clone())]
+        {
+            let controller = self.controller(node).context("not running")?;
+            let changed = |entry, new| _ = change.get_or_insert((entry, new));
+            let replayed = controller.replay(Some(&id.to_string()), &law, changed)?;
+            *self.log.tally.0.entry("rulings replayed").or_default() += replayed.events;
+        }
         change.map_or(Ok(()), |(entry, new)| bail!("{entry:?} is replayed as: {new}"))
     }
 
@@ -164,6 +175,11 @@ impl<'a> World<'a> {
                 settled = false;
                 continue;
             };
+            ensure!(
+                agent.law.id == self.successor.succession.new.id,
+                "{} has not moved",
+                agent.name
+            );
             settled &= agent.in_flight + agent.unread == 0;
             owed |= !agent.obligations.is_empty();
             budgets.push(free_budget(&agent));
