@@ -62,6 +62,15 @@ impl Community {
         Some(Member { all: *self, fact })
     }
 
+    /// Every agent that has had an address. A record's peer is one of them, and need not be the
+    /// present one. Those that have ended show no state.
+    pub fn holders(&self, address: Address) -> impl Iterator<Item = Member> + use<> {
+        let all = *self;
+        let facts =
+            all.facts(FactKind::Agent).chain(&all.0.outside).chain(all.facts(FactKind::Ended));
+        facts.filter(move |fact| fact.home == address.0).map(move |fact| Member { all, fact })
+    }
+
     /// The sum of a counter over every agent.
     pub fn total(&self, counter: Counter) -> i128 {
         self.agents().map(|agent| agent.sum(counter)).sum()
@@ -179,6 +188,11 @@ impl Member {
     /// As [`Context::path`](crate::Context::path).
     pub fn path(self) -> Text {
         self.chain().map_or("", |chain| chain.path)
+    }
+
+    /// Whether both have the very same chain.
+    pub fn shares_law_with(self, other: Self) -> bool {
+        self.fact.chain == other.fact.chain
     }
 
     /// The key that its actor proved.

@@ -4,6 +4,21 @@ use serde_json::json;
 
 use crate::{Desk, example};
 
+const CENTS: &str = "
+law old = budget
+law new = cents.wasm
+set old legislator = lee
+set new legislator = lee
+ann adopts old with bank: funds(5)
+bob adopts old
+hold
+ann -> bob: send-budget(2)
+lee upgrades old to new
+flow
+expect ann has cents(300)
+expect bob has cents(200)
+expect bob receives send-cents(200)";
+
 const TILLS: &str = r#"law t = notes/tills.wasm
 shop adopts t
 shop -> till: open(password: sesame, float: 30)
@@ -104,6 +119,15 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
     desk.check("lgi law build notes && lgi test tills.scenario", 0, "(4 expectations)\n1 passed");
     let trace = desk.check("lgi test --trace tills.scenario", 0, "open(hidden)");
     assert!(!trace.contains("sesame"), "{trace}");
+
+    let second = example("docs/upgrading.md", "Raise the version when");
+    desk.write("notes/src/lib.rs", second.replace(", version = 2", ""));
+    desk.check("lgi law build notes", 1, "this is never called at version 1");
+    desk.write("notes/src/lib.rs", second.replace("fn translate", "fn other"));
+    desk.check("lgi law build notes", 1, "add `fn translate(");
+    desk.write("notes/src/lib.rs", second);
+    desk.write("cents.scenario", CENTS);
+    desk.check("lgi law build notes -o cents.wasm && lgi test cents.scenario", 0, "1 passed");
 }
 
 #[test]

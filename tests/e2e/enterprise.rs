@@ -45,6 +45,12 @@ fn a_member_runs_only_what_the_law_server_holds() {
     );
     desk.ok("lgi law bind po -o po.wasm legislator=bank.key && lgi enterprise add-law ann po.wasm");
     desk.check("lgi enterprise add-law ann bt", 1, "bt must be signed by");
+    desk.ok("lgi law sign core/enterprise.wasm --key bank.key -o root.sig");
+    desk.check(
+        "lgi enterprise add-law ann is -s root.sig",
+        1,
+        "is on enterprise, which is not new",
+    );
     desk.check("lgi enterprise add-law ann own.wasm", 2, "budget is a root");
 
     // An upgrade waits for a member that is down. It then fetches what was added before, and re-chains that.

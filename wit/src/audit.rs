@@ -36,7 +36,7 @@ pub struct Fact<'a> {
     /// Its chain, as a place in [`Audit::chains`].
     pub chain: u32,
     /// Whether that has the law which is asked. Of other agents there are only
-    /// [`FactKind::Agent`] and [`FactKind::InFlightOutside`].
+    /// [`FactKind::Agent`], [`FactKind::Ended`] and [`FactKind::InFlightOutside`].
     pub is_inside: bool,
     /// The terms that the law sees there, each after its length. For an event, as they were before it.
     pub state: &'a [u8],
@@ -63,6 +63,8 @@ pub struct Fact<'a> {
 pub enum FactKind {
     /// The agent exists, or has ended with its state saved.
     Agent,
+    /// It has ended, and has no state.
+    Ended,
     /// It has an obligation to this law.
     Owes,
     /// A message that it forwarded or released has neither arrived nor had its exception.

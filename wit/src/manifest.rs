@@ -70,8 +70,11 @@ pub enum Kind {
     Alias,
     /// Another law, by id or by signer and name.
     Portal,
-    /// The key that must sign each law that refines this one directly.
+    /// The key that must sign each law that refines this one directly, and any that replaces it.
     Legislator,
+    /// The hash of the module that this one is made to replace. Without it, only a module with the
+    /// same legislator can be replaced by this one.
+    Predecessor,
     /// The key of the authority that must certify every controller of this hierarchy. Only a root
     /// has one, and without it a law's messages do not leave their controller.
     Controllers,

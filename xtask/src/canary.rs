@@ -35,7 +35,7 @@ const BREAKS: [(&str, &str, &str, &str); 9] = [
         "migrate_state(&old,",
         "migrate_state(&home.chain,",
     ),
-    ("a later version's message does not wait", "upgrade.rs", "self.latest(law)? == law ||", ""),
+    ("a later version's message does not wait", "upgrade.rs", "!has_it ||", ""),
 ];
 
 pub(crate) fn run() -> Result<()> {

@@ -80,7 +80,8 @@ impl Preamble {
                 keys.flat_map(|(at, key)| [raw(key), quote!((#setting).declaration()[#at])]);
             all(parts.chain([raw("}")]))
         });
-        let implied = ["legislator"].into_iter().chain(refines.is_none().then_some("controllers"));
+        let implied = ["legislator", "predecessor"].into_iter();
+        let implied = implied.chain(refines.is_none().then_some("controllers"));
         let implied = implied.map(|kind| raw(&format!(r#"{{"name":"{kind}","kind":"{kind}"}}"#)));
         Ok(all([
             raw(known.strip_suffix('}').unwrap_or_default()),

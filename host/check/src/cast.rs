@@ -168,7 +168,7 @@ impl Cast<'_> {
             }
             Kind::Alias => format!("{name}:{}", key_of(name).public()),
             Kind::Portal => format!("{name}:{}", signer_key().public()),
-            Kind::Superior | Kind::Value(_) => name.to_owned(),
+            Kind::Superior | Kind::Predecessor | Kind::Value(_) => name.to_owned(),
         }
     }
 

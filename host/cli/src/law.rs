@@ -9,7 +9,7 @@ use lgi_abi::name::check_name;
 use lgi_build::Toolchain;
 use lgi_engine::{Bound, Module, identify};
 use lgi_protocol::api::Law;
-use lgi_protocol::{LawId, LawSignature, Succession};
+use lgi_protocol::{Digest, LawId, LawSignature, Succession};
 use serde_json::json;
 
 use crate::output::{Output, Status, join, short};
@@ -115,6 +115,7 @@ Values, where KEY is a public key or a file with one:
   authority, legislator, controllers  KEY
   alias          AGENT:KEY, or AGENT@CONTROLLER:KEY once the root's `controllers` is bound
   portal         a law's id, or NAME:KEY for whatever KEY has signed under that name
+  predecessor    the file of the module that this one is to replace, or its hash
   anything else  a term
 
 Example:
@@ -222,6 +223,9 @@ fn bind(module: &Module, settings: &[String]) -> Result<Module> {
                 Bound::Key(key(value)?).to_string()
             }
             (Kind::Alias | Kind::Portal, Some((named, file))) => format!("{named}:{}", key(file)?),
+            (Kind::Predecessor, _) if value.parse::<Digest>().is_err() => {
+                files::module(value)?.digest().to_string()
+            }
             _ => value.to_owned(),
         };
         values.push((name, value));

@@ -145,7 +145,7 @@ impl Controller {
         if !receiver.is_behind(&incoming.law) {
             return Ok(incoming.misfit(required, receiver));
         }
-        if !self.awaits_upgrade(receiver.id())? {
+        if !self.awaits_upgrade(receiver)? {
             let why = format!("it could not move from an earlier version of {}", receiver.name());
             return Ok(Some(Turn::returned(Cause::WrongLaw, why)));
         }
@@ -167,10 +167,7 @@ impl Controller {
     }
 
     /// The laws in service that are this one or its successor, and not a refinement of it.
-    fn laws_named(&mut self, mut wanted: LawRef<'_>) -> Result<Vec<Law>> {
-        if let LawRef::Id(id) = &mut wanted {
-            *id = self.latest(*id)?;
-        }
+    fn laws_named(&mut self, wanted: LawRef<'_>) -> Result<Vec<Law>> {
         let fits = |law: &Law| match wanted {
             LawRef::Id(id) => law.id == id,
             LawRef::Signed(signer) => {
@@ -178,7 +175,11 @@ impl Controller {
                 signed && law.name == signer.name
             }
         };
-        Ok(self.laws()?.into_iter().filter(|law| !law.retired && fits(law)).collect())
+        let mut laws = self.laws()?;
+        let latest = laws.iter().filter(|law| fits(law)).map(|law| self.latest(law.id));
+        let latest = latest.collect::<Result<Vec<_>>>()?;
+        laws.retain(|law| !law.retired && latest.contains(&law.id));
+        Ok(laws)
     }
 
     /// A peer speaks only for its own agents, whatever it says.

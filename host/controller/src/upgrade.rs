@@ -5,7 +5,7 @@
 
 use lgi_abi::state::State;
 use lgi_abi::{LawId, LawRef};
-use lgi_engine::{Chain, Successor};
+use lgi_engine::{AdmissionError, Chain, Successor};
 use lgi_protocol::api::{Code, Migration, Replacement, Unmoved, Upgrade};
 
 use crate::describe::Ruled;
@@ -105,8 +105,9 @@ impl Controller {
 
     /// Whether a message from a later version of this law is to wait. An agent that could not
     /// move may never, so one to that goes back.
-    pub(crate) fn awaits_upgrade(&mut self, law: LawId) -> Result<bool> {
-        Ok(self.latest(law)? == law || self.is_moving()?)
+    pub(crate) fn awaits_upgrade(&mut self, law: &Chain) -> Result<bool> {
+        let has_it = self.held()?.iter().any(|(later, _)| law.is_behind(&later.lineage()));
+        Ok(!has_it || self.is_moving()?)
     }
 
     /// Brings a state that was under `old` to an agent's law.
@@ -162,7 +163,15 @@ impl Controller {
         let mut changes = Vec::new();
         for (chain, row) in held {
             if row.successor.is_none() && successor.replaces(&chain) {
-                let new = self.engine.succeed(&chain, successor).map_err(|it| it.problem())?;
+                let new = match self.engine.succeed(&chain, successor) {
+                    // Nothing takes a law away, so this one would hold its superior up for ever.
+                    Err(AdmissionError::Chain(_))
+                        if row.retired && chain.id() != succession.old =>
+                    {
+                        continue;
+                    }
+                    new => new.map_err(|error| error.problem())?,
+                };
                 if self.latest(new.id())? != new.id() {
                     let why = format!("{} has itself been replaced; upgrade in order", new.id());
                     return Err(Code::Conflict.because(why));

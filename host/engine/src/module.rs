@@ -232,7 +232,7 @@ fn read_manifest(json: &[u8]) -> Result<Manifest, ModuleError> {
     if let Some(name) = settings().find(|&name| !seen.insert(name)) {
         return Err(bad(&format!("the setting `{name}` is declared twice")));
     }
-    for kind in [Kind::Legislator, Kind::Controllers, Kind::Superior] {
+    for kind in [Kind::Legislator, Kind::Predecessor, Kind::Controllers, Kind::Superior] {
         if manifest.settings.iter().filter(|setting| setting.kind == kind).count() > 1 {
             return Err(bad(&format!("more than one setting names the {kind}")));
         }

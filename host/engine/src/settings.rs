@@ -6,6 +6,7 @@ use std::fmt;
 use lgi_abi::manifest::{Declaration, Kind, Manifest};
 use lgi_abi::name::{check_name, split_address};
 use lgi_abi::{LawId, LawRef, PublicKey, Setting, Signer, TermBuf};
+use lgi_protocol::Digest;
 
 /// A setting's value. It shows as it is typed.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,6 +19,8 @@ pub enum Bound {
     Portal(Portal),
     /// The name of the law refined.
     Superior(String),
+    /// The hash of the module that this one is to replace.
+    Predecessor(Digest),
     /// A term.
     Value(TermBuf),
 }
@@ -70,6 +73,10 @@ impl Bound {
                 let name = check_name(text).ok().map(|()| Self::Superior(text.to_owned()));
                 (name, "the name of a law".to_owned())
             }
+            Kind::Predecessor => (
+                text.parse().ok().map(Self::Predecessor),
+                "a module's hash of 64 hex digits".to_owned(),
+            ),
             Kind::Value(shape) => match text.parse::<TermBuf>() {
                 Ok(term) => {
                     let expected = format!("{shape}, and not {term}");
@@ -96,7 +103,7 @@ impl Bound {
             Self::Alias(address, key) => Setting::Alias { address, key: *key },
             Self::Portal(portal) => Setting::Portal(portal.law()),
             Self::Value(term) => Setting::Value(term.as_term()),
-            Self::Superior(_) => return None,
+            Self::Superior(_) | Self::Predecessor(_) => return None,
         })
     }
 }
@@ -119,6 +126,7 @@ impl fmt::Display for Bound {
             }
             Self::Portal(Portal::Id(id)) => id.fmt(f),
             Self::Superior(name) => name.fmt(f),
+            Self::Predecessor(hash) => hash.fmt(f),
             Self::Value(term) => term.fmt(f),
         }
     }

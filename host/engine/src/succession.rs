@@ -6,7 +6,7 @@ use lgi_protocol::{LawSignature, Succession};
 
 use crate::chain::Link;
 use crate::past::Former;
-use crate::{AdmissionError, Chain, Engine, Module, identify, ids};
+use crate::{AdmissionError, Bound, Chain, Engine, Module, identify, ids};
 
 /// A law that is to take another's place.
 #[derive(Clone, Debug)]
@@ -34,8 +34,14 @@ pub enum SuccessionError {
     NotLegislator { law: String, key: PublicKey, signer: PublicKey },
     #[error("a successor of {0} keeps its superiors as they are, and its name")]
     Displaced(String),
-    #[error("{0} is this law, or an earlier version of it; a successor is a new module")]
+    #[error(
+        "{0} is this law, or an earlier version of it; a successor is a new module, as one with `predecessor` bound is"
+    )]
     NotNew(LawId),
+    #[error(
+        "the new {0} has another legislator or none, so it must have `predecessor` bound to the old module"
+    )]
+    Unwilling(String),
     #[error("{law} is at version {old}, and cannot go back to {new}")]
     Lower { law: String, old: u32, new: u32 },
     #[error(
@@ -77,14 +83,20 @@ impl Successor {
         if let Some(id) = stale.or((signed == old.id).then_some(signed)) {
             return Err(SuccessionError::NotNew(id));
         }
-        check_versions(&old.module, new)
+        check_module(&old.module, new)
     }
 }
 
-fn check_versions(old: &Module, new: &Module) -> Result<(), SuccessionError> {
+fn check_module(old: &Module, new: &Module) -> Result<(), SuccessionError> {
     let law = old.name().to_owned();
     if old.key(&Kind::Controllers).is_some() != new.key(&Kind::Controllers).is_some() {
         return Err(SuccessionError::Readdressed(law));
+    }
+    // Any legislator could otherwise move its agents, with whatever they hold, into another's law.
+    let names_it =
+        |(_, value): (_, Option<&Bound>)| value == Some(&Bound::Predecessor(old.digest()));
+    if old.key(&Kind::Legislator) != new.key(&Kind::Legislator) && !new.settings().any(names_it) {
+        return Err(SuccessionError::Unwilling(law));
     }
     let (old, new) = (old.manifest(), new.manifest());
     if new.version < old.version {

@@ -18,7 +18,9 @@ pub(crate) fn law(name: &str) -> Result<Module> {
 pub(crate) fn successor(old: &Chain) -> Result<Successor> {
     let name = old.name();
     let file = if name == "forward-recovery" { Some(IN_CENTS) } else { lgi_laws::get(name) };
-    let modules = vec![bound(file.context("no such law")?, "heir")?];
+    let predecessor = old.modules().last().context("no module")?.digest().to_string();
+    let modules =
+        vec![bound(file.context("no such law")?, "heir")?.bind(&[("predecessor", &predecessor)])?];
     let new = identify(&modules)?.pop().context("no module")?;
     let succession = Succession::new(&key("legislator"), old.id(), name, new);
     Ok(Successor { modules, signatures: Vec::new(), succession })

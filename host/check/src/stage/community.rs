@@ -215,6 +215,9 @@ impl Auditor {
         if let Some(saved) = saved {
             community.saved.push(self.agent(&name, before.life, saved)?);
         }
+        for (view, past) in before.views.iter().zip(&mut community.past) {
+            Judge::note_end(&before, view, past);
+        }
         if !community.departed.contains(&name) {
             community.departed.push(name);
         }

@@ -61,6 +61,10 @@ impl Judge {
         view
     }
 
+    pub(super) fn note_end(agent: &Agent, view: &View, out: &mut Vec<u8>) {
+        encode(&Fact { kind: FactKind::Ended, state: &[], ..fact(agent, view, 0) }, out);
+    }
+
     pub(super) fn note_flight(
         &self,
         sender: &Agent,

@@ -210,3 +210,20 @@ fn a_scenario_follows_agents_that_are_created_and_taken_over_and_their_releases(
         assert_eq!(run(line).unwrap_err().message, message);
     }
 }
+
+#[test]
+fn no_actor_can_flood_an_enterprises_servers() {
+    let start = include_str!("../../../../laws/enterprise/scenarios/set-up.scenario");
+    let start = start.replace("expect invariants hold", "wait 1d");
+    let padding = "x".repeat(30_000);
+    let text = format!(
+        "{start}\n{}expect accepted\nann -> law-server: get-all-laws\nexpect refused: \"requests a second\"
+         wait 1s\n{}expect ann.principal exists\nexpect ann.principal has copyable(n4, _)
+         wait 1d\nann -> principal-server: change-principal(name: ann, terms: [])
+         expect ann.principal lacks copyable(_)",
+        "ann -> law-server: get-all-laws\n".repeat(200),
+        (1..=5).map(|n| format!("ann -> principal-server: change-principal(name: ann, terms: [{{name: n{n}, term: {padding}}}])\n")).collect::<String>(),
+    );
+    let text = text.replace("ann adopts", "initiator -> principal-server: set-board(unit: enterprise, board: {managers: [ann]})\nann adopts");
+    lgi_check::Runner::new(None).unwrap().run(&text, "".as_ref()).unwrap();
+}

@@ -72,7 +72,7 @@ pub(crate) enum Command {
     #[command(after_help = "\
 Example:
   lgi enterprise ask initiator principal-server \\
-    \"add-principal(name: ann, unit: enterprise, key: \\\"$(lgi key show ann.key)\\\")\"")]
+    \"add-principal(name: ann, unit: enterprise, key: \\\"$(lgi key public ann.key)\\\")\"")]
     Ask {
         #[command(flatten)]
         asker: Asker,

@@ -119,6 +119,7 @@ fn only_the_legislator_replaces_a_law_and_only_with_one_that_fits() {
     forged.succession.signature.0[0] ^= 1;
     let mut swapped = successor(old, "signer", good.clone());
     swapped.modules[1] = Module::parse(law.clone().initial("y").file()).unwrap();
+    let strangers = typed(obedient("law").refines("top").version(2), &["a", "b"]);
     let renamed = first("other").refines("top").version(2);
     for (bad, why) in [
         (successor(fixed, "signer", [second("fixed", "")]), "fixed has no legislator"),
@@ -134,6 +135,7 @@ fn only_the_legislator_replaces_a_law_and_only_with_one_that_fits() {
             successor(old, "signer", [top.clone(), typed(law.clone(), &["a"])]),
             "no longer takes the message b",
         ),
+        (successor(old, "signer", [top.clone(), strangers]), "must have `predecessor` bound"),
         (successor(LawId([7; 32]), "signer", good.clone()), "is not loaded"),
     ] {
         let refusal = world.controller.upgrade(&bad).unwrap_err().message;
@@ -250,7 +252,8 @@ fn subordinates_are_rechained_after_the_same_admission() {
 
     let stricter = successor(old, "signer", [top.clone().protects("free(_)")]);
     assert!(world.trial(&stricter).unwrap_err().contains("low may not start"));
-    let mut top = top.grants(Power::Quit);
+    let hash = Module::parse(top.file()).unwrap().digest().to_string();
+    let mut top = top.grants(Power::Quit).setting("predecessor", Kind::Predecessor, Some(&hash));
     top.manifest.settings.retain(|setting| setting.kind != Kind::Legislator);
     let mut next = successor(old, "signer", [governed(top.clone(), "heir")]);
     assert!(world.trial(&next).unwrap_err().contains("low must be signed by"));
@@ -299,4 +302,34 @@ fn an_upgrade_goes_on_after_a_crash_and_moves_each_agent_once() {
     assert_eq!([world.state("ann"), world.state("bob")], [vec!["n(1)"], vec![]]);
     world.settle();
     assert_eq!([world.state("ann"), world.state("bob")], [["n(1)"]; 2]);
+}
+
+#[test]
+fn a_retired_law_that_no_longer_fits_holds_up_no_upgrade() {
+    let (mut world, top) = (World::new(), open("top", ""));
+    let old = world.load([top.clone()]);
+    let [misfit, fit] = ["free(1)", "other"]
+        .map(|term| world.load([top.clone(), obedient("low").refines("top").initial(term)]));
+    world.adopt("ann", misfit);
+    world.adopt("bob", fit);
+    world.controller.retire(&misfit.to_string()).unwrap();
+    world.upgrade(&successor(old, "signer", [top.protects("free(_)")]));
+    world.send("bob", "forward(ann, [add(heard)])");
+    assert_eq!(
+        (world.law_of("ann"), world.mail("bob")),
+        (misfit, vec!["[WrongLaw, [add(heard)]]".into()])
+    );
+}
+
+#[test]
+fn an_agent_is_created_under_the_successor_of_a_portals_law() {
+    let mut world = World::new();
+    let made = with_portal(first("made"), "maker");
+    let (old, maker) =
+        (world.load([made.clone()]), world.load([with_portal(obedient("maker"), "made")]));
+    world.adopt("ann", maker);
+    let next = successor(old, "signer", [made, obedient("extra").refines("made")]);
+    world.upgrade(&next);
+    world.send("ann", "create-abroad(kid, [])");
+    assert_eq!(world.law_of("kid"), next.succession.new.id);
 }

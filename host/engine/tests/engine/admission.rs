@@ -159,7 +159,7 @@ fn a_setting_takes_only_values_of_its_kind() {
     let error = |law, name, value| bundled(law).bind(&[(name, value)]).unwrap_err().to_string();
     assert_eq!(
         error("gl", "admn", "x"),
-        r#"gl has no setting "admn"; it has admin, legislator, controllers"#
+        r#"gl has no setting "admn"; it has admin, certifier, refines, legislator, predecessor, controllers"#
     );
     assert!(error("gl", "admin", "abc").ends_with("a public key of 64 hex digits"));
     assert!(error("purchasing", "chief", "chief").ends_with("as ADDRESS:KEY"));

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use lgi_abi::name::split_address;
-use lgi_engine::{Module, Successor};
+use lgi_engine::{Module, Successor, ids};
 use lgi_protocol::api::{Code, Delivery, Membership, Problem};
 use lgi_protocol::law_server::{Answer, Bytes, Edition, Part, Request, from_term};
 use lgi_protocol::{Succession, TermBuf};
@@ -105,6 +105,7 @@ impl Clerk<'_> {
     async fn examine(&self, request: &TermBuf) -> Result<(), Problem> {
         match from_term(request)? {
             Request::AddLaw { edition, .. } => {
+                check_signatures(&edition, edition.path.len().saturating_sub(1))?;
                 let (modules, signatures) =
                     (self.modules(&edition).await?, edition.signatures.unwrap_or_default());
                 self.post
@@ -126,6 +127,7 @@ impl Clerk<'_> {
         edition: Edition,
         succession: Succession,
     ) -> Result<(), Problem> {
+        check_signatures(&edition, edition.path.iter().take_while(|name| *name != law).count())?;
         let laws = self.post.controller.ask(|controller| controller.laws()).await?;
         let current = laws.iter().filter(|it| it.successor.is_none());
         let is_last = edition.path.last().is_some_and(|last| last == law);
@@ -154,5 +156,17 @@ impl Clerk<'_> {
             files.push(file.ok_or_else(missing)?);
         }
         gazette::compile(&self.library.engine, edition, files).await
+    }
+}
+
+/// Every law below a level has the signatures on that, and only so many. So none is taken for the first
+/// `superiors` levels, which the request does not govern.
+fn check_signatures(edition: &Edition, superiors: usize) -> Result<(), Problem> {
+    let above = ids(edition.modules.iter().copied().take(superiors));
+    match edition.signatures.iter().flatten().find(|signature| above.contains(&signature.id)) {
+        Some(it) => {
+            Err(Code::NoChain.because(format!("a signature is on {}, which is not new", it.name)))
+        }
+        None => Ok(()),
     }
 }

@@ -13,15 +13,21 @@ pub(super) struct Gazette(pub(super) Vec<Request>);
 impl Gazette {
     /// The chain with which a law first came, unless it has been removed.
     pub(super) fn first_edition(&self, name: &str) -> Result<&Edition, Problem> {
-        if self.0.iter().any(|act| matches!(act, Request::RemoveLaw(law) if law == name)) {
-            return Err(Code::Conflict.because(format!("the law server has removed {name}")));
-        }
         let mut editions = self.0.iter().filter_map(|act| match act {
             Request::AddLaw { edition, .. } | Request::ChangeLaw { edition, .. } => Some(edition),
             _ => None,
         });
         let unknown = || Code::NotFound.because(format!("the law server holds no law {name:?}"));
-        editions.find(|edition| edition.path.iter().any(|it| it == name)).ok_or_else(unknown)
+        let edition = editions.find(|edition| edition.path.iter().any(|it| it == name));
+        let edition = edition.ok_or_else(unknown)?;
+        if self
+            .0
+            .iter()
+            .any(|act| matches!(act, Request::RemoveLaw(law) if edition.path.contains(law)))
+        {
+            return Err(Code::Conflict.because(format!("the law server has removed {name}")));
+        }
+        Ok(edition)
     }
 }
 
@@ -34,14 +40,28 @@ pub(super) fn is_outstanding(act: &Request, laws: &[Law], wants: impl Fn(&String
         }
         Request::ChangeLaw { edition, succession, .. } => {
             let new = ids(edition.modules.iter().copied());
-            let mut current = laws.iter().filter(|law| law.successor.is_none());
+            let mut current = laws.iter().filter(|law| !law.retired);
             current.any(|law| {
                 succession.replaces(&new, &Vec::from_iter(law.chain.iter().map(|it| it.id)))
             })
         }
-        Request::RemoveLaw(name) => laws.iter().any(|law| law.name == *name && !law.retired),
+        Request::RemoveLaw(name) => removed_by(name, laws).next().is_some(),
         _ => false,
     }
+}
+
+/// The name of the law that an act is about.
+pub(super) fn subject(act: &Request) -> Option<&String> {
+    match act {
+        Request::AddLaw { edition, .. } => edition.path.last(),
+        Request::ChangeLaw { law, .. } | Request::RemoveLaw(law) => Some(law),
+        _ => None,
+    }
+}
+
+/// The laws in service that have a level of this name.
+pub(super) fn removed_by<'a>(name: &'a str, laws: &'a [Law]) -> impl Iterator<Item = &'a Law> {
+    laws.iter().filter(move |law| !law.retired && law.chain.iter().any(|level| level.name == name))
 }
 
 pub(super) fn id_of(edition: &Edition) -> Option<LawId> {

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use lgi_engine::{Module, Successor};
 use lgi_protocol::Digest;
-use lgi_protocol::api::{Code, Membership, Problem};
+use lgi_protocol::api::{Code, Law, Membership, Problem};
 use lgi_protocol::law_server::{Answer, Edition, LIBRARIAN, Request, from_term, to_term};
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{sleep, timeout};
@@ -24,6 +24,8 @@ struct Librarian<'a> {
     membership: &'a Membership,
     post: Post<'a>,
     gazette: Gazette,
+    /// Each law with an act that this controller refuses to follow, and why. Other laws go on.
+    refused: Vec<(String, Problem)>,
     is_watching: bool,
     /// Whether there may be an act that it has not followed.
     is_behind: bool,
@@ -40,6 +42,7 @@ pub(super) async fn run(
         membership,
         post,
         gazette: Gazette::default(),
+        refused: Vec::new(),
         is_watching: false,
         is_behind: true,
     };
@@ -79,9 +82,18 @@ impl Librarian<'_> {
         let wanted: Vec<_> = paths.flat_map(|edition| edition.path.clone()).collect();
         let wants_all = clerk::agent_here(self.library, self.membership).await?.is_some();
         let mut laws = self.library.controller.ask(|controller| controller.laws()).await?;
+        self.refused.clear();
         for act in self.gazette.0.clone() {
             if gazette::is_outstanding(&act, &laws, |name| wants_all || wanted.contains(name)) {
-                self.follow(act).await?;
+                let law = gazette::subject(&act).cloned().unwrap_or_default();
+                match self.follow(act, &laws).await {
+                    Err(problem) if problem.error == Code::Unavailable => return Err(problem),
+                    Err(problem) => {
+                        tracing::error!("an act about {law} cannot be followed: {problem}");
+                        self.refused.push((law, problem));
+                    }
+                    Ok(()) => {}
+                }
                 laws = self.library.controller.ask(|controller| controller.laws()).await?;
             }
         }
@@ -90,6 +102,10 @@ impl Librarian<'_> {
 
     fn fetched(&self, law: Option<String>) -> Result<Fetched, Problem> {
         let edition = law.map(|name| self.gazette.first_edition(&name)).transpose()?;
+        let concerns = |(law, _): &&(String, _)| edition.is_some_and(|it| it.path.contains(law));
+        if let Some((_, problem)) = self.refused.iter().find(concerns) {
+            return Err(problem.clone());
+        }
         Ok(Fetched { acts: self.gazette.0.len() as u64, law: edition.and_then(gazette::id_of) })
     }
 
@@ -113,7 +129,7 @@ impl Librarian<'_> {
         }
     }
 
-    async fn follow(&mut self, act: Request) -> Result<(), Problem> {
+    async fn follow(&mut self, act: Request, laws: &[Law]) -> Result<(), Problem> {
         let controller = &self.library.controller;
         match act {
             Request::AddLaw { edition, .. } => {
@@ -130,10 +146,8 @@ impl Librarian<'_> {
                 controller.ask(move |it| it.upgrade(&successor)).await?;
             }
             Request::RemoveLaw(name) => {
-                for law in
-                    controller.ask(|it| it.laws()).await?.into_iter().filter(|it| it.name == name)
-                {
-                    controller.ask(move |it| it.retire(&law.id.to_string())).await?;
+                for id in gazette::removed_by(&name, laws).map(|law| law.id.to_string()) {
+                    controller.ask(move |it| it.retire(&id)).await?;
                 }
             }
             _ => {}

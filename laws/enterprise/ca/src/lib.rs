@@ -2,37 +2,33 @@
 //! may entrust that to others. The Initiator starts with everything.
 
 use lgi_enterprise::board::{self, Requester};
-use lgi_enterprise::{CA, Reply, owner, reply};
-use lgi_sdk::Op;
+use lgi_enterprise::{CA, Reply, is_principal_name, owner, reply};
 use lgi_sdk::prelude::*;
+use lgi_sdk::{Encode, Op};
 
 const DAYS: Setting<u16> = Setting::new("days").or("365");
 
-/// What each principal is entrusted with, and by whom.
-const RIGHTS: Table<Text, Right> = Table::new("right");
+/// By holder and attribute. A bare name covers every attribute with that functor.
+const RIGHTS: Table<Claim, Right> = Table::new("right");
+const LAST_SERIAL: Counter = Counter::new("last-serial");
+/// How often a right can be handed on.
+const DEPTH: usize = 8;
 
+type Claim = (Text, Term);
+
+/// It counts for as long as its source does. So taking one back is one step, however far it has spread.
 #[derive(Term, Clone, Copy)]
 struct Right {
-    /// A bare name covers every attribute with that functor.
-    attribute: Term,
-    by: Text,
+    serial: u64,
+    /// The right from which it was given, and that one's serial. The Initiator needs none.
+    source: Option<(Claim, u64)>,
 }
 
 #[derive(Term)]
 enum Request {
-    CreateCert {
-        subject: Text,
-        attributes: Vec<Term>,
-    },
-    Entrust {
-        to: Text,
-        attributes: Vec<Term>,
-    },
-    /// Takes back what the sender has entrusted, and all that was passed on from that.
-    Distrust {
-        to: Text,
-        attributes: Vec<Term>,
-    },
+    CreateCert { subject: Text, attributes: Vec<Term> },
+    Entrust { to: Text, attributes: Vec<Term> },
+    Distrust { to: Text, attributes: Vec<Term> },
     InitiatorRetired,
 }
 
@@ -47,7 +43,7 @@ struct CertificationAuthority;
     name = "ca",
     refines = "enterprise",
     settings = [DAYS],
-    invariants = [only_what_was_entrusted_is_certified, every_right_is_held_by_its_giver],
+    invariants = [only_what_was_entrusted_is_certified, nobody_entrusts_more_than_they_hold],
 )]
 impl Law for CertificationAuthority {
     fn adopted(cx: &mut Context, _: Term) -> Outcome {
@@ -56,92 +52,120 @@ impl Law for CertificationAuthority {
     }
 
     fn arrived_from_outside(cx: &mut Context, request: Request) -> Outcome {
-        let (by, done) = (owner(cx.peer()), Reply::Done(cx.message()));
+        let requester = Requester::of(cx)?;
         match request {
             Request::CreateCert { subject, attributes } => {
-                check_rights(cx, &attributes)?;
-                let subject = Some(subject.parse().map_err(|_| "a key is 64 hex digits")?);
-                let lifetime = u64::from(cx.get(DAYS)) * 24 * 60 * 60 * 1000;
-                cx.propose(Op::CreateCertificate {
-                    subject,
-                    attributes: attributes.clone(),
-                    lifetime,
-                    only_for: None,
-                });
-                reply(cx, Answer::CertificateCreated(attributes))
+                return certify(cx, requester, subject, attributes);
             }
             Request::Entrust { to, attributes } => {
-                check_rights(cx, &attributes)?;
-                for attribute in attributes {
-                    let right = RIGHTS.at(to).is(Right { attribute, by });
-                    cx.remove(right).add(right);
+                if let Requester::Principal(name) = requester {
+                    board::charge(cx, name)?;
                 }
-                reply(cx, done)
+                attributes.into_iter().try_for_each(|it| entrust(cx, requester, (to, it)))?;
             }
             Request::Distrust { to, attributes } => {
-                Requester::of(cx)?;
-                for attribute in attributes {
-                    let right = RIGHTS.at(to).is(Right { attribute, by });
-                    ensure!(cx.has(right), "{by} has not entrusted {to} with all of this");
-                    cx.remove(right);
-                }
-                for (holder, right) in unfounded(cx.get(RIGHTS)) {
-                    cx.remove(RIGHTS.at(holder).is(right));
-                }
-                reply(cx, done)
+                attributes.into_iter().try_for_each(|it| distrust(cx, requester, (to, it)))?;
             }
-            Request::InitiatorRetired => board::retire_initiator(cx),
+            Request::InitiatorRetired => return board::retire_initiator(cx),
         }
+        reply(cx, Reply::Done(cx.message()))
     }
 }
 
-fn check_rights(cx: &Context, attributes: &[Term]) -> Outcome {
+fn certify(
+    cx: &mut Context,
+    requester: Requester,
+    subject: Text,
+    attributes: Vec<Term>,
+) -> Outcome {
+    attributes.iter().try_for_each(|&it| authority(cx, requester, it).map(drop))?;
+    let subject = Some(subject.parse().map_err(|_| "a key is 64 hex digits")?);
     ensure!(!attributes.is_empty(), "it names no attribute");
-    let Requester::Principal(name) = Requester::of(cx)? else { return Ok(()) };
-    let rights = cx.get(RIGHTS);
-    match attributes.iter().find(|&&it| !holds(&rights, name, it)) {
-        Some(it) => {
-            refuse!("{name} is not entrusted with that `{}`", it.functor().unwrap_or_default())
-        }
-        None => Ok(()),
-    }
+    let lifetime = u64::from(cx.get(DAYS)) * 24 * 60 * 60 * 1000;
+    cx.propose(Op::CreateCertificate {
+        subject,
+        attributes: attributes.clone(),
+        lifetime,
+        only_for: None,
+    });
+    reply(cx, Answer::CertificateCreated(attributes))
 }
 
-fn holds(rights: &[(Text, Right)], name: Text, wanted: Term) -> bool {
-    let covers = |held: Term| {
-        held == wanted || held.as_text().is_some_and(|it| wanted.functor() == Some(it))
-    };
-    rights.iter().any(|&(holder, right)| holder == name && covers(right.attribute))
+fn entrust(cx: &mut Context, requester: Requester, claim @ (to, attribute): Claim) -> Outcome {
+    ensure!(is_principal_name(to), "no principal can have the name {to}");
+    let sources = authority(cx, requester, attribute)?;
+    ensure!(sources.len() < DEPTH, "a right is handed on at most {DEPTH} times");
+    ensure!(descent(claim, |it| cx.get(it)).is_none(), "{to} is entrusted with that already");
+    let serial = cx.incr(LAST_SERIAL, 1).get(LAST_SERIAL);
+    cx.set(RIGHTS.at(claim), Right { serial, source: sources.first().copied() }).done()
 }
 
-/// The rights that lead back to the Initiator no longer. Those in a circle do not keep each other.
-fn unfounded(mut doubtful: Vec<(Text, Right)>) -> Vec<(Text, Right)> {
-    let mut founded = Vec::new();
-    while let Some(next) = doubtful
-        .iter()
-        .position(|(_, it)| it.by == "initiator" || holds(&founded, it.by, it.attribute))
-    {
-        founded.push(doubtful.swap_remove(next));
+/// Its holder may give a right up, and anybody that it came through may take it back.
+fn distrust(cx: &mut Context, requester: Requester, claim @ (to, _): Claim) -> Outcome {
+    let descent = descent(claim, |it| cx.get(it))
+        .ok_or_else(|| format!("{to} is not entrusted with that"))?;
+    if let Requester::Principal(name) = requester {
+        ensure!(
+            descent.iter().any(|&((holder, _), _)| holder == name),
+            "{to} does not have that from {name}"
+        );
     }
-    doubtful
+    cx.remove(RIGHTS.at(claim)).done()
+}
+
+/// The descent of the right by which the requester may have an attribute certified.
+fn authority(
+    cx: &Context,
+    requester: Requester,
+    attribute: Term,
+) -> Result<Vec<(Claim, u64)>, String> {
+    let Requester::Principal(name) = requester else { return Ok(Vec::new()) };
+    let functor = attribute.functor().unwrap_or_default();
+    covering((name, attribute), |it| cx.get(it))
+        .ok_or_else(|| format!("{name} is not entrusted with that `{functor}`"))
+}
+
+fn covering(
+    (name, attribute): Claim,
+    get: impl Fn(Field<Right>) -> Option<Right>,
+) -> Option<Vec<(Claim, u64)>> {
+    descent((name, attribute), &get)
+        .or_else(|| descent((name, attribute.functor()?.to_term()), &get))
+}
+
+/// A right and each that it came from, with their serials, if it leads back to the Initiator.
+fn descent(
+    mut claim: Claim,
+    get: impl Fn(Field<Right>) -> Option<Right>,
+) -> Option<Vec<(Claim, u64)>> {
+    let (mut right, mut descent) = (get(RIGHTS.at(claim))?, Vec::new());
+    loop {
+        descent.push((claim, right.serial));
+        let Some((source, serial)) = right.source else { return Some(descent) };
+        (claim, right) = (source, get(RIGHTS.at(source)).filter(|it| it.serial == serial)?);
+    }
 }
 
 fn only_what_was_entrusted_is_certified(all: &Community) -> Outcome {
     for Record { term: Answer::CertificateCreated(attributes), agent, peer, .. } in all.forwarded()
     {
-        let (name, rights) = (owner(peer), agent.get(RIGHTS));
-        let is_founder = name == "initiator" && !agent.has(board::RETIRED);
-        ensure!(
-            is_founder || attributes.iter().all(|&it| holds(&rights, name, it)),
-            "{peer} has had more"
-        );
+        ensure!(held(agent, peer, attributes), "{peer} has had more");
     }
     Ok(())
 }
 
-fn every_right_is_held_by_its_giver(all: &Community) -> Outcome {
-    for ca in all.agents() {
-        ensure!(unfounded(ca.get(RIGHTS)).is_empty(), "one does not lead back to the Initiator");
+fn nobody_entrusts_more_than_they_hold(all: &Community) -> Outcome {
+    for Record { term, agent, peer, .. } in all.arrived() {
+        let Request::Entrust { attributes, .. } = term else { continue };
+        ensure!(held(agent, peer, attributes), "{peer} has");
     }
     Ok(())
+}
+
+fn held(ca: Member, avatar: Address, attributes: Vec<Term>) -> bool {
+    let is_founder = owner(avatar) == "initiator" && !ca.has(board::RETIRED);
+    is_founder
+        || attributes
+            .into_iter()
+            .all(|it| covering((owner(avatar), it), |row| ca.get(row)).is_some())
 }

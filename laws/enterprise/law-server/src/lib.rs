@@ -116,6 +116,7 @@ impl Law for LawServer {
     }
 
     fn arrived_from_outside(cx: &mut Context, message: Msg) -> Outcome {
+        let requester = Requester::of(cx)?;
         match message {
             Msg::GetAllLaws => {
                 let standing = cx.get(LAWS).into_iter().filter(|(_, entry)| !entry.removed);
@@ -134,7 +135,7 @@ impl Law for LawServer {
             }
             Msg::GetModule { .. } => cx.deliver(),
             Msg::PutModule { .. } => {
-                if let Requester::Principal(name) = Requester::of(cx)? {
+                if let Requester::Principal(name) = requester {
                     let mut boards = cx
                         .get(LAWS)
                         .into_iter()

@@ -17,6 +17,8 @@ pub(crate) struct Entry {
     /// The hash of its file.
     pub(crate) module: Text,
     pub(crate) board: Option<Board>,
+    /// Whether a change of its superior added it. It then has that law's agents, and goes with it.
+    is_part: bool,
     pub(crate) removed: bool,
 }
 
@@ -82,7 +84,11 @@ pub(crate) fn check(cx: &Context, request: &Msg) -> Outcome {
                 standing(cx, name)?.refines.is_some() && !is_vital,
                 "the enterprise needs {name}"
             );
-            match cx.get(LAWS).into_iter().find(|(_, it)| it.refines == Some(name) && !it.removed) {
+            ensure!(
+                !standing(cx, name)?.is_part,
+                "{name} is part of the law above it, and is removed with that"
+            );
+            match below(cx, name).into_iter().find(|(_, entry)| !entry.is_part) {
                 Some((below, _)) => refuse!("{below} refines it, and must be removed first"),
                 None => Ok(()),
             }
@@ -93,12 +99,15 @@ pub(crate) fn check(cx: &Context, request: &Msg) -> Outcome {
 }
 
 pub(crate) fn apply(cx: &mut Context, request: Msg) -> Outcome {
+    let is_change = matches!(request, Msg::ChangeLaw { .. });
     let (edition, board) = match request {
         Msg::AddLaw { edition, board } => (edition, board),
         Msg::ChangeLaw { edition, .. } => (edition, None),
         Msg::RemoveLaw(name) => {
-            let entry = standing(cx, name)?;
-            return cx.set(LAWS.at(name), Entry { removed: true, ..entry }).done();
+            for (name, entry) in below(cx, name).into_iter().chain([(name, standing(cx, name)?)]) {
+                cx.set(LAWS.at(name), Entry { removed: true, ..entry });
+            }
+            return cx.done();
         }
         Msg::SetBoard { law, board } => {
             let entry = standing(cx, law)?;
@@ -107,8 +116,9 @@ pub(crate) fn apply(cx: &mut Context, request: Msg) -> Outcome {
         _ => refuse!("this changes no law"),
     };
     for (refines, name, module) in edition.levels() {
-        let board = cx.get(LAWS.at(name)).map_or(board.clone(), |known| known.board);
-        cx.set(LAWS.at(name), Entry { refines, module, board, removed: false });
+        let known = cx.get(LAWS.at(name)).map(|known| (known.board, known.is_part));
+        let (board, is_part) = known.unwrap_or((board.clone(), is_change));
+        cx.set(LAWS.at(name), Entry { refines, module, board, is_part, removed: false });
     }
     cx.done()
 }
@@ -127,6 +137,17 @@ pub(crate) fn boards(request: &Msg, entry: impl Fn(Text) -> Option<Entry>) -> (T
         _ => ("", 0),
     };
     (law, upwards(law, entry).into_iter().filter_map(|(_, it)| it.board).take(most).collect())
+}
+
+/// The standing laws that refine one, at any depth.
+fn below(cx: &Context, name: Text) -> Vec<(Text, Entry)> {
+    let mut laws = cx.get(LAWS);
+    laws.retain(|(own, entry)| {
+        !entry.removed
+            && *own != name
+            && upwards(own, |it| cx.get(LAWS.at(it))).iter().any(|it| it.0 == name)
+    });
+    laws
 }
 
 /// A law, and then each above it.

@@ -4,7 +4,7 @@
 
 use std::iter;
 
-use lgi_enterprise::board::{self, Board, Lapse};
+use lgi_enterprise::board::{self, Board, Lapse, Requester};
 use lgi_enterprise::principal::{self, Answer, Copyable, Enrolment};
 use lgi_enterprise::*;
 use lgi_sdk::prelude::*;
@@ -79,6 +79,7 @@ impl Law for PrincipalServer {
     }
 
     fn arrived_from_outside(cx: &mut Context, request: Request) -> Outcome {
+        Requester::of(cx)?;
         match request {
             Request::GetPrincipalAddress(name) => {
                 let address = active(cx, name)?.address;
@@ -142,6 +143,7 @@ fn check(cx: &Context, request: &Request) -> Outcome {
             ensure!(!cx.has(ERRANDS.at(name)), "{name} has yet to confirm an earlier change");
         }
         Request::AddUnit { name, within, ref board } => {
+            ensure!(is_principal_name(name), "a unit is named as a principal is");
             ensure!(!cx.has(UNITS.at(name)), "there is a unit {name} already");
             exists(within)?;
             board.iter().try_for_each(Board::check)?;

@@ -1,7 +1,7 @@
 //! What `lgi check` holds the law to.
 
+use lgi_enterprise::owner;
 use lgi_enterprise::principal::{Answer, CONSUMABLES, Envelope, Request};
-use lgi_enterprise::{PRINCIPAL_AT, owner};
 use lgi_sdk::prelude::*;
 
 use crate::{COPYABLES, admits};
@@ -25,6 +25,7 @@ pub(crate) fn what_was_deposited_is_held_or_paid_out(all: &Community) -> Outcome
 }
 
 pub(crate) fn terms_go_only_to_avatars_that_are_admitted(all: &Community) -> Outcome {
+    let is_admitted = |peer, laws: &[Text]| all.holders(peer).any(|it| admits(laws, it.path()));
     for Record { term: Envelope::Answer(_, answer), agent, peer, .. } in all.in_flight() {
         let laws = match answer {
             Answer::ConsumableTerm { pot, .. } => pot.laws,
@@ -32,17 +33,12 @@ pub(crate) fn terms_go_only_to_avatars_that_are_admitted(all: &Community) -> Out
             _ => continue,
         };
         ensure!(owner(peer) == owner(agent.address()), "{agent} has sent one to {peer}");
-        let avatar = all.agent(peer).filter(|it| it.has(PRINCIPAL_AT));
-        ensure!(avatar.is_none_or(|it| admits(&laws, it.path())), "{peer} is not admitted");
+        ensure!(is_admitted(peer, &laws), "{peer} is not admitted");
     }
     for Record { term, agent, peer, .. } in all.arrived() {
         let (Request::GetCopyableTerm(name) | Request::RemoveTerm(name)) = term else { continue };
-        let kept =
-            agent.get(COPYABLES.at(name)).zip(all.agent(peer).filter(|it| it.has(PRINCIPAL_AT)));
-        ensure!(
-            kept.is_none_or(|(kept, it)| admits(&kept.laws, it.path())),
-            "{peer} has had {name}"
-        );
+        let kept = agent.get(COPYABLES.at(name));
+        ensure!(kept.is_none_or(|kept| is_admitted(peer, &kept.laws)), "{peer} has had {name}");
     }
     Ok(())
 }

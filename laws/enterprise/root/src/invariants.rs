@@ -35,9 +35,10 @@ pub(crate) fn an_avatar_has_the_key_of_its_principal(all: &Community) -> Outcome
 pub(crate) fn a_principal_has_one_avatar_under_each_law(all: &Community) -> Outcome {
     let mut seen = Vec::new();
     for avatar in all.agents().filter(|it| it.get(STANDING) == Some(Standing::Avatar)) {
-        let logical = (owner(avatar.address()), avatar.path());
-        ensure!(!seen.contains(&logical), "{avatar} is a second");
-        seen.push(logical);
+        let is_twin =
+            |it: &Member| it.shares_law_with(avatar) && it.get(PRINCIPAL) == avatar.get(PRINCIPAL);
+        ensure!(!seen.iter().any(is_twin), "{avatar} is a second");
+        seen.push(avatar);
     }
     Ok(())
 }

@@ -12,6 +12,10 @@ use lgi_sdk::{Event, Op};
 
 const STANDING: Field<Standing> = Field::new("standing");
 
+/// The second in which the actor last asked the core, and how often it did.
+const ASKED: Field<(u64, u32)> = Field::new("asked");
+const REQUESTS_A_SECOND: u32 = 200;
+
 /// Each server, and what an actor may ask of it. The laws below have no say in these.
 const SERVERS: [(Text, Alias, Text); 3] = [
     (
@@ -51,7 +55,7 @@ struct Enterprise;
     name = "enterprise",
     settings = [LAW_SERVER, PRINCIPAL_SERVER, CA, INITIATOR, PRINCIPALS],
     protects = ["standing", "principal", "principal-at"],
-    private = ["located", "avatar-at", "waiting", "waited"],
+    private = ["located", "avatar-at", "waiting", "waited", "asked"],
     grants = ["create", "quit", "release", "create-certificate", "add-authority"],
     invariants = [
         only_an_authenticated_avatar_speaks_or_hears,
@@ -103,12 +107,16 @@ impl Law for Enterprise {
         if let Some((_, server, requests)) = SERVERS.into_iter().find(|&(name, ..)| name == to) {
             let is_known = requests.split(", ").any(|it| message.functor() == Some(it));
             ensure!(is_known, "{to} takes {requests}");
+            pace(cx)?;
             return cx.forward_to(server, message);
         }
         match Request::decode(message) {
             Some(Request::Authenticate | Request::SignOff) => refuse!("only the law sends this"),
             Some(_) if to == "principal" => principal::ask(cx, message),
-            Some(_) if to.ends_with(SUFFIX) => cx.forward_to(cx.peer().under(PRINCIPALS), message),
+            Some(_) if to.ends_with(SUFFIX) => {
+                pace(cx)?;
+                cx.forward_to(cx.peer().under(PRINCIPALS), message)
+            }
             _ if message.as_text() == Some("leave") => leave(cx),
             _ if cx.is_refined() => cx.delegate(),
             _ => cx.forward(),
@@ -180,6 +188,18 @@ impl Law for Enterprise {
     }
 }
 
+/// Answers to a full mailbox stay in their sender's outbox. With no bound, one actor could fill a
+/// server's, and nobody else would be answered.
+fn pace(cx: &mut Context) -> Outcome {
+    let second = cx.now() / 1000;
+    let asked = cx.get(ASKED).filter(|&(then, _)| then == second).map_or(0, |(_, count)| count);
+    ensure!(
+        asked < REQUESTS_A_SECOND,
+        "an avatar makes at most {REQUESTS_A_SECOND} requests a second"
+    );
+    cx.set(ASKED, (second, asked + 1)).done()
+}
+
 fn hear_principal(cx: &mut Context, answer: Answer) -> Outcome {
     let (principal, name) = (cx.peer(), owner(cx.peer()));
     match answer {
@@ -199,8 +219,8 @@ fn hear_principal(cx: &mut Context, answer: Answer) -> Outcome {
     }
 }
 
-/// The levels below may veto. Whatever the avatar has when it ends, a late refund included, waits
-/// for the next that its actor adopts under the same law at this controller.
+/// The levels below may veto. Whatever the avatar has once its own messages are settled waits for
+/// the next that its actor adopts under the same law at this controller.
 fn leave(cx: &mut Context) -> Outcome {
     ensure!(!logical::is_waiting(cx), "some of its messages wait for an address");
     principal::ask(cx, Request::SignOff)?;

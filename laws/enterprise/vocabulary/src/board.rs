@@ -11,7 +11,12 @@ pub const RETIRED: Text = "initiator-retired";
 const APPROVALS: Table<Term, Text> = Table::new("approval");
 const PATIENCE: Duration = Duration::from_hours(7 * 24);
 /// A request is kept, and comes back wrapped.
-const REQUEST_BYTES: usize = 64 * 1024;
+const REQUEST_BYTES: usize = 32 * 1024;
+/// At a server: the day on which each manager last asked for something that is kept, and for how
+/// many bytes in all.
+const USAGE: Table<Text, (u64, u64)> = Table::new("usage");
+const DAILY_BYTES: u64 = 128 * 1024;
+const DAY_MS: u64 = 24 * 60 * 60 * 1000;
 
 /// The principals who govern a law or a unit, and all below it.
 #[derive(Term, Clone, Debug)]
@@ -92,6 +97,7 @@ pub fn is_decided(cx: &mut Context, boards: &[Board], what: &str) -> Result<bool
         let Some(lacking) = own.map(|board| board.lacks(has_approved)).min() else {
             refuse!("{name} is no manager of {what}");
         };
+        charge(cx, name)?;
         if lacking > 0 {
             let (approval, lapse) = (APPROVALS.at(request).is(name), Lapse::Lapse(request, name));
             cx.remove(approval).add(approval).repeal(lapse).impose(lapse, PATIENCE);
@@ -104,6 +110,15 @@ pub fn is_decided(cx: &mut Context, boards: &[Board], what: &str) -> Result<bool
         cx.remove(APPROVALS.at(request)).repeal(Lapse::Lapse(request, name));
     }
     Ok(true)
+}
+
+/// A server's state is bounded, and what it is asked stays. This keeps one manager from filling that
+/// before anybody can dismiss them.
+pub fn charge(cx: &mut Context, name: Text) -> Outcome {
+    let (today, cost) = (cx.now() / DAY_MS, cx.message().as_bytes().len() as u64);
+    let spent = cx.get(USAGE.at(name)).filter(|&(day, _)| day == today).map_or(0, |(_, it)| it);
+    ensure!(spent + cost <= DAILY_BYTES, "{name} has asked for enough today");
+    cx.set(USAGE.at(name), (today, spent + cost)).done()
 }
 
 /// The rule for a [`Lapse`].

@@ -47,7 +47,7 @@ pub(crate) fn no_message_leaves_or_enters(all: &Community) -> Outcome {
     ensure!(!all.in_flight::<Term>().any(|message| message.is_abroad()), "one is leaving");
     for Record { peer, .. } in all.arrived::<Term>().filter(|it| !it.is_by_superior()) {
         let is_heard = |sender: Member| sender.is_inside() || sender.conforms(PRINCIPALS);
-        ensure!(all.agent(peer).is_none_or(is_heard), "one from {peer} has entered");
+        ensure!(all.holders(peer).any(is_heard), "one from {peer} has entered");
     }
     Ok(())
 }

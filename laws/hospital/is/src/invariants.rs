@@ -75,14 +75,14 @@ pub(crate) fn each_message_has_its_sender(all: &Community) -> Outcome {
         let (own, sender) = Identity::held_by(agent)
             .zip(message.label::<Identity>())
             .ok_or("one is unidentified")?;
-        let is_buying = all.agent(peer).is_some_and(|sender| sender.conforms(BUYING_TEAM));
+        let is_buying = all.holders(peer).any(|sender| sender.conforms(BUYING_TEAM));
         let may = match term {
             Msg::OpenTicket { .. } => sender.manager && sender.dept == own.dept,
             Msg::RequestBuyer(_) => is_buying && own.manager,
             Msg::JoinedTeam | Msg::LeftTeam => {
                 is_buying && (sender.name, sender.dept) == (own.name, own.dept)
             }
-            _ => !is_buying,
+            _ => all.holders(peer).any(Member::is_inside),
         };
         ensure!(may, "{agent} has taken from {peer} what that may not send it");
     }

@@ -65,7 +65,7 @@ pub(crate) fn only_a_refinement_moves_money(all: &Community) -> Outcome {
 }
 
 pub(crate) fn orders_are_with_the_server(all: &Community) -> Outcome {
-    let is_server = |peer| all.agent(peer).is_some_and(|agent| agent.conforms(SERVER));
+    let is_server = |peer| all.holders(peer).any(|agent| agent.conforms(SERVER));
     let is_stray =
         |it: &Record<Msg>| matches!(it.term, Msg::PurchaseOrder { .. }) && !is_server(it.peer);
     let undone = all.in_flight().chain(all.returned()).filter(is_stray).count();

@@ -3,17 +3,17 @@
 use lgi_hospital::{Purchasing as Msg, ROLE};
 use lgi_sdk::prelude::*;
 
-use crate::{HELD, Notice, Order, PO, THRESHOLD};
+use crate::{HELD, Notice, Obligation, Order, PO, THRESHOLD};
 
 pub(crate) fn every_order_is_delivered_held_or_refunded(all: &Community) -> Outcome {
     let order = |it| if let Msg::PurchaseOrder { payment, .. } = it { payment } else { 0 };
+    let refund = |it| if let Msg::Refund { payment, .. } = it { payment } else { 0 };
     let held =
         all.agents().flat_map(|server| server.get(HELD)).map(|(_, it)| i128::from(it.payment));
     let known = all.delivered().total(order)
         + all.delivered().total(|Notice::ApprovedOrder(it)| it.payment)
-        + all
-            .forwarded()
-            .total(|it| if let Msg::Refund { payment, .. } = it { payment } else { 0 })
+        + (all.forwarded().total(refund) - all.returned().total(refund))
+        + all.obligations().total(|Obligation::RefundAgain(it)| it.payment)
         + held.sum::<i128>();
     let paid = all.arrived().total(order);
     ensure!(known == paid, "{paid} was paid, and {known} is accounted for");
@@ -68,7 +68,7 @@ pub(crate) fn a_refund_goes_to_its_buyer(all: &Community) -> Outcome {
 pub(crate) fn a_certified_server_hears_only_po(all: &Community) -> Outcome {
     for Record { agent, peer, .. } in all.arrived::<Term>().filter(|it| !it.is_by_superior()) {
         ensure!(agent.has(ROLE.is("purchase-server")), "{agent} serves without its certificate");
-        ensure!(all.agent(peer).is_none_or(|it| it.conforms(PO)), "{agent} has heard {peer}");
+        ensure!(all.holders(peer).any(|it| it.conforms(PO)), "{agent} has heard {peer}");
     }
     Ok(())
 }

@@ -13,6 +13,8 @@ const THRESHOLD: Setting<u64> = Setting::new("threshold").or("10000");
 
 /// Orders that wait for the budget officer, by number.
 const HELD: Table<u64, Order> = Table::new("held");
+/// How many refunds are to be sent again.
+const OWED: Counter = Counter::new("owed");
 const LAST_NUMBER: Counter = Counter::new("last-number");
 
 #[derive(Term)]
@@ -37,13 +39,19 @@ enum Notice {
     ApprovedOrder(Order),
 }
 
+#[derive(Term)]
+enum Obligation {
+    /// A refund has found nobody, as when its buyer has left.
+    RefundAgain(Order),
+}
+
 struct PurchaseServer;
 
 #[law(
     name = "purchase-server",
     refines = "gl",
     settings = [PO, OFFICER, THRESHOLD],
-    protects = ["role(_)", "held(_)", "last-number(_)"],
+    protects = ["role(_)", "held(_)", "owed(_)", "last-number(_)"],
     invariants = [
         every_order_is_delivered_held_or_refunded,
         a_large_order_waits_for_the_officer,
@@ -58,6 +66,12 @@ impl Law for PurchaseServer {
 
     fn certified(cx: &mut Context, _: Attribute) -> Outcome {
         cx.remove(ROLE.is("purchase-server")).add(ROLE.is("purchase-server")).done()
+    }
+
+    fn sent(cx: &mut Context, message: Msg) -> Outcome {
+        ensure!(matches!(message, Msg::Leave), "the server's actor sends nothing");
+        ensure!(!cx.has(HELD) && cx.get(OWED) == 0, "the server holds orders, or owes refunds");
+        cx.done()
     }
 
     fn arrived_from_outside(cx: &mut Context, message: Msg) -> Outcome {
@@ -84,9 +98,17 @@ impl Law for PurchaseServer {
     fn exception(cx: &mut Context, message: Msg) -> Outcome {
         match message {
             Msg::ApprovalNeeded { order, .. } => refund(cx, order),
-            // Only the server's actor can now give the buyer its money.
-            _ => tell_returned(cx),
+            Msg::Refund { specs, payment } => {
+                let again = Obligation::RefundAgain(Order { buyer: cx.peer(), specs, payment });
+                tell_returned(cx.incr(OWED, 1).impose(again, Duration::from_hours(24)))
+            }
+            _ => cx.done(),
         }
+    }
+
+    fn obligation_due(cx: &mut Context, Obligation::RefundAgain(order): Obligation) -> Outcome {
+        let Order { buyer, specs, payment } = order;
+        cx.decr(OWED, 1).forward_to(buyer.under(PO), Msg::Refund { payment, specs })
     }
 }
 
