@@ -59,7 +59,7 @@ impl Bug {
             let file = tree.join(folder).join("src/lib.rs");
             let original = fs::read(&file)?;
             // A bug often leaves something unused.
-            replace(&file, "\nmod invariants;", "\n#![allow(warnings)] mod invariants;")?;
+            fs::write(&file, [b"#![allow(warnings)] ".as_slice(), &original].concat())?;
             self.edits.iter().try_for_each(|(old, new)| replace(&file, old, new).map(drop))?;
             let arguments = ["--quiet", "--target-dir", "../build", "--package", &self.law];
             let built = lgi_build::compile(rust, tree, &arguments)?.pop().context("no module")?;

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use crate::bugs;
 
 /// Each law, and the arguments with which it is checked. A mutant gets those of its law.
-const CHECKS: [(&str, &str); 22] = [
+const CHECKS: [(&str, &str); 23] = [
     ("budget", "budget"),
     ("purchasing", "purchasing"),
     ("purchasing", "purchasing --set vendors=endpoints"),
@@ -28,13 +28,14 @@ const CHECKS: [(&str, &str); 22] = [
     ("purchase-server", "gl purchase-server --peer gl,po"),
     ("enterprise", "enterprise --set-up laws/enterprise/scenarios/set-up.scenario"),
     ("enterprise", "enterprise --set-up laws/enterprise/scenarios/set-up.scenario --hostile"),
-    ("principal", "enterprise principal --set-up laws/enterprise/scenarios/set-up.scenario"),
+    ("principal", "enterprise principal --set-up laws/hospital/scenarios/set-up.scenario"),
     (
         "principal-server",
         "enterprise principal-server --set-up laws/enterprise/scenarios/set-up.scenario",
     ),
     ("law-server", "enterprise law-server --set-up laws/enterprise/scenarios/set-up.scenario"),
     ("ca", "enterprise ca --set-up laws/enterprise/scenarios/set-up.scenario"),
+    ("po", "enterprise gl po --set-up laws/hospital/scenarios/set-up.scenario"),
     ("po", "enterprise gl po --set-up laws/hospital/scenarios/set-up.scenario --hostile"),
     ("bt", "enterprise gl po bt --set-up laws/hospital/scenarios/set-up.scenario"),
 ];

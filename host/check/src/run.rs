@@ -86,6 +86,12 @@ pub(crate) fn run(
 pub(crate) fn is_everyday(stage: &Stage, step: &Step) -> bool {
     match (step, &stage.answer) {
         (Step::Act(_, Action::Send { .. }), Ok(Outcome::Refused(_))) => true,
+        // So a counterexample passes once the superior is mended.
+        (Step::Act(_, Action::Send { .. }), Ok(Outcome::Blocked(by)))
+            if by.law == hostile::NAME =>
+        {
+            true
+        }
         (Step::Act(..) | Step::Upgrade { .. }, answer) => *answer == Ok(Outcome::Accepted),
         _ => true,
     }

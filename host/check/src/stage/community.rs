@@ -60,14 +60,18 @@ pub(super) struct Auditor {
 }
 
 impl Community {
-    fn begin_life(&mut self, first: &Hearing, new: &Resident) -> u32 {
+    /// Gives a new agent's life, and its state before its first event.
+    fn begin_life(&mut self, first: &Hearing, new: &Resident) -> (u32, State) {
         let mut operations = first.judgement.ruling.iter().flat_map(|ruling| ruling.operations());
         let saver = self.saved.iter().position(|saver| saver.could_save(new));
         match saver.filter(|_| operations.any(|(_, op)| op == Op::GetState)) {
-            Some(place) => self.saved.remove(place).life,
+            Some(place) => {
+                let saver = self.saved.remove(place);
+                (saver.life, saver.state.clone())
+            }
             None => {
                 self.lives += 1;
-                self.lives
+                (self.lives, State::default())
             }
         }
     }
@@ -117,9 +121,8 @@ impl Auditor {
                 // An adoption that fails has no effect, though some of its rulings stood.
                 None => match controller.resident(&hearing.agent)? {
                     Some(new) => {
-                        let life = community.begin_life(hearing, &new);
-                        let blank = Resident { state: State::default(), ..new };
-                        let agent = self.agent(&hearing.agent, life, blank)?;
+                        let (life, state) = community.begin_life(hearing, &new);
+                        let agent = self.agent(&hearing.agent, life, Resident { state, ..new })?;
                         community.agents.insert(agent.name.clone(), agent.clone());
                         agent
                     }
