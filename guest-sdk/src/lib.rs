@@ -116,7 +116,7 @@ pub mod prelude {
     pub use crate::{
         ANY, AddedAuthority, Address, Alias, Authority, Cause, Community, Context, Counter, Decode,
         Destination, Field, Law, Member, Outcome, Password, Portal, Proposed, Record, Refusal,
-        Setting, Table, Term, Text, ensure, law, refuse,
+        Setting, Superior, Table, Term, Text, ensure, law, refuse,
     };
 }
 

@@ -1,5 +1,7 @@
 //! An enterprise on real controllers.
 
+use std::process::Stdio;
+
 use crate::{Desk, example};
 
 const PAGE: &str = "docs/enterprise.md";
@@ -29,6 +31,12 @@ fn a_member_runs_only_what_the_law_server_holds() {
     desk.ok("lgi key new bank.key; lgi law bind budget bank=bank.key -o own.wasm; lgi law load own.wasm --data south");
     desk.check(&example(PAGE, "## Founding"), 0, "authenticated(ann)");
     desk.check("lgi enterprise init --folder again", 2, "has an agent law-server@north already");
+    desk.ok(&format!(
+        "lgi enterprise invite south south/controller.pub {} -o bad.invitation",
+        north.links
+    ));
+    desk.write("bad.invitation", desk.read("bad.invitation").replace("law-server@", "law-servr@"));
+    desk.check("lgi enterprise join bad.invitation --data south", 2, "the root has no alias at");
     desk.ok(&example(PAGE, "## More controllers").replace("127.0.0.1:7475", &north.links));
     desk.check(&example(PAGE, "## Laws"), 0, "authenticated(ann)");
     let south_has = "lgi law list --data south";
@@ -67,9 +75,21 @@ fn a_member_runs_only_what_the_law_server_holds() {
     let [_, gl, po] = [0, 1, 2].map(|level| ids.lines().nth(level).unwrap().split_at(12).0);
     desk.until("lgi state ann.gl --data south", gl);
     desk.check("lgi adopt ann.po po --key ann.key --data south", 0, po);
+    desk.check("lgi receive ann.po --wait 30s --data south", 0, "authenticated(ann)");
+
+    // The answer to a request that nobody waited for is not taken for another's.
+    let links = north.links.clone();
+    drop(north);
+    desk.ok("lgi send ann.gl principal-server 'get-principal-address(ann)' --data south");
+    let ask =
+        "lgi enterprise ask ann.gl principal-server 'get-principal-address(zed)' --data south";
+    let asking = desk.shell(ask).stdout(Stdio::piped()).spawn().unwrap();
+    desk.until("lgi state ann.gl --data south", "2 in flight");
+    let north = desk.serve_with("", &format!("--links {links}"));
+    let answer = String::from_utf8(asking.wait_with_output().unwrap().stdout).unwrap();
+    assert!(answer.contains("there is no principal zed"), "{answer}");
 
     // A law that is removed keeps its agents, and takes no more.
-    desk.check("lgi receive ann.po --wait 30s --data south", 0, "authenticated(ann)");
     desk.check("lgi enterprise ask ann law-server 'remove-law(po)'", 0, "done");
     desk.check("lgi adopt ann.again po --key ann.key --data south", 1, "has removed po");
     desk.check("lgi send ann.po ann 'assign-budget(1)' --data south", 1, "refused by po");

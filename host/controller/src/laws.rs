@@ -36,15 +36,14 @@ impl Controller {
         signatures: &[LawSignature],
     ) -> Result<Chain> {
         let chain = self.admit(modules, signatures)?;
-        match self.held()?.iter().find(|(later, _)| chain.is_behind(&later.lineage())) {
-            None => Ok(chain),
-            Some((later, _)) => Err(Code::Conflict.because(format!(
-                "{} has a level that has been replaced; {} ({}) has the later version",
-                chain.name(),
-                later.name(),
-                later.id()
-            ))),
+        if self.held()?.iter().any(|(later, _)| chain.is_behind(&later.lineage())) {
+            let why = format!(
+                "{} or one of its superiors has been replaced; `lgi law list` shows by what",
+                chain.name()
+            );
+            return Err(Code::Conflict.because(why));
         }
+        Ok(chain)
     }
 
     /// Takes in a law whose superiors may since have been replaced. Their upgrades must follow.

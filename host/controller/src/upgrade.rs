@@ -3,6 +3,8 @@
 //! An agent moves in one commit, between two of its events, whatever it has in flight. Its new law
 //! translates what an earlier version made, and what a later one made waits until it has moved.
 
+use std::collections::BTreeSet;
+
 use lgi_abi::state::State;
 use lgi_abi::{LawId, LawRef};
 use lgi_engine::{AdmissionError, Chain, Successor};
@@ -43,6 +45,11 @@ impl Controller {
         let replacement =
             |Change { old, row, new }: &Change| Replacement { old: *old, new: describe(new, row) };
         trial.report.laws = changes.iter().map(replacement).collect();
+        let mut warnings = BTreeSet::new();
+        for Change { old, new, .. } in &changes {
+            warnings.extend(new.rules_passed_by(&self.chain(*old)?));
+        }
+        trial.report.warnings = warnings.into_iter().collect();
         for _ in 0..TRIED {
             let from = trial.next.take().unwrap_or_else(|| Table::Agent.key());
             let Some((name, row, next)) = self.agent_from(&from)? else {
@@ -159,7 +166,10 @@ impl Controller {
         let later = held.iter().filter(|(chain, _)| chain.past().has(succession.old));
         let is_repeat =
             later.clone().any(|(it, _)| it.lineage().conforms(LawRef::Id(succession.new.id)));
-        let rival = later.map(|(chain, _)| chain.id()).next();
+        let rival = later.clone().next().map(|(chain, _)| match chain.renew(succession.old) {
+            same if same == succession.old => chain.id(),
+            renewed => renewed,
+        });
         let mut changes = Vec::new();
         for (chain, row) in held {
             if row.successor.is_none() && successor.replaces(&chain) {

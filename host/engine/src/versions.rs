@@ -1,11 +1,12 @@
 //! How a chain that has been upgraded meets what its earlier versions left: state, and messages.
 
 use lgi_abi::limits::CHAIN_DEPTH;
+use lgi_abi::manifest::Shape;
 use lgi_abi::state::{Entry, State};
 use lgi_abi::{Event, LawId, Level, Lineage, Op, PublicKey};
 
 use crate::FailureKind::Fault;
-use crate::{Chain, Failure, HostError, Occasion, Past, Ruling, Worker};
+use crate::{Chain, Failure, HostError, Module, Occasion, Past, Ruling, Worker};
 
 /// For each level, the lower version in whose terms an event is written, if it is.
 pub type Earlier = [Option<u32>; CHAIN_DEPTH];
@@ -36,6 +37,26 @@ impl Chain {
             *slot = version.filter(|&version| version < link.module.manifest().version);
         }
         earlier
+    }
+
+    /// Each rule of a subordinate that may hear nothing, since a superior had its message in `old`
+    /// and does not have it in the same shape here.
+    pub fn rules_passed_by(&self, old: &Self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for (level, (was, is)) in old.modules().zip(self.modules()).enumerate() {
+            let lost = kinds(was).iter().filter(|kind| !kinds(is).contains(kind));
+            for (functor, _) in lost.filter(|_| is.manifest().messages != Shape::Any) {
+                let has_rule = |below: &&Module| kinds(below).iter().any(|(it, _)| it == functor);
+                warnings.extend(old.modules().skip(level + 1).filter(has_rule).map(|below| {
+                    format!(
+                        "{} has a rule for {functor:?}, which {} no longer has as it was",
+                        below.name(),
+                        is.name()
+                    )
+                }));
+            }
+        }
+        warnings
     }
 
     /// The past of the levels that it shares with a chain of these ids.
@@ -106,6 +127,13 @@ fn lost_sight_of(entry: Entry<'_>, chain: &Chain) -> Option<Failure> {
             format!("it would not see its `{functor}` terms, since `private` has changed"),
         )
     })
+}
+
+fn kinds(module: &Module) -> &[(String, Option<Shape>)] {
+    match &module.manifest().messages {
+        Shape::OneOf(kinds) => kinds,
+        _ => &[],
+    }
 }
 
 fn obligations(state: &State, level: Level) -> Vec<u8> {

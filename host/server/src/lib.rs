@@ -186,6 +186,9 @@ fn open(options: &Options, engine: &Engine) -> Result<(Controller, [Digest; 2]),
         }
     };
     tracing::info!(laws = controller.laws()?.len(), compiled = engine.compilations(), "started");
+    if controller.is_moving()? {
+        tracing::info!("an upgrade was cut short, and goes on");
+    }
     Ok((controller, credentials))
 }
 

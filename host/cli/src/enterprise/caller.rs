@@ -8,6 +8,7 @@ use lgi_engine::{Module, ids};
 use lgi_protocol::api::{Code, Delivery, Outcome, Send};
 use lgi_protocol::law_server::{Answer, Board, Edition, Part, Request, from_term, to_term};
 use lgi_protocol::{LawId, LawSignature, SecretKey, Succession, TermBuf};
+use serde_json::Value;
 
 const LAW_SERVER: &str = "law-server";
 /// The clerk may have a module to compile.
@@ -161,17 +162,45 @@ pub(crate) fn last_id(edition: &Edition) -> Result<LawId> {
     ids(edition.modules.iter().copied()).pop().context("the law has no module")
 }
 
+/// The answer to an earlier request, whose asker did not wait, may come first.
 fn answers(delivery: &Delivery, to: &str, asked: &TermBuf) -> bool {
-    let name = |address: &str| address.split('@').next().unwrap_or_default().to_owned();
     match from_term(&delivery.message) {
         Ok(
             Answer::Done(request)
             | Answer::Awaiting { request, .. }
             | Answer::Refused { request, .. },
-        ) => request == *asked,
-        _ => {
-            name(&delivery.from) == name(to)
-                || (to == "principal" && name(&delivery.from).ends_with(".principal"))
+        ) => {
+            return request == *asked;
         }
+        _ if !is_from(delivery, to) => return false,
+        _ => {}
     }
+    let parts = |term| from_term::<Value>(term).ok().zip(term.as_term().functor());
+    let Some(((asked, question), (given, answer))) = parts(asked).zip(parts(&delivery.message))
+    else {
+        return false;
+    };
+    let (asked, given) = (asked.get(question), given.get(answer));
+    let repeats = |part: &str| given.and_then(|it| it.pointer(part)) == asked;
+    match (question, answer) {
+        ("create-cert", "certificate-created") => given == asked,
+        ("get-principal-address", "principal-address") => repeats("/0"),
+        ("get-copyable-term", "copyable-term") => repeats("/name"),
+        ("get-avatars", "avatar") => repeats("/law"),
+        ("get-law", "law") => given.and_then(|it| it.get("path")?.as_array()?.last()) == asked,
+        ("get-module", "module") => ["hash", "part"]
+            .iter()
+            .all(|key| given.and_then(|it| it.get(key)) == asked.and_then(|it| it.get(key))),
+        ("get-all-laws", "laws")
+        | ("get-principals", "principals")
+        | ("get-acts", "acts")
+        | ("get-state", "state") => true,
+        (_, answer) => answer == "done",
+    }
+}
+
+fn is_from(delivery: &Delivery, to: &str) -> bool {
+    let [from, to] =
+        [&delivery.from, to].map(|address| address.split('@').next().unwrap_or_default());
+    from == to || (to == "principal" && from.ends_with(".principal"))
 }

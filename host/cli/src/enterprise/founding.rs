@@ -55,7 +55,7 @@ pub(crate) struct Charter {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Invitation {
     charter: Charter,
-    certificate: Certificate,
+    pub(crate) certificate: Certificate,
     /// Where the founder is dialled.
     address: String,
 }
@@ -176,6 +176,8 @@ impl Charter {
             "this is not {}, where the enterprise was founded",
             self.founder.0
         );
+        let port = address.rsplit_once(':').and_then(|(_, port)| port.parse::<u16>().ok());
+        ensure!(port.is_some(), "{address:?} is not HOST:PORT");
         let certificate = certify(authority, &guest.name, guest.key)?;
         founder.list_peer(&guest)?;
         Ok(Invitation { charter: self.clone(), certificate, address })

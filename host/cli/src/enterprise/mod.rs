@@ -55,7 +55,7 @@ pub(crate) enum Command {
         /// The folder from `lgi enterprise init`
         #[arg(long, default_value = DEFAULT_FOLDER)]
         folder: PathBuf,
-        /// Where to write the invitation [default: NAME.invitation]
+        /// Where to write the invitation; its certificate, for other members, goes beside it [default: NAME.invitation]
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
         #[command(flatten)]
@@ -68,7 +68,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         remote: Remote,
     },
-    /// Send a request to one of the core's agents, and print its answer
+    /// Send a request to one of the core's agents, and wait up to two minutes for its answer
     #[command(after_help = "\
 Example:
   lgi enterprise ask initiator principal-server \\
@@ -157,10 +157,9 @@ impl Command {
                 let path = output.unwrap_or_else(|| format!("{name}.invitation").into());
                 let guest = Listing { name, key: files::public_key(&key)?, address: None };
                 let authority = files::secret_key(&folder.join(AUTHORITY))?;
-                files::write_json(
-                    &path,
-                    &charter.invite(&remote.operator()?, &authority, guest, address)?,
-                )?;
+                let invitation = charter.invite(&remote.operator()?, &authority, guest, address)?;
+                files::write_json(&path, &invitation)?;
+                files::write_json(&path.with_extension("cert"), &invitation.certificate)?;
                 let file = path.to_string_lossy();
                 out.show(
                     &json!({ "file": file }),
@@ -226,11 +225,7 @@ fn init(
     actor: &Actor,
 ) -> Result<Status> {
     let (charter, seed) = (folder.join(CHARTER), folder.join(SEED));
-    ensure!(
-        !charter.exists(),
-        "{} has an enterprise's charter already; give another --folder",
-        folder.display()
-    );
+    ensure!(!charter.exists(), "{} has an enterprise's charter already", folder.display());
     let legislator = legislator.map(files::public_key).transpose()?;
     let (operator, newcomer) = (actor.remote.operator()?, actor.remote.newcomer()?);
     let initiator = actor.keep_token(INITIATOR, operator.health()?.controller)?;

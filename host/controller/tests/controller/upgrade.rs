@@ -333,3 +333,18 @@ fn an_agent_is_created_under_the_successor_of_a_portals_law() {
     world.send("ann", "create-abroad(kid, [])");
     assert_eq!(world.law_of("kid"), next.succession.new.id);
 }
+
+#[test]
+fn a_trial_warns_of_a_subordinates_rule_that_the_new_version_passes_by() {
+    let speaking = |mut draft: Draft, functor: &str| {
+        draft.manifest.messages = Shape::OneOf(vec![(functor.into(), None)]);
+        draft
+    };
+    let (mut world, top) = (World::new(), speaking(open("top", ""), "pay"));
+    let old = world.load([top.clone()]);
+    world.load([top.clone(), speaking(obedient("cap").refines("top"), "pay")]);
+    let mut warnings = |new| world.trial(&successor(old, "signer", [new])).unwrap().warnings;
+    assert!(warnings(top.clone().version(2)).is_empty());
+    let warning = r#"cap has a rule for "pay", which top no longer has as it was"#;
+    assert_eq!(warnings(speaking(top.version(2), "pay-cents")), [warning]);
+}

@@ -15,6 +15,8 @@ pub struct Upgrade {
     pub in_force: bool,
     /// The laws that are replaced.
     pub laws: Vec<Replacement>,
+    /// Rules of re-chained laws that the new version may pass by.
+    pub warnings: Vec<String>,
     /// How many agents move.
     pub agents: u64,
     /// The first few migrations that change anything.

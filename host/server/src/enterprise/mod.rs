@@ -13,8 +13,7 @@ use std::time::Duration;
 
 use lgi_controller::Controller;
 use lgi_engine::Engine;
-use lgi_protocol::api::{Adoption, Code, Membership, Problem};
-use lgi_protocol::law_server::LIBRARIAN;
+use lgi_protocol::api::{Code, Membership, Problem};
 use lgi_protocol::{LawId, Token};
 use tokio::sync::{SetOnce, mpsc, oneshot};
 
@@ -68,13 +67,16 @@ impl Library {
         })
     }
 
-    /// Joins, and returns once the law server has answered.
+    /// Joins, and returns once the law server has answered. Nobody keeps the librarian's token, so
+    /// nobody else acts as that.
     pub(crate) async fn join(&self, membership: Membership) -> Result<(), Problem> {
         let (joined, token) =
             (membership.clone(), Token::generate().map_err(|e| Code::Unavailable.because(e))?);
-        self.controller.ask(move |controller| enrol(controller, &joined, &token)).await?;
+        self.controller.ask(move |controller| controller.join(&joined, &token)).await?;
         let _is_a_repeat = self.membership.set(membership);
-        self.order(None).await.map(drop)
+        let unheard =
+            |it: Problem| it.error.because(format!("this controller has joined, but {it}"));
+        self.order(None).await.map(drop).map_err(unheard)
     }
 
     /// Refuses the operator a change to a member's laws.
@@ -106,20 +108,4 @@ impl Library {
         self.orders.send(Order { law, answer }).map_err(|_| stopped())?;
         answered.await.map_err(|_| stopped())?
     }
-}
-
-/// Nobody keeps the token, so nobody else acts as the librarian.
-fn enrol(
-    controller: &mut Controller,
-    membership: &Membership,
-    token: &Token,
-) -> Result<(), Problem> {
-    lgi_abi::name::split_address(&membership.law_server)
-        .map_err(|error| Code::BadRequest.because(error))?;
-    if controller.membership()?.is_none() {
-        let (name, law) = (LIBRARIAN.to_owned(), membership.root.to_string());
-        let adopted = controller.adopt(&Adoption { name, law, ..Adoption::default() }, token)?;
-        adopted.map_err(|outcome| Code::Conflict.because(format!("its librarian is {outcome}")))?;
-    }
-    controller.join(membership)
 }

@@ -34,7 +34,7 @@ enum Request {
 
 #[derive(Term)]
 enum Answer {
-    CertificateCreated(Vec<Term>),
+    CertificateCreated { subject: Text, attributes: Vec<Term> },
 }
 
 struct CertificationAuthority;
@@ -79,16 +79,16 @@ fn certify(
     attributes: Vec<Term>,
 ) -> Outcome {
     attributes.iter().try_for_each(|&it| authority(cx, requester, it).map(drop))?;
-    let subject = Some(subject.parse().map_err(|_| "a key is 64 hex digits")?);
+    let key = Some(subject.parse().map_err(|_| "a key is 64 hex digits")?);
     ensure!(!attributes.is_empty(), "it names no attribute");
     let lifetime = u64::from(cx.get(DAYS)) * 24 * 60 * 60 * 1000;
     cx.propose(Op::CreateCertificate {
-        subject,
+        subject: key,
         attributes: attributes.clone(),
         lifetime,
         only_for: None,
     });
-    reply(cx, Answer::CertificateCreated(attributes))
+    reply(cx, Answer::CertificateCreated { subject, attributes })
 }
 
 fn entrust(cx: &mut Context, requester: Requester, claim @ (to, attribute): Claim) -> Outcome {
@@ -147,7 +147,8 @@ fn descent(
 }
 
 fn only_what_was_entrusted_is_certified(all: &Community) -> Outcome {
-    for Record { term: Answer::CertificateCreated(attributes), agent, peer, .. } in all.forwarded()
+    for Record { term: Answer::CertificateCreated { attributes, .. }, agent, peer, .. } in
+        all.forwarded()
     {
         ensure!(held(agent, peer, attributes), "{peer} has had more");
     }

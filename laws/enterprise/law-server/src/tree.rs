@@ -125,15 +125,15 @@ pub(crate) fn apply(cx: &mut Context, request: Msg) -> Outcome {
 
 /// The law that a request is about, and the boards that may decide on it.
 ///
-/// Those above may add laws below it and remove it. Only its own may change it, or if it has none,
+/// Those above may add laws below it, remove it and replace its board. Only its own may change it, or if it has none,
 /// the nearest.
 pub(crate) fn boards(request: &Msg, entry: impl Fn(Text) -> Option<Entry>) -> (Text, Vec<Board>) {
     let (law, most) = match *request {
         Msg::AddLaw { ref edition, .. } => {
             (edition.path.iter().rev().nth(1).copied().unwrap_or_default(), usize::MAX)
         }
-        Msg::RemoveLaw(law) => (law, usize::MAX),
-        Msg::ChangeLaw { law, .. } | Msg::SetBoard { law, .. } => (law, 1),
+        Msg::RemoveLaw(law) | Msg::SetBoard { law, .. } => (law, usize::MAX),
+        Msg::ChangeLaw { law, .. } => (law, 1),
         _ => ("", 0),
     };
     (law, upwards(law, entry).into_iter().filter_map(|(_, it)| it.board).take(most).collect())

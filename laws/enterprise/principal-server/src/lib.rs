@@ -140,6 +140,8 @@ fn check(cx: &Context, request: &Request) -> Outcome {
         }
         Request::ChangePrincipal { name, .. } | Request::RemovePrincipal(name) => {
             active(cx, name)?;
+            let is_own = matches!(request, Request::RemovePrincipal(_)) && name == owner(cx.peer());
+            ensure!(!is_own, "nobody removes their own principal, who may be the last manager");
             ensure!(!cx.has(ERRANDS.at(name)), "{name} has yet to confirm an earlier change");
         }
         Request::AddUnit { name, within, ref board } => {

@@ -6,8 +6,8 @@ mod invariants;
 use invariants::*;
 use lgi_enterprise::{PRINCIPALS, owner};
 use lgi_hospital::{DEPT, Identity, NAME, ROLE};
+use lgi_sdk::Op;
 use lgi_sdk::prelude::*;
-use lgi_sdk::{Op, Superior};
 
 const ADMIN: Authority = Authority::new("admin");
 /// The law of the enterprise's CA, if `admin` is the controller that signs for that.
