@@ -51,7 +51,7 @@ fn a_member_runs_only_what_the_law_server_holds() {
         2,
         "the law server holds no law",
     );
-    desk.ok("lgi law bind po -o po.wasm legislator=bank.key && lgi enterprise add-law ann po.wasm");
+    desk.ok("lgi law bind po -o po.wasm legislator=bank.key && lgi enterprise add-law ann po.wasm --sign ann.key");
     desk.check("lgi enterprise add-law ann bt", 1, "bt must be signed by");
     desk.ok("lgi law sign core/enterprise.wasm --key bank.key -o root.sig");
     desk.check(
