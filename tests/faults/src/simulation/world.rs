@@ -180,6 +180,9 @@ impl<'a> World<'a> {
                 "{} has not moved",
                 agent.name
             );
+            // The law that counts in cents could never spend this.
+            let is_stale = agent.state.iter().any(|it| it.as_term().functor() == Some("budget"));
+            ensure!(!(is_stale && self.agents_quit()), "{} has not been migrated", agent.name);
             settled &= agent.in_flight + agent.unread == 0;
             owed |= !agent.obligations.is_empty();
             budgets.push(free_budget(&agent));
