@@ -14,6 +14,7 @@ mod operator;
 mod upgrade;
 mod upkeep;
 mod vendor;
+mod x509;
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};

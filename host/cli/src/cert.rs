@@ -7,7 +7,9 @@ use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use lgi_abi::name::split_address;
 use lgi_engine::identify;
-use lgi_protocol::{Certificate, Claims, Digest, PublicKey, TermBuf, Verifier, milliseconds, text};
+use lgi_protocol::{
+    Certificate, Claims, Digest, PublicKey, Seal, TermBuf, Verifier, X509, milliseconds, text,
+};
 use serde::Deserialize;
 
 use crate::files;
@@ -41,9 +43,29 @@ Examples:
         #[arg(short, long, value_name = "FILE")]
         output: PathBuf,
     },
+    /// Make a certificate about an actor from an X.509 certificate and its private key
+    #[command(after_help = "\
+A law takes it if the last certificate is bound as an authority: lgi law bind LAW SETTING=ca.pem
+
+Example:
+  lgi cert import ann.pem ca.pem --key ann-key.pem --subject ann.key -o ann.cert")]
+    Import {
+        /// PEM files with the leaf, any intermediates and the CA, in that order
+        #[arg(required = true, value_name = "PEM")]
+        chain: Vec<PathBuf>,
+        /// The leaf's private key, in PEM. It signs the subject, and is not copied
+        #[arg(long, value_name = "FILE")]
+        key: PathBuf,
+        /// The public key that the actor adopts with, or a file with it
+        #[arg(long, value_name = "KEY")]
+        subject: String,
+        /// Where to write it
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
+    },
     /// Print what a certificate says, without checking it
     Show {
-        /// A file from `lgi cert issue`
+        /// A file from `lgi cert issue` or `lgi cert import`
         file: PathBuf,
     },
     Verify(Verify),
@@ -60,7 +82,8 @@ Example:
 pub(crate) struct Verify {
     /// A certificate, the body of a release, or a delivery as JSON
     file: PathBuf,
-    /// The public key, or a file with it, of the issuer or of the controllers' authority
+    /// The public key, or a file with it, of the issuer or of the controllers' authority; or a
+    /// CA's X.509 certificate
     #[arg(long, value_name = "KEY")]
     authority: String,
     /// The law that must have made the certificate: its id, or each module of its chain, root first
@@ -86,6 +109,11 @@ impl Command {
         let certificate = match self {
             Self::Verify(verify) => return verify.run(out),
             Self::Show { file } => read(&file)?,
+            Self::Import { chain, key, subject, output } => {
+                let certificate = import(&chain, &key, files::public_key(&subject)?)?;
+                files::write_json(&output, &certificate)?;
+                certificate
+            }
             Self::Issue { attributes, authority, subject, valid_for, once_for, output } => {
                 once_for.as_deref().map(split_address).transpose()?;
                 let attribute =
@@ -103,7 +131,8 @@ impl Command {
                 certificate
             }
         };
-        let issuer = ("issuer", vec![certificate.issuer.to_string()]);
+        let kind = if matches!(certificate.signature, Seal::X509(_)) { " (X.509)" } else { "" };
+        let issuer = ("issuer", vec![format!("{}{kind}", certificate.issuer)]);
         out.show(&certificate, table(&[describe(&certificate.claims), vec![issuer]].concat()))
     }
 }
@@ -116,6 +145,7 @@ impl Verify {
             [id] if let Ok(id) = id.parse() => Some(id),
             modules => identify(&files::modules(modules)?)?.pop(),
         };
+        refuse_pem(&file)?;
         let fields: serde_json::Map<_, _> = files::json(&file, "a JSON object")?;
         let (message, sender, chain) = if fields.contains_key("certificates") {
             let Certified { id, from, message, certificates } =
@@ -148,6 +178,20 @@ impl Verify {
     }
 }
 
+fn import(chain: &[PathBuf], key: &Path, subject: PublicKey) -> Result<Certificate> {
+    let pem = |path: &PathBuf| {
+        let text = files::text(path)?;
+        ensure!(files::is_pem(&text), "{} is not a PEM file", path.display());
+        Ok(text)
+    };
+    let pem = join(chain.iter().map(pem).collect::<Result<Vec<_>>>()?, "\n");
+    let names =
+        || format!("{} with {}", join(chain.iter().map(|it| it.display()), ", "), key.display());
+    let certificate = X509::import(&pem, &files::text(key)?, subject).with_context(names)?;
+    certificate.check(from_now(Duration::ZERO)?).with_context(names)?;
+    Ok(certificate)
+}
+
 fn describe(claims: &Claims) -> Vec<(&'static str, Vec<String>)> {
     let Claims { subject, attributes, expires, once_for, serial, maker } = claims;
     vec![
@@ -162,6 +206,7 @@ fn describe(claims: &Claims) -> Vec<(&'static str, Vec<String>)> {
 }
 
 pub(crate) fn read(path: &Path) -> Result<Certificate> {
+    refuse_pem(path)?;
     let is_key = files::text(path)?.trim().parse::<PublicKey>().is_ok();
     ensure!(
         !is_key,
@@ -169,6 +214,15 @@ pub(crate) fn read(path: &Path) -> Result<Certificate> {
         path.display()
     );
     files::json(path, "a certificate from `lgi cert issue`")
+}
+
+fn refuse_pem(path: &Path) -> Result<()> {
+    ensure!(
+        !files::is_pem(&files::text(path)?),
+        "{} is a PEM file; `lgi cert import` makes a certificate from an X.509 chain",
+        path.display()
+    );
+    Ok(())
 }
 
 pub(crate) fn from_now(time: Duration) -> Result<u64> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use lgi_engine::Module;
-use lgi_protocol::{LawSignature, PublicKey, SecretKey, TermBuf, text};
+use lgi_protocol::{LawSignature, PublicKey, SecretKey, TermBuf, X509, text};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -40,14 +40,23 @@ pub(crate) fn secret_key(path: &Path) -> Result<SecretKey> {
     json(path, "a key from `lgi key new`")
 }
 
-/// A public key in hex, or a file that holds that or a private key.
+/// A public key in hex, or a file that holds that, a private key or a CA's X.509 certificate.
 pub(crate) fn public_key(key: &str) -> Result<PublicKey> {
     if let Ok(key) = key.parse() {
         return Ok(key);
     }
     let path = Path::new(key);
     ensure!(path.exists(), "{key:?} is neither a key file nor a public key of 64 hex digits");
-    text(path)?.trim().parse().or_else(|_| Ok(secret_key(path)?.public()))
+    let text = text(path)?;
+    if is_pem(&text) {
+        return X509::authority(&text).with_context(|| path.display().to_string());
+    }
+    text.trim().parse().or_else(|_| Ok(secret_key(path)?.public()))
+}
+
+/// Tools put notes before the first block, and no line of JSON can start so.
+pub(crate) fn is_pem(text: &str) -> bool {
+    text.lines().any(|line| line.starts_with("-----BEGIN "))
 }
 
 pub(crate) fn signatures(paths: &[PathBuf]) -> Result<Vec<LawSignature>> {

@@ -3,18 +3,18 @@
 use lgi_abi::name::check_name;
 use serde::{Deserialize, Serialize};
 
-use crate::{Digest, LawId, PublicKey, SecretKey, Signature, TermBuf, text};
+use crate::{Digest, LawId, PublicKey, Seal, SecretKey, TermBuf, X509Error, text};
 
 /// A signed statement.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Certificate {
-    /// The authority.
+    /// The authority: its key, or the fingerprint of its X.509 certificate.
     pub issuer: PublicKey,
     /// What it says.
     pub claims: Claims,
-    /// Over `lgi-certificate-v1`, the issuer and the claims in postcard.
-    pub signature: Signature,
+    /// What shows that it does.
+    pub signature: Seal,
 }
 
 /// The content of a certificate.
@@ -63,18 +63,24 @@ pub enum CertificateError {
     UnknownMaker(LawId),
     #[error("it does not say `controller(NAME)`, as one for a controller does")]
     NoController,
+    #[error(transparent)]
+    X509(#[from] X509Error),
 }
 
 impl Certificate {
     /// Signs the claims.
     pub fn issue(authority: &SecretKey, claims: Claims) -> Self {
         let issuer = authority.public();
-        Self { issuer, signature: authority.sign(&message(issuer, &claims)), claims }
+        Self { issuer, signature: Seal::Ed25519(authority.sign(&message(issuer, &claims))), claims }
     }
 
-    /// Checks its signature and its expiry.
+    /// Checks its signature and its expiry, or else its X.509 evidence.
     pub fn check(&self, now: u64) -> Result<(), CertificateError> {
-        if !self.signature.is_by(self.issuer, &message(self.issuer, &self.claims)) {
+        let signature = match &self.signature {
+            Seal::Ed25519(signature) => signature,
+            Seal::X509(evidence) => return evidence.check(self.issuer, &self.claims, now),
+        };
+        if !signature.is_by(self.issuer, &message(self.issuer, &self.claims)) {
             Err(CertificateError::Forged)
         } else if self.claims.expires <= now {
             Err(CertificateError::Expired(self.claims.expires))
@@ -83,14 +89,16 @@ impl Certificate {
         }
     }
 
-    /// The name that it gives its subject as a controller. No ruling can name a controller.
+    /// The name that it gives its subject as a controller. No ruling can name a controller, and
+    /// nor can an X.509 certificate, whose holder picks the subject.
     pub fn controller(&self) -> Result<&str, CertificateError> {
         let mut names =
             self.claims.attributes.iter().filter_map(|term| match term.as_term().split()? {
                 ("controller", name) => name?.as_text().filter(|name| check_name(name).is_ok()),
                 _ => None,
             });
-        names.next().filter(|_| self.claims.maker.is_none()).ok_or(CertificateError::NoController)
+        let is_direct = self.claims.maker.is_none() && matches!(self.signature, Seal::Ed25519(_));
+        names.next().filter(|_| is_direct).ok_or(CertificateError::NoController)
     }
 
     /// Identifies it by what was signed, so that another spelling of it is not another certificate.

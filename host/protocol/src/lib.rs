@@ -5,15 +5,19 @@ pub mod api;
 mod certificate;
 mod key;
 pub mod law_server;
+mod seal;
 pub mod text;
 mod token;
 mod verify;
+mod x509;
 
 pub use certificate::{Certificate, CertificateError, Claims, Maker};
 pub use key::{LawSignature, SecretKey, Signature, Succession};
 pub use lgi_abi::{LawId, PublicKey, TermBuf};
+pub use seal::Seal;
 pub use token::Token;
 pub use verify::{Verifier, VerifyError};
+pub use x509::{Bytes, X509, X509Error};
 
 use std::time::Duration;
 
