@@ -83,6 +83,7 @@ pub use lgi_sdk_macros::Term;
 /// | `name` | The law's name. Required. |
 /// | `version` | 1 unless given. Raise it when a term, or its meaning, changes: see [`Law::migrate`]. |
 /// | `refines` | The name of its superior. A root has none. |
+/// | `fuel` | Its fuel for one ruling, if it needs more than the usual 20,000,000 or wants less. |
 /// | `protects` | Patterns that no level below may change: `["role(admin)"]`. A bare name covers every term of that functor. |
 /// | `private` | Functors whose terms only this level sees: `["secret"]`. |
 /// | `initial` | Terms that every agent starts with: `["budget(0)"]`. |

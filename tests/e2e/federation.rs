@@ -12,13 +12,19 @@ impl Desk {
         self.serve_with("", &format!("--data {data} --links 127.0.0.1:0"))
     }
 
-    /// As the page says: ann at north has sent 60 of 100 to bob at south.
-    fn federate(&self) -> (Serving, Serving) {
+    /// North and south, as the page sets them up.
+    pub(crate) fn link(&self) -> (Serving, Serving) {
         let (north, south) = (self.serve_as("north"), self.serve_as("south"));
         let link = example(PAGE, "each operator lists the other controller");
         self.ok(&link
             .replace("127.0.0.1:7475", &north.links)
             .replace("127.0.0.1:7485", &south.links));
+        (north, south)
+    }
+
+    /// As the page says: ann at north has sent 60 of 100 to bob at south.
+    fn federate(&self) -> (Serving, Serving) {
+        let (north, south) = self.link();
         self.check(
             &example(PAGE, "A law crosses links only"),
             0,

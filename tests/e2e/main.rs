@@ -11,6 +11,7 @@ mod http;
 mod journal;
 mod life;
 mod operator;
+mod policy;
 mod upgrade;
 mod upkeep;
 mod vendor;

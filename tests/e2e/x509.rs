@@ -5,7 +5,7 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, 
 use crate::{Desk, example};
 
 /// Writes `CA.pem`, and `HOLDER.pem` and `HOLDER-key.pem` under it.
-fn enrol(desk: &Desk, ca: &str, holder: &str) {
+pub(crate) fn enrol(desk: &Desk, ca: &str, holder: &str) {
     let named = |name| {
         let mut params = CertificateParams::default();
         params.distinguished_name.push(DnType::CommonName, name);

@@ -27,6 +27,8 @@ pub const FORMER_IDS: usize = 1024;
 
 /// Fuel for one level's part in one ruling. An instruction costs about one unit.
 pub const FUEL: u64 = 20_000_000;
+/// The most that a module may state in its place.
+pub const STATED_FUEL: u64 = 200_000_000;
 /// Bytes of a module's linear memory.
 pub const MEMORY_BYTES: usize = 32 * MIB;
 /// Operations that one level adds to one ruling.

@@ -5,6 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::limits::FUEL;
 use crate::{PatternBuf, Power, Term, TermBuf, Value};
 
 /// The custom section that holds the manifest, as JSON.
@@ -27,6 +28,8 @@ pub struct Manifest {
     pub version: u32,
     /// The name of the law it refines. A root has none.
     pub refines: Option<String>,
+    /// Its fuel for one ruling, if that is not the usual.
+    pub fuel: Option<u64>,
     /// Terms that no level below may change.
     pub protects: Vec<PatternBuf>,
     /// Functors whose terms only this level sees.
@@ -45,6 +48,13 @@ pub struct Manifest {
     pub obligations: Shape,
     /// The names of the invariants that its export `audit` judges.
     pub invariants: Vec<String>,
+}
+
+impl Manifest {
+    /// The fuel that it has for one ruling.
+    pub fn fuel(&self) -> u64 {
+        self.fuel.unwrap_or(FUEL)
+    }
 }
 
 /// A setting that a module asks for.

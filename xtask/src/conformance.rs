@@ -11,7 +11,7 @@ use serde::Deserialize;
 use crate::bugs;
 
 /// Each law, and the arguments with which it is checked. A mutant gets those of its law.
-const CHECKS: [(&str, &str); 23] = [
+const CHECKS: [(&str, &str); 26] = [
     ("budget", "budget"),
     ("purchasing", "purchasing"),
     ("purchasing", "purchasing --set vendors=endpoints"),
@@ -38,6 +38,9 @@ const CHECKS: [(&str, &str); 23] = [
     ("po", "enterprise gl po --set-up laws/hospital/scenarios/set-up.scenario"),
     ("po", "enterprise gl po --set-up laws/hospital/scenarios/set-up.scenario --hostile"),
     ("bt", "enterprise gl po bt --set-up laws/hospital/scenarios/set-up.scenario"),
+    ("secpal", "secpal --set-up laws/secpal/scenarios/tokens.scenario"),
+    ("rei", "rei --set-up laws/rei/scenarios/7-report.scenario"),
+    ("trust-chain", "trust-chain --set-up laws/trust-chain/scenarios/two-companies.scenario"),
 ];
 
 const SLIP_TIME: Duration = Duration::from_secs(10);

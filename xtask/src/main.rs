@@ -37,7 +37,7 @@ enum Chore {
     Conformance(Passed),
     /// Plant one-line bugs in the bundled laws, and count those that `lgi check` catches
     Mutants(Passed),
-    /// Time a ruling on the production path and on a fresh pooled instance
+    /// Time a ruling against a fresh pooled instance, and long chains of delegation
     Bench,
     /// Find or install a Rust compiler for wasm32, and print its name
     Toolchain,
@@ -68,7 +68,9 @@ fn main() -> Result<()> {
         }
         // The count is the last line, so a shortfall is no error with a message of its own.
         Chore::Mutants(passed) => process::exit((!checker(&passed)?.mutants()?).into()),
-        Chore::Bench => cargo("bench --locked --package lgi-engine --bench ruling"),
+        Chore::Bench => {
+            cargo("bench --locked --package lgi-engine --bench ruling --bench delegation")
+        }
         Chore::Toolchain => Ok(Toolchain::find()?.name().map(|name| println!("{name}"))?),
     }
 }

@@ -16,7 +16,7 @@ const RECORD: &str = "laws/bundle/modules/SOURCES";
 const BUNDLE: &str = "laws/bundle/modules";
 
 /// Each module's name, its crate, and the folder it is committed in.
-const MODULES: [(&str, &str, &str); 19] = [
+const MODULES: [(&str, &str, &str); 22] = [
     ("budget", "laws/budget", BUNDLE),
     ("purchasing", "laws/purchasing", BUNDLE),
     ("backward-recovery", "laws/recovery/backward", BUNDLE),
@@ -34,6 +34,9 @@ const MODULES: [(&str, &str, &str); 19] = [
     ("is", "laws/hospital/is", BUNDLE),
     ("purchase-server", "laws/hospital/purchase-server", BUNDLE),
     ("rogue", "laws/hospital/rogue", BUNDLE),
+    ("secpal", "laws/secpal", BUNDLE),
+    ("rei", "laws/rei", BUNDLE),
+    ("trust-chain", "laws/trust-chain", BUNDLE),
     ("in-cents", "tests/in-cents", "tests/support"),
     ("puppet", "tests/puppet", "tests/support"),
 ];
@@ -105,6 +108,9 @@ fn digest(folder: &str) -> Result<String> {
     let shared: &[_] = match folder.split('/').nth(1) {
         Some("hospital") => &["laws/hospital/vocabulary/src", "laws/enterprise/vocabulary/src"],
         Some("enterprise") => &["laws/enterprise/vocabulary/src"],
+        Some("secpal" | "rei" | "trust-chain") => {
+            &[&format!("{folder}/reasoner/src"), "laws/guard/src", "laws/logic/src"]
+        }
         _ => &[],
     };
     let mut digest = Sha256::new();

@@ -44,6 +44,7 @@ impl Preamble {
                 manifest.version = version.get();
             }
             "refines" => manifest.refines = Some(name(meta)?),
+            "fuel" => manifest.fuel = Some(meta.value()?.parse::<LitInt>()?.base10_parse()?),
             "protects" => manifest.protects.extend(strings(meta, protected)?.concat()),
             "initial" => manifest.initial.extend(strings(meta, str::parse)?),
             "private" => manifest.private.extend(strings(meta, private)?),
@@ -53,7 +54,7 @@ impl Preamble {
             "settings" => self.settings.extend(list(meta)?),
             "invariants" => self.invariants.extend(list(meta)?),
             _ => {
-                let keys = "name, version, refines, protects, private, initial, grants, settings or invariants";
+                let keys = "name, version, refines, fuel, protects, private, initial, grants, settings or invariants";
                 return Err(meta.error(format!("expected {keys}")));
             }
         }
@@ -64,14 +65,14 @@ impl Preamble {
         if self.manifest.name.is_empty() {
             return Err(Error::new(Span::call_site(), r#"a law needs a name: #[law(name = "…")]"#));
         }
-        let Manifest { name, version, refines, protects, private, initial, grants, .. } =
+        let Manifest { name, version, refines, fuel, protects, private, initial, grants, .. } =
             self.manifest;
         let names = self.invariants.iter().filter_map(|path| path.segments.last());
         let invariants: Vec<_> =
             names.map(|last| last.ident.to_string().replace('_', " ")).collect();
         let known: Value = serde_json::json!({
-            "abi": lgi_abi::VERSION, "name": name, "version": version, "refines": refines, "protects": protects,
-            "private": private, "initial": initial, "grants": grants, "invariants": invariants,
+            "abi": lgi_abi::VERSION, "name": name, "version": version, "refines": refines, "fuel": fuel,
+            "protects": protects, "private": private, "initial": initial, "grants": grants, "invariants": invariants,
         });
         let known = known.to_string();
         let settings = self.settings.iter().map(|setting| {

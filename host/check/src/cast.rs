@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::fmt::Display;
 use std::fs;
 use std::path::Path;
 
 use lgi_abi::manifest::{Declaration, Kind};
 use lgi_abi::{TermBuf, Value};
 use lgi_engine::{AdmissionError, Bound, Chain, ChainError, Module, SettingError, identify};
-use lgi_protocol::{Digest, LawSignature, SecretKey};
+use lgi_protocol::{Digest, LawSignature, SecretKey, text};
 
 use crate::FlawKind::{Failed, Unusable};
 use crate::scenario::{Law, Setting};
@@ -69,7 +70,7 @@ pub(crate) fn laws(laws: &[Law], runner: &Runner, folder: &Path) -> Result<Laws,
             superiors.push(module.clone());
         }
     }
-    let cast = Cast { laws, files };
+    let cast = Cast { laws, files, folder };
     laws.iter().map(|law| Ok((law.name.clone(), cast.admit(law, runner)?))).collect()
 }
 
@@ -92,6 +93,7 @@ pub(crate) fn read(
 
 struct Cast<'a> {
     laws: &'a [Law],
+    folder: &'a Path,
     /// The last module of each chain.
     files: BTreeMap<&'a [String], Module>,
 }
@@ -128,8 +130,9 @@ impl Cast<'_> {
         // There is one controller, and no authority has certified it.
         let mut module = module.unbind(&Kind::Controllers).map_err(|e| Unusable.at(line, e))?;
         for setting in self.settings(chain) {
+            let text = self.spelt_out(setting)?;
             let declared = module.declaration(&setting.name);
-            let value = declared.map(|declared| self.value(declared, &setting.value));
+            let value = declared.map(|declared| self.value(declared, &text));
             let bound = value.and_then(|value| module.bind(&[(&setting.name, &value)]));
             module = bound.map_err(|error| Unusable.at(setting.line, error))?;
         }
@@ -149,6 +152,14 @@ impl Cast<'_> {
     /// Those of a chain's last module.
     fn settings<'s>(&'s self, chain: &'s [String]) -> impl Iterator<Item = &'s Setting> {
         self.laws.iter().filter(move |law| law.modules == chain).flat_map(|law| &law.settings)
+    }
+
+    /// `@FILE` stands for the text in that file.
+    fn spelt_out(&self, Setting { line, value, .. }: &Setting) -> Result<String, Flaw> {
+        let Some(file) = value.strip_prefix('@') else { return Ok(value.clone()) };
+        let unreadable = |why: &dyn Display| Unusable.at(*line, format!("{file}: {why}"));
+        let bytes = fs::read(self.folder.join(file)).map_err(|error| unreadable(&error))?;
+        Ok(TermBuf::text(&text::decode(&bytes).map_err(|error| unreadable(&error))?).to_string())
     }
 
     /// What `set` means: the value itself, or a name in the scenario.

@@ -9,6 +9,7 @@ mod scenario;
 mod search;
 mod stage;
 mod terms;
+mod trial;
 
 use std::path::{Path, PathBuf};
 
@@ -16,6 +17,7 @@ use lgi_engine::{Engine, HostError};
 use lgi_protocol::api::Explanation;
 
 pub use search::{Check, Explored, Finding, FindingKind, Invariant, Report, SetUp, Unusable};
+pub use trial::{Reply, Step, Trial};
 
 /// Runs scenarios and checks. Those that share a module share its compiled code.
 pub struct Runner {

@@ -10,7 +10,7 @@ use crate::stage::{Halt, Stage};
 use crate::{Flaw, FlawKind, Pass, hostile};
 
 /// How many events one line may set off.
-const EVENTS: usize = 100_000;
+pub(crate) const EVENTS: usize = 100_000;
 /// How many reports a flaw or a pass shows.
 const NOTES: usize = 8;
 

@@ -21,6 +21,7 @@ pub(crate) fn show(out: Output, module: &Module) -> Result<Status> {
             "file",
             lines([format!("{bytes} bytes, ABI {}, SHA-256 {}", manifest.abi, module.digest())]),
         ),
+        ("fuel", lines([manifest.fuel()])),
         ("protects", lines(&manifest.protects)),
         ("private", lines(&manifest.private)),
         ("initial", lines(&manifest.initial)),

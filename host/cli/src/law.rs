@@ -9,12 +9,12 @@ use lgi_abi::name::check_name;
 use lgi_build::Toolchain;
 use lgi_engine::{Bound, Module, identify};
 use lgi_protocol::api::Law;
-use lgi_protocol::{Digest, LawId, LawSignature, Succession};
+use lgi_protocol::{Digest, LawId, LawSignature, Succession, TermBuf};
 use serde_json::json;
 
 use crate::output::{Output, Status, join, short};
 use crate::remote::Remote;
-use crate::{files, inspect, upgrade};
+use crate::{files, inspect, policy, upgrade};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -116,7 +116,7 @@ Values, where KEY is a public key or a file with one:
   alias          AGENT:KEY, or AGENT@CONTROLLER:KEY once the root's `controllers` is bound
   portal         a law's id, or NAME:KEY for whatever KEY has signed under that name
   predecessor    the file of the module that this one is to replace, or its hash
-  anything else  a term
+  anything else  a term, or @FILE for the text in a file
 
 Example:
   lgi law bind purchasing admin=admin.key chief=chief:chief.key -o ours.wasm";
@@ -225,6 +225,9 @@ fn bind(module: &Module, settings: &[String]) -> Result<Module> {
             (Kind::Alias | Kind::Portal, Some((named, file))) => format!("{named}:{}", key(file)?),
             (Kind::Predecessor, _) if value.parse::<Digest>().is_err() => {
                 files::module(value)?.digest().to_string()
+            }
+            (Kind::Value(_), _) if let Some(file) = value.strip_prefix('@') => {
+                TermBuf::text(&policy::read(file.as_ref())?).to_string()
             }
             _ => value.to_owned(),
         };

@@ -15,6 +15,7 @@ mod key;
 mod law;
 mod output;
 mod peer;
+mod policy;
 mod remote;
 mod serve;
 mod test;
@@ -61,6 +62,9 @@ enum Command {
     Test(test::Test),
     /// Check that a chain conforms: admit it, and search for what breaks it
     Check(check::Check),
+    /// Try, convert and load policies for the laws secpal, rei and trust-chain
+    #[command(subcommand)]
+    Policy(policy::Command),
     /// Run a controller
     Serve(serve::Serve),
     /// Show a controller's identity, or give it a certificate
@@ -106,6 +110,7 @@ fn main() -> ExitCode {
         Command::Law(command) => command.run(out),
         Command::Test(command) => command.run(out),
         Command::Check(command) => command.run(out),
+        Command::Policy(command) => command.run(out),
         Command::Log(command) => command.run(out),
         Command::Replay(command) => command.run(out),
         Command::Serve(command) => command.run(out),

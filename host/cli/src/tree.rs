@@ -1,11 +1,16 @@
-//! Draws a ruling as a tree.
+//! Draws trees, such as that of a ruling.
 
 use lgi_protocol::api::{Deed, Explanation, TraceStep};
 use lgi_protocol::text::printable;
 
 /// The event, a branch for each level that was asked or rewrote, and the result.
 pub(crate) fn draw(Explanation { event, steps, ruling, .. }: &Explanation) -> String {
-    let rows: Vec<_> = rows(steps).into_iter().chain([(0, ruling.outcome.to_string())]).collect();
+    let rows = rows(steps).into_iter().chain([(0, ruling.outcome.to_string())]);
+    branches(event.to_string(), rows.collect())
+}
+
+/// A root, and below it each row as a branch of the nearest above whose depth is less.
+pub(crate) fn branches(root: String, rows: Vec<(usize, String)>) -> String {
     // For each depth, whether a row below is still to come there. So they are drawn from the last.
     let (mut open, mut lines) = (Vec::<bool>::new(), Vec::new());
     for (depth, text) in rows.into_iter().rev() {
@@ -15,7 +20,7 @@ pub(crate) fn draw(Explanation { event, steps, ruling, .. }: &Explanation) -> St
         lines.push(format!("{stems}{branch} {text}"));
         open.push(true);
     }
-    lines.push(event.to_string());
+    lines.push(root);
     lines.reverse();
     lines.join("\n")
 }

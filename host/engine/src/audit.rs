@@ -34,12 +34,13 @@ pub(crate) fn audit(
             Vec::with_capacity(512 + facts.iter().map(|part| part.len()).sum::<usize>());
         lgi_abi::encode(&audit, &mut input);
         facts.iter().for_each(|part| input.extend_from_slice(part));
-        let (mut host, mut fuel) = (Host::default(), FUEL + FUEL_PER_BYTE * input.len() as u64);
+        let allowed = FUEL + FUEL_PER_BYTE * input.len() as u64;
+        let (mut host, mut fuel) = (Host::default(), allowed);
         (host.chain, host.level) = (chain.clone(), level);
         let call = Call { link, export: Export::Audit, input: &input, fuel: &mut fuel };
         match sandbox.call(call, &mut host).and_then(|output| breaches(&output, names)) {
             Ok(broken) => Ok(Ok(broken)),
-            Err(stop) => stop.into_reason(host.panic).map(Err),
+            Err(stop) => stop.into_reason(allowed, host.panic).map(Err),
         }
     };
     if let Ok(broken) = ask(None)? {

@@ -2,14 +2,14 @@
 
 use std::mem;
 
-use lgi_abi::limits::{CHAIN_DEPTH, FUEL, LABEL_BYTES, OPERATIONS, PASSWORDS, RULING_BYTES};
+use lgi_abi::limits::{CHAIN_DEPTH, LABEL_BYTES, OPERATIONS, PASSWORDS, RULING_BYTES};
 use lgi_abi::state::State;
 use lgi_abi::{Event, Level, Op, Proposed, Situation, Term, Turn};
 
 use crate::FailureKind::{Blocked, Fault, Refused};
 use crate::chain::Link;
 use crate::feasible::Means;
-use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded};
+use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded, out_of_fuel};
 use crate::ruling::Step;
 use crate::{Chain, Earlier, Failure, HostError, Judgement, Move, Occasion, Ruling, Trace};
 
@@ -105,7 +105,8 @@ struct Cascade<'a, S> {
 /// What one level has left in one attempt. Each has its own, so none can starve another.
 #[derive(Clone, Copy)]
 struct Allowance {
-    fuel: u64,
+    /// The fuel that it has used.
+    burnt: u64,
     operations: usize,
     bytes: usize,
     label_bytes: usize,
@@ -215,10 +216,10 @@ impl<S: Sandbox> Cascade<'_, S> {
         // What the module had the host assume is not yet part of any ruling.
         self.host.state.revert(before);
         self.host.take_cost();
-        self.allowance(link).fuel = fuel;
+        self.allowance(link).burnt = link.fuel() - fuel;
         let panic = self.host.panic.take();
         let output = output.and_then(|output| bounded(&output).map(|()| output));
-        output.map_err(|stop| match stop.into_reason(panic) {
+        output.map_err(|stop| match stop.into_reason(link.fuel(), panic) {
             Ok(reason) => Fault.at(link.level, reason).into(),
             Err(error) => Interruption::Host(error),
         })
@@ -262,9 +263,10 @@ impl<S: Sandbox> Cascade<'_, S> {
 
     /// Returns what is left.
     fn burn(&mut self, link: &Link, cost: u64) -> Flow<u64> {
-        let fuel = &mut self.allowance(link).fuel;
-        *fuel = fuel.checked_sub(cost).ok_or_else(|| Fault.at(link.level, Stop::out_of_fuel()))?;
-        Ok(*fuel)
+        let burnt = &mut self.allowance(link).burnt;
+        *burnt += cost;
+        let left = link.fuel().checked_sub(*burnt);
+        left.ok_or_else(|| Fault.at(link.level, out_of_fuel(link.fuel())).into())
     }
 
     #[expect(clippy::indexing_slicing, reason = "admission bounds the depth of a chain")]
@@ -275,7 +277,7 @@ impl<S: Sandbox> Cascade<'_, S> {
 
 impl Allowance {
     const FULL: Self = Self {
-        fuel: FUEL,
+        burnt: 0,
         operations: OPERATIONS,
         bytes: RULING_BYTES,
         label_bytes: LABEL_BYTES,

@@ -345,6 +345,10 @@ impl Chain {
 }
 
 impl Link {
+    pub(crate) fn fuel(&self) -> u64 {
+        self.module.manifest().fuel()
+    }
+
     pub(crate) fn viewer(&self) -> Viewer<'_> {
         Viewer { level: self.level, private: &self.module.manifest().private }
     }

@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use lgi_abi::limits::{FUEL, LOG_LINES, MEMORY_BYTES, OPERATIONS, RULING_BYTES};
+use lgi_abi::limits::{LOG_LINES, MEMORY_BYTES, OPERATIONS, RULING_BYTES};
 use lgi_abi::state::State;
 use lgi_abi::term::Items;
 use lgi_abi::{Level, Op, Pattern};
@@ -68,7 +68,10 @@ pub enum Stop {
     /// Through the module's doing.
     #[error("{0}")]
     Fault(String),
-    /// Through the host's.
+    /// Through the module's using up its fuel.
+    #[error("it ran out of fuel")]
+    OutOfFuel,
+    /// Through the host's doing.
     #[error(transparent)]
     Host(#[from] HostError),
 }
@@ -78,17 +81,14 @@ impl Stop {
         Self::Fault(reason.to_string())
     }
 
-    /// The reason for a fault, given what the module said before it trapped.
-    pub(crate) fn into_reason(self, panic: Option<String>) -> Result<String, HostError> {
+    /// The reason for a fault, given the module's fuel and what it said before it trapped.
+    pub(crate) fn into_reason(self, fuel: u64, panic: Option<String>) -> Result<String, HostError> {
         match (self, panic) {
             (Self::Host(error), _) => Err(error),
             (_, Some(panic)) => Ok(format!("it panicked at {panic}")),
             (Self::Fault(reason), None) => Ok(reason),
+            (Self::OutOfFuel, None) => Ok(out_of_fuel(fuel)),
         }
-    }
-
-    pub(crate) fn out_of_fuel() -> Self {
-        Self::Fault(format!("it ran out of fuel, of which a level has {FUEL} for one event"))
     }
 
     pub(crate) fn out_of_memory() -> Self {
@@ -98,6 +98,10 @@ impl Stop {
     pub(crate) fn malformed() -> Self {
         Self::fault("it returned bytes that are no operation of this ABI")
     }
+}
+
+pub(crate) fn out_of_fuel(fuel: u64) -> String {
+    format!("it ran out of fuel, of which it has {fuel} for one event")
 }
 
 /// All that the imports see. It owns its data because a wasmtime store cannot borrow, and moves
@@ -158,7 +162,7 @@ impl Host {
             self.state.apply(viewer, &op, self.now).map_err(Stop::fault)?;
             self.cost += BASE_COST + self.state.take_work();
             if self.cost > fuel {
-                return Err(Stop::out_of_fuel());
+                return Err(Stop::OutOfFuel);
             }
         }
         Ok(())

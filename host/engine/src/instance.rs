@@ -48,8 +48,7 @@ impl Code {
                     Self { digest, linked, memory: exports.memory.data(&store).into(), renewal }
                 },
             ),
-            Err(Stop::Fault(reason)) => Err(ModuleError::Start(reason)),
-            Err(Stop::Host(error)) => return Err(error),
+            Err(stop) => Err(ModuleError::Start(stop.into_reason(FUEL, None)?)),
         })
     }
 }
@@ -245,7 +244,7 @@ fn serve(
     let answer = import(&mut slot.host, bytes(memory, at, length)?, fuel)?;
     let moved = u64::from(length) + answer.as_ref().map_or(0, |(_, list)| list.len() as u64);
     let cost = BASE_COST + moved + slot.host.take_cost();
-    guest.set_fuel(fuel.checked_sub(cost).ok_or_else(Stop::out_of_fuel)?)?;
+    guest.set_fuel(fuel.checked_sub(cost).ok_or(Stop::OutOfFuel)?)?;
     if let Some((place, list)) = answer {
         exports.give(guest.as_context_mut(), place, &list)?;
     }
@@ -269,7 +268,7 @@ fn out_of_bounds() -> wasmtime::Error {
 /// Whatever is neither a trap nor one of this crate's faults is the host's failure.
 fn blame(error: wasmtime::Error) -> Stop {
     match error.downcast_ref::<Trap>() {
-        Some(Trap::OutOfFuel) => Stop::out_of_fuel(),
+        Some(Trap::OutOfFuel) => Stop::OutOfFuel,
         Some(trap) => Stop::fault(trap),
         None => error.downcast().unwrap_or_else(|error| HostError::new(error).into()),
     }

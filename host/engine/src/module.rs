@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use lgi_abi::limits::{DECLARATIONS, GLOBALS, MEMORY_BYTES, MODULE_BYTES, TABLE_ENTRIES};
+use lgi_abi::limits::{
+    DECLARATIONS, GLOBALS, MEMORY_BYTES, MODULE_BYTES, STATED_FUEL, TABLE_ENTRIES,
+};
 use lgi_abi::manifest::{Declaration, Kind, MANIFEST_SECTION, Manifest, SETTINGS_SECTION};
 use lgi_abi::name::check_name;
 use lgi_abi::{PublicKey, TermBuf};
@@ -223,6 +225,9 @@ fn read_manifest(json: &[u8]) -> Result<Manifest, ModuleError> {
     let rest = initial.len() + grants.len() + settings.len() + invariants.len();
     if protects.len() + private.len() + rest > DECLARATIONS {
         return Err(bad(&format!("it makes more than {DECLARATIONS} declarations")));
+    }
+    if manifest.fuel() > STATED_FUEL {
+        return Err(bad(&format!("it asks for more fuel than the limit of {STATED_FUEL}")));
     }
     let settings = || manifest.settings.iter().map(|setting| &setting.name);
     for name in settings().chain([&manifest.name]).chain(&manifest.refines) {

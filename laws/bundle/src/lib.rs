@@ -10,7 +10,7 @@ macro_rules! bundle {
     };
 }
 
-const MODULES: [(&str, &[u8]); 17] = bundle!(
+const MODULES: [(&str, &[u8]); 20] = bundle!(
     "budget",
     "purchasing",
     "backward-recovery",
@@ -27,7 +27,10 @@ const MODULES: [(&str, &[u8]); 17] = bundle!(
     "probation",
     "is",
     "purchase-server",
-    "rogue"
+    "rogue",
+    "secpal",
+    "rei",
+    "trust-chain"
 );
 
 /// The name of every bundled module.

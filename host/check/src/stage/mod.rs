@@ -97,7 +97,18 @@ impl Stage {
         patience: usize,
         audited: bool,
     ) -> Result<Self, Problem> {
-        let (store, world) = (Memory::default(), World { now: START, ..World::default() });
+        Self::at(START, engine, laws, patience, audited)
+    }
+
+    /// The same with the clock at another time.
+    pub(crate) fn at(
+        now: u64,
+        engine: &Engine,
+        laws: Laws,
+        patience: usize,
+        audited: bool,
+    ) -> Result<Self, Problem> {
+        let (store, world) = (Memory::default(), World { now, ..World::default() });
         let mut controller = open(&store, engine, &world)?;
         laws.values().try_for_each(|chain| controller.load(chain).map(drop))?;
         controller.commit()?;

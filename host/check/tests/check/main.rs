@@ -5,6 +5,8 @@
 mod interleaving;
 mod scenarios;
 mod search;
+mod secpal;
+mod trial;
 
 use std::fs;
 use std::sync::LazyLock;

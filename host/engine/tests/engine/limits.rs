@@ -30,11 +30,24 @@ fn arithmetic_in_a_law_is_checked() {
 
 #[test]
 fn every_limit_on_a_call_is_named_when_it_is_passed() {
-    check_fault("spin", "ran out of fuel, of which a level has 20000000");
+    check_fault("spin", "ran out of fuel, of which it has 20000000");
     check_fault("leak(34000000)", "limit of 33554432 bytes of memory");
     check_fault("repeat(1022, deliver(x))", "limit of 1024 operations");
     check_fault("repeat(5, deliver(pad(250000)))", "limit of 1048576 bytes");
     check_fault("label(pad(4096))", "limit of 4096 bytes of labels");
+}
+
+#[test]
+fn a_law_has_the_fuel_that_it_states() {
+    let with = |fuel| {
+        let mut law = puppet("law", "sent: [obey]");
+        law.manifest.fuel = Some(fuel);
+        let mut agent = Agent::under([law]);
+        agent.send("[add(row(1, pad(200000)))]");
+        agent.send(r#"[repeat(150, report(row("_", x)))]"#)
+    };
+    assert!(with(40_000_000).starts_with("0 deliver([])"));
+    assert_fails(&with(25_000_000), Fault, 0, "of which it has 25000000");
 }
 
 #[test]

@@ -88,6 +88,7 @@ pub(crate) fn is_known(term: &str) -> bool {
 
 /// Whether the logic would take a fact with this functor for something else.
 pub(crate) fn is_reserved(functor: &str) -> bool {
-    ["has", "rule", "overrides", "precedence", "implicit", "not"].contains(&functor)
+    ["has", "rule", "overrides", "precedence", "implicit", "check-first", "not", "matches"]
+        .contains(&functor)
         || functor.ends_with("SpeechAct")
 }
