@@ -29,6 +29,21 @@ fn a_policy_is_tried_with_no_server() {
         example("laws/rei/turtle/README.md", "# Rei policies") + ":bob :works-in :archive .",
     );
     desk.check("lgi policy try rei archive.ttl 'can(Who, read)'", 0, "yes: Who = ann\n");
+    desk.write(
+        "slips.rei",
+        "suspended(bob). has(X, prohibition(X, print, (suspneded(X), at(X, XYZ)))). at(a, b).",
+    );
+    let warnings =
+        desk.check("lgi policy try rei slips.rei", 0, "warning: nothing states suspneded/1");
+    assert!(warnings.contains("XYZ is a variable") && warnings.lines().count() == 3, "{warnings}");
+    desk.write("slips.secpal", "r may enter if not A says r is banned. A says B is baned.");
+    desk.check(
+        "lgi policy try secpal slips.secpal",
+        0,
+        "warning: nothing says or delegates `_ is banned`",
+    );
+    desk.check("lgi law bind secpal policy=slips.secpal -o it.wasm", 2, "policy=@slips.secpal");
+
     desk.write("lab.rei", example("laws/rei/README.md", "# rei"));
     desk.check(
         "lgi policy try rei lab.rei 'can(Who, print)' --at 2026-01-01T17:59",

@@ -72,14 +72,13 @@ impl Trial {
     /// Adds to the guard's policy. A flaw has a column if the law says where it is.
     pub fn load(&mut self, policy: &str) -> Result<(), Flaw> {
         let (mut piece, mut stops, mut before) = (String::new(), 0, 0);
-        let last = policy.lines().enumerate().filter(|(_, line)| !is_blank(line)).last();
+        let last = policy.lines().enumerate().filter(|(_, line)| !code(line).is_empty()).last();
         for (number, line) in
             policy.lines().enumerate().take(last.map_or(0, |(number, _)| number + 1))
         {
             piece.extend([line, "\n"]);
-            stops += line.matches('.').count();
-            // Text cannot span lines, so a full stop there is in neither text nor a comment.
-            let ends_statement = line.trim_end().ends_with('.') && !line.contains(['#', '%']);
+            stops += code(line).matches('.').count();
+            let ends_statement = code(line).ends_with('.');
             let is_full = stops >= PIECE_STOPS || piece.len() >= PIECE_BYTES;
             if (is_full && ends_statement) || last.is_some_and(|(last, _)| last == number) {
                 self.send("load", &piece)
@@ -110,6 +109,20 @@ impl Trial {
         Err(Unusable.at(1, "the law gave no answer"))
     }
 
+    /// What the law finds that looks like a slip in the policy. It is empty if the law does not say.
+    pub fn review(&mut self) -> Vec<String> {
+        let asked = self.act(Action::Send { to: AGENT.into(), message: TermBuf::text("review") });
+        let mail = std::iter::from_fn(|| self.0.take_mail(AGENT).ok().flatten())
+            .last()
+            .filter(|_| asked.is_ok());
+        let warnings = mail
+            .as_ref()
+            .and_then(|it| it.message.as_term().split()?.1)
+            .map(items)
+            .unwrap_or_default();
+        warnings.into_iter().filter_map(Term::as_text).map(Into::into).collect()
+    }
+
     fn send(&mut self, functor: &str, text: &str) -> Result<(), Flaw> {
         let message = terms::functor(functor, Some(TermBuf::text(text)));
         message.as_term().check().map_err(|invalid| Unusable.at(1, invalid))?;
@@ -131,8 +144,20 @@ impl Trial {
     }
 }
 
-fn is_blank(line: &str) -> bool {
-    line.trim_start().chars().next().is_none_or(|first| matches!(first, '#' | '%'))
+/// A line without its comment. Text in quotes cannot span lines.
+fn code(line: &str) -> &str {
+    let (mut quote, mut escaped) = (None, false);
+    let starts_comment = |c| {
+        match (quote, std::mem::take(&mut escaped), c) {
+            (None, _, '#' | '%') => return true,
+            (None, _, '"' | '\'') => quote = Some(c),
+            (Some(_), false, '\\') => escaped = true,
+            (Some(open), false, _) if open == c => quote = None,
+            _ => {}
+        }
+        false
+    };
+    line.split(starts_comment).next().unwrap_or(line).trim()
 }
 
 /// Reads `line L, column C: REASON`.

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{Args, Subcommand};
-use lgi_abi::manifest::Kind;
+use lgi_abi::manifest::{Kind, Shape};
 use lgi_abi::name::check_name;
 use lgi_build::Toolchain;
 use lgi_engine::{Bound, Module, identify};
@@ -228,6 +228,11 @@ fn bind(module: &Module, settings: &[String]) -> Result<Module> {
             }
             (Kind::Value(_), _) if let Some(file) = value.strip_prefix('@') => {
                 TermBuf::text(&policy::read(file.as_ref())?).to_string()
+            }
+            (Kind::Value(Shape::Text), _) if Path::new(value).is_file() => {
+                bail!(
+                    "{value} is a file: write {name}=@{value} for its text, or put its name in double quotes"
+                )
             }
             _ => value.to_owned(),
         };

@@ -1,5 +1,6 @@
 //! `lgi policy`.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -96,10 +97,14 @@ impl Try {
         let name =
             format!("{}{}", file.display(), if is_turtle(&file) { ", as converted" } else { "" });
         trial.load(&policy).map_err(|flaw| mistake(&name, &flaw))?;
+        let warnings = trial.review();
+        for warning in warnings.iter().filter(|_| !out.json) {
+            writeln!(io::stderr(), "warning: {}", printable(warning))?;
+        }
         if queries.is_empty() {
             return out.show(
-                &json!({ "file": file, "usable": true }),
-                format!("{} has no mistakes.", file.display()),
+                &json!({ "file": file, "warnings": warnings }),
+                format!("{} can be loaded.", file.display()),
             );
         }
         let mut status = Status::Fine;

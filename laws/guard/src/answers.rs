@@ -29,6 +29,7 @@ pub(crate) enum Reply {
     /// A time, who asked, and what they were answered.
     Audit(u64, Text, Term),
     Notice(Text),
+    Warnings(Vec<String>),
     /// A message that had no effect, and why.
     Failed(Msg, Text),
     /// To a guard's actor: to whom a reply was, of what kind, and why it did not arrive.

@@ -1,6 +1,6 @@
 //! What a guard does with each message.
 
-use lgi_logic::{Book, Effect, Grant, Origin, Reasoner, Route};
+use lgi_logic::{Book, Effect, Grant, Key, Origin, Reasoner, Route, Slot};
 use lgi_sdk::prelude::*;
 use lgi_sdk::{Encode, Op};
 
@@ -14,6 +14,9 @@ pub(crate) const GUARD: Text = "guard";
 const ADDRESSES: Table<Text, Address> = Table::new("address");
 /// So that a wallet full of them still fits in a message.
 const TICKET_BYTES: usize = 4 * 1024;
+const WARNINGS: usize = 50;
+const WARNING_CHARS: usize = 500;
+const FORGOTTEN: usize = 1000;
 
 pub(crate) fn is_one(cx: &Context) -> bool {
     cx.has(GUARD)
@@ -34,7 +37,7 @@ pub(crate) fn receive<R: Reasoner>(
         Msg::Ask(text) => {
             let query = R::query(text).map_err(refusal)?;
             let verdict = consult(cx, None, |book| {
-                unpack::<R>(book, brought)?;
+                unpack::<R>(book, brought);
                 Ok(R::ask(book, &query)?)
             })?;
             reply(cx, from, answers::answer::<R>(text, verdict)?)
@@ -42,7 +45,7 @@ pub(crate) fn receive<R: Reasoner>(
         Msg::Request(request) => decide::<R>(cx, sender, request, brought),
         Msg::Join => cx.done(),
         _ => consult(cx, Some(sender), |book| {
-            unpack::<R>(book, brought)?;
+            unpack::<R>(book, brought);
             enter::<R>(book, &message, Origin::Told(sender))
         }),
     }
@@ -51,6 +54,25 @@ pub(crate) fn receive<R: Reasoner>(
 /// Takes in or takes back statements that come from this agent.
 pub(crate) fn hear<R: Reasoner>(cx: &mut Context, message: &Msg, origin: Origin) -> Outcome {
     consult(cx, None, |book| enter::<R>(book, message, origin))
+}
+
+/// Tells the guard's own actor what looks like a slip in its policy.
+pub(crate) fn review<R: Reasoner>(cx: &mut Context) -> Outcome {
+    let mut warnings = consult(cx, None, |book| Ok(R::review(book)?))?;
+    warnings.dedup();
+    let clip = |it: &String| it.chars().take(WARNING_CHARS).collect();
+    cx.tell(Reply::Warnings(warnings.iter().take(WARNINGS).map(clip).collect()))
+}
+
+/// Drops as many of a principal's statements as one ruling can, and says whether there were any.
+/// What they have taken back stays so.
+pub(crate) fn forget(cx: &mut Context, name: Text) -> bool {
+    let mut kept = Kept::new(cx);
+    let mut entries = kept.told_by(name);
+    entries.retain(|it| it.key.topic != Slot::Is(Key::RETRACTED));
+    entries.truncate(FORGOTTEN);
+    kept.open("", |book| entries.iter().for_each(|&entry| book.remove(entry)));
+    !entries.is_empty()
 }
 
 /// Opens the book for some work, and then does what the reasoner has asked for. It refuses if that
@@ -91,8 +113,8 @@ pub(crate) fn consult<T>(
 /// A request takes effect only together with its record.
 fn decide<R: Reasoner>(cx: &mut Context, who: Text, request: Term, brought: &[Carried]) -> Outcome {
     let (from, action) = (cx.peer(), answers::action(request)?);
-    let verdict = consult(cx, None, |book| {
-        unpack::<R>(book, brought)?;
+    let verdict = consult(cx, Some(who), |book| {
+        unpack::<R>(book, brought);
         Ok(R::decide(book, who, action)?)
     })?;
     let (decision, route) = match verdict {
@@ -145,12 +167,13 @@ fn enter<R: Reasoner>(book: &mut Book<'_>, message: &Msg, origin: Origin) -> Out
     }
 }
 
-/// Expiry is judged again by the guard's own clock.
-fn unpack<R: Reasoner>(book: &mut Book<'_>, brought: &[Carried]) -> Outcome {
+/// Expiry is judged again by the guard's own clock. Anybody can give an agent something to carry, so
+/// what cannot be taken in must not stop its request.
+fn unpack<R: Reasoner>(book: &mut Book<'_>, brought: &[Carried]) {
     let now = book.stamp.time.unsigned_abs();
-    let mut current = brought.iter().filter(|it| it.until > now);
-    current
-        .try_for_each(|it| R::carry(book, it.text, it.by, it.made.cast_signed()).map_err(refusal))
+    for it in brought.iter().filter(|it| it.until > now) {
+        drop(R::carry(book, it.text, it.by, it.made.cast_signed()));
+    }
 }
 
 fn reply(cx: &mut Context, to: Address, reply: impl Encode) -> Outcome {

@@ -56,6 +56,16 @@ impl<'a> Kept<'a> {
         if self.growth.get(speaker) > Some(&0) { self.cx.get(USED.of(speaker)) } else { 0 }
     }
 
+    pub(crate) fn told_by(&self, speaker: Text) -> Vec<Entry> {
+        let mut pattern = Writer::default();
+        pattern.functor("kept");
+        pattern.list(8);
+        (0..5).for_each(|_| pattern.wildcard());
+        Source::Told(speaker).encode(&mut pattern);
+        (0..2).for_each(|_| pattern.wildcard());
+        self.cx.find(Term::from_bytes(pattern.0.leak())).filter_map(entry).collect()
+    }
+
     pub(crate) fn has_only_retracted(&self) -> bool {
         !self.has_added
     }

@@ -94,7 +94,9 @@ pub enum Msg {
     Load(Text),
     /// Takes those back.
     Unload(Text),
-    /// From an agent to itself: drops what it carries from the principal of this name.
+    /// From a guard to itself: asks what looks like a slip in that policy.
+    Review,
+    /// From an agent to itself: drops what it carries or keeps from the principal of this name.
     Forget(Text),
     /// One of the first five, when it was sent, and what the sender brings with it.
     Bearing(Box<Msg>, u64, Vec<Carried>),
@@ -137,7 +139,16 @@ pub fn sent<R: Reasoner>(cx: &mut Context, message: Msg) -> Outcome {
         }
         Msg::Forget(giver) => {
             ensure!(is_to_itself, "an agent sends this to itself");
-            return wallet::forget(cx, giver);
+            let any = wallet::forget(cx, giver) | guard::forget(cx, giver);
+            ensure!(any, "this agent has nothing from {giver}");
+            return cx.done();
+        }
+        Msg::Review => {
+            ensure!(
+                guard::is_one(cx) && is_to_itself,
+                "only a guard has a policy, and it sends this to itself"
+            );
+            return guard::review::<R>(cx);
         }
         Msg::Bearing(..) | Msg::Reply(..) => refuse!("only the law sends this"),
     };

@@ -106,9 +106,9 @@ pub(crate) fn give_up<R: Reasoner>(cx: &mut Context, author: Text, text: Text) -
     cx.done()
 }
 
-pub(crate) fn forget(cx: &mut Context, giver: Text) -> Outcome {
-    ensure!(drop_where(cx, |from, _| from == giver), "this agent carries nothing from {giver}");
-    cx.done()
+/// Says whether there was anything.
+pub(crate) fn forget(cx: &mut Context, giver: Text) -> bool {
+    drop_where(cx, |from, _| from == giver)
 }
 
 /// Says whether there was any.

@@ -128,6 +128,13 @@ impl<'a> Book<'a> {
         self.store.holds(pattern) || self.carried.holds(pattern)
     }
 
+    /// Every entry of the guard's own policy, oldest first.
+    pub fn policy(&self) -> impl Iterator<Item = Entry> + use<> {
+        self.find(Key::ALL)
+            .into_iter()
+            .filter(|it| matches!(it.origin, Origin::Setting | Origin::Loaded))
+    }
+
     /// Keeps a statement, in the place of the same one from the same origin.
     pub fn put(&mut self, key: Key, text: Text, origin: Origin) {
         if let Origin::Carried(_) = origin {
@@ -144,6 +151,11 @@ impl<'a> Book<'a> {
         entries.retain(test);
         entries.iter().for_each(|&entry| self.store.remove(entry));
         !entries.is_empty()
+    }
+
+    /// Drops one entry.
+    pub fn remove(&mut self, entry: Entry) {
+        self.store.remove(entry);
     }
 
     /// Has a principal told something, if the term is a name.
@@ -228,8 +240,8 @@ impl Origin {
             Self::Setting => "in the law's policy",
             Self::Loaded => "in the guard's policy",
             Self::Recorded => "from the law itself",
-            Self::Told(_) => "told by its author",
-            Self::Carried(_) => "brought from its author",
+            Self::Told(name) => format!("told by {name}").leak(),
+            Self::Carried(name) => format!("brought from {name}").leak(),
         }
     }
 }

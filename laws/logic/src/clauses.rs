@@ -6,7 +6,9 @@ use std::rc::Rc;
 
 use crate::constraint::is_constraint;
 use crate::solver::{Clause, Rules, Source, Step};
-use crate::{Book, Entry, Error, Key, Kind, Origin, Parser, Query, Reason, Statement, Term, Text};
+use crate::{
+    Book, Entry, Error, Key, Kind, Origin, Parser, Query, Reason, Slot, Statement, Term, Text,
+};
 
 /// Reads statements, each of which `tidy` checks and puts in its usual form.
 pub fn parse(
@@ -50,14 +52,68 @@ pub fn check_condition(condition: Term) -> Result<(), Reason> {
     }
 }
 
-/// A condition that is a lone variable, and occurs nowhere in `rest`, asks nothing.
-pub fn tidy_condition(condition: Term, rest: &[Term]) -> Result<Term, Reason> {
+/// The goals in a condition or in a rule's body.
+pub fn goals(condition: Term) -> Vec<Term> {
+    match condition.parts() {
+        ("," | ";", parts) | ("not", parts @ [_]) | (":-", [_, parts @ ..]) => {
+            parts.iter().copied().flat_map(goals).collect()
+        }
+        _ if is_constraint(condition) || condition == Term::TRUE => Vec::new(),
+        _ => vec![condition],
+    }
+}
+
+/// Refuses goals that only a query can have. Anywhere else they would be false, and `not` true.
+pub fn check_goals(condition: Term, barred: &[Text]) -> Result<(), Reason> {
+    match goals(condition).into_iter().find(|it| barred.contains(&it.parts().0)) {
+        Some(goal) => Err(format!("`{}` can be asked in a query, but not here", goal.parts().0)),
+        None => Ok(()),
+    }
+}
+
+/// Checks a statement's condition. One that is a lone variable, and occurs nowhere in `rest`, asks
+/// nothing.
+pub fn tidy_condition(condition: Term, rest: &[Term], barred: &[Text]) -> Result<Term, Reason> {
     match condition {
         Term::Variable(it) if rest.iter().all(|term| !term.variables().contains(&it)) => {
             Ok(Term::TRUE)
         }
-        _ => check_condition(condition).map(|()| condition),
+        _ => check_condition(condition).and(check_goals(condition, barred)).and(Ok(condition)),
     }
+}
+
+/// What looks like a slip in the guard's own statements. `conditions` gives those of one that is no
+/// plain rule, and `known` are the goals that hold without being stated.
+pub fn review(
+    book: &Book<'_>,
+    conditions: fn(Term) -> Vec<Term>,
+    known: &[Text],
+) -> Result<Vec<String>, Reason> {
+    let mut warnings = Vec::new();
+    for entry in book.policy() {
+        let statement = read(entry.text)?;
+        let conditions =
+            if statement.parts().0 == ":-" { vec![statement] } else { conditions(statement) };
+        let (variables, mut warn) =
+            (statement.variables(), |what| warnings.push(format!("{what}, in {}", entry.text)));
+        for goal in conditions.into_iter().flat_map(goals) {
+            if let Slot::Is(topic) = key(goal).topic
+                && !known.contains(&goal.parts().0)
+                && !book.mentions(topic, Term::ANY)
+            {
+                warn(format!("nothing states {topic}"));
+            }
+            for lone in goal.variables().into_iter().filter(|it| !it.name.starts_with('_')) {
+                if variables.iter().filter(|&&it| it == lone).count() == 1 {
+                    warn(format!(
+                        "{0} is a variable and matches anything; write '{0}' or _{0}",
+                        lone.name
+                    ));
+                }
+            }
+        }
+    }
+    Ok(warnings)
 }
 
 /// Checks a fact or a rule. A rule has no `not`, so that what follows never depends on an order.
@@ -122,7 +178,7 @@ impl Rules for Knowledge<'_> {
         let mut clauses: Vec<_> =
             stated.map(|(entry, it)| clause(it, Source::Stated(entry))).collect();
         for &(rule, name) in self.built_in.iter().filter(|(it, _)| it.starts_with(goal.parts().0)) {
-            clauses.push(clause(read(rule)?, Source::Rule(name)));
+            clauses.push(clause(read(rule)?, Source::Aside(name)));
         }
         Ok(clauses)
     }

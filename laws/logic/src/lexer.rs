@@ -88,6 +88,7 @@ pub(crate) fn is_word(text: &str) -> bool {
 fn token(first: char, rest: Text) -> Result<(Kind, usize), Reason> {
     match first {
         '"' | '\'' => quoted(first, rest),
+        '\\' if rest.starts_with("\\+") => Err("write not(…)".into()),
         '0'..='9' => number(rest),
         '?' if let length @ 1.. = word(rest.split_at(1).1) => Ok((Kind::Unknown, length + 1)),
         _ if first == '_' || first.is_uppercase() => {

@@ -8,6 +8,8 @@ use crate::{Kind, Statement, Term, Text, Token, Unit, constraint};
 /// Brackets inside one another, in what a user writes.
 const DEPTH: usize = 32;
 
+const NO_TYPE: Text = "in a constraint, `is` takes text, integer, duration, time or time-of-day; a fact in a query needs its speaker";
+
 /// A mistake in a policy or a query.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
@@ -155,7 +157,7 @@ impl Parser {
         &mut self,
         operand: &mut impl FnMut(&mut Self) -> Result<Term, Error>,
     ) -> Result<Term, Error> {
-        let left = operand(self)?;
+        let (first, left) = (self.next, operand(self)?);
         // A guard reads its statements anew for every query, and most terms end so.
         if matches!(self.peek().kind, Kind::Sign("," | ")")) {
             return Ok(left);
@@ -164,8 +166,19 @@ impl Parser {
         let Some(relation) = constraint::RELATIONS.into_iter().find(|it| self.eat(it)) else {
             return Ok(left);
         };
-        let right = if relation == "is" { self.type_name()? } else { operand(self)? };
-        Ok(Term::node(relation, [left, self.sum(right, operand)?]))
+        let right = if relation == "is" {
+            self.type_name().map_err(|_| self.error(self.peek(), NO_TYPE))?
+        } else {
+            operand(self)?
+        };
+        let right = self.sum(right, operand)?;
+        let is_clock = |it: &&Token| matches!(it.kind, Kind::Value(Term::Text(text)) if constraint::CLOCKS.contains(&text));
+        match self.tokens.get(first..self.next).unwrap_or_default().iter().find(is_clock) {
+            Some(&clock) => {
+                Err(self.error(clock, "in a constraint this is the clock, even in quotes"))
+            }
+            None => Ok(Term::node(relation, [left, right])),
+        }
     }
 
     /// What may follow `is` in a constraint.

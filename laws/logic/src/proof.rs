@@ -66,12 +66,21 @@ impl Proof {
         })
     }
 
-    /// The link that is missing: the failure that is furthest from the conclusion.
+    /// The link that is missing: the failure that is furthest from the conclusion, and not about
+    /// somebody whom only a rule of the language has brought in.
     pub fn missing(self, show: fn(Term) -> String) -> String {
-        let failures = self.steps().filter(|(_, step, _)| !step.holds);
+        let is_vague = |step: &Step| match step.claim {
+            Claim::Term(term) => term.variables().iter().any(|it| it.name == Term::SOMEONE),
+            Claim::Written(_) => false,
+        };
+        let failures = self.steps().filter(|(_, step, _)| !step.holds && !is_vague(step));
         let furthest = failures.min_by_key(|&(depth, ..)| usize::MAX - depth);
         let Line { claim, reason, .. } = furthest.map_or(self.0, |(_, step, _)| step).line(0, show);
         format!("{claim}: {reason}")
+    }
+
+    pub(crate) fn identity(self) -> usize {
+        ptr::from_ref(self.0).addr()
     }
 
     /// A chain may be thousands of links long, so this keeps a stack of its own.

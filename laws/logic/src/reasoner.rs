@@ -87,6 +87,9 @@ pub trait Reasoner {
     /// Decides a request. If it is allowed, it counts as done.
     fn decide(book: &mut Book<'_>, who: Text, request: Term) -> Result<Verdict<Grant>, Reason>;
 
+    /// What looks like a slip in the guard's own policy, though it is no error.
+    fn review(book: &Book<'_>) -> Result<Vec<String>, Reason>;
+
     /// An [`Effect::Alarm`](crate::Effect::Alarm) is due.
     fn alarm(_book: &mut Book<'_>, _alarm: Text) -> Result<(), Reason> {
         Ok(())

@@ -44,6 +44,9 @@ impl Term {
     /// A variable that stands alone, to look anything up.
     pub const ANY: Self = Self::variable(0, "_");
 
+    /// The name of a variable that a rule of a language brings in.
+    pub const SOMEONE: Text = "?someone";
+
     /// The variable with this number.
     pub const fn variable(index: usize, name: Text) -> Self {
         Self::Variable(Variable { index, name })

@@ -227,3 +227,17 @@ fn no_actor_can_flood_an_enterprises_servers() {
     let text = text.replace("ann adopts", "initiator -> principal-server: set-board(unit: enterprise, board: {managers: [ann]})\nann adopts");
     lgi_check::Runner::new(None).unwrap().run(&text, "".as_ref()).unwrap();
 }
+
+#[test]
+fn one_principal_delegates_a_kind_of_action_to_only_so_many_groups() {
+    let tell = |n| {
+        format!("ann -> guard: tell(\"delegateSpeechAct(ann, X, right(X, go, in(X, {n})))\")\n")
+    };
+    let text = format!(
+        "law rei = rei\nguard adopts rei with ca: name(guard)\nann adopts rei with ca: name(ann)
+         {}expect ann receives nothing\n{}expect ann receives failed(_, _)",
+        (0..100).map(tell).collect::<String>(),
+        tell(100),
+    );
+    RUNNER.run(&text, Path::new("")).unwrap();
+}

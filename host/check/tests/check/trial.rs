@@ -31,6 +31,11 @@ fn a_proof_that_does_not_fit_in_a_message_is_cut_and_says_so() {
 #[test]
 fn a_mistake_far_down_a_policy_has_its_own_line() {
     let mut guard = RUNNER.trial("secpal", "guard", 0).unwrap();
-    let flaw = guard.load(&(chain(450) + "# A comment.\nA says\n  x read Foo.\n")).unwrap_err();
-    assert_eq!((flaw.line, flaw.column), (453, Some(3)), "{flaw}");
+    let flaw = guard
+        .load(
+            &(chain(650).replace('\n', " # It's one of many.\n")
+                + "# A comment.\nA says\n  x read Foo.\n"),
+        )
+        .unwrap_err();
+    assert_eq!((flaw.line, flaw.column), (653, Some(3)), "{flaw}");
 }

@@ -39,7 +39,9 @@ pub enum X509Error {
     NameConstraints,
     #[error("the X.509 chain does not verify: {0}")]
     Other(String),
-    #[error("the leaf's key did not sign for this subject")]
+    #[error(
+        "the leaf's key did not sign for this subject; the key that was used may be another certificate's"
+    )]
     BadProof,
     #[error("the PEM text is malformed")]
     Pem,

@@ -41,7 +41,8 @@ impl<R> Solver<R> {
         let mut next = 0;
         while let Some(&at) = order.get(next) {
             for stall in self.table(at).stalls.iter().flatten() {
-                if let Cause::Goal(needed) = stall.cause
+                if let (Cause::Goal(needed), Source::Stated(_) | Source::Rule(_)) =
+                    (stall.cause, stall.source)
                     && self.table(needed).answers.is_empty()
                 {
                     parents.entry(needed).or_insert_with(|| {
@@ -69,6 +70,7 @@ impl<R> Solver<R> {
         for stall in table.stalls.iter().flatten() {
             let failure = match (stall.cause, stall.source) {
                 (Cause::Found(failure), _) => failure,
+                (_, Source::Aside(_)) => continue,
                 (Cause::Goal(needed), _) if !self.table(needed).answers.is_empty() => continue,
                 // That a rule of the language has nothing to start from is no news.
                 (Cause::Goal(needed), Source::Rule(_))

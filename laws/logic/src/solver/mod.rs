@@ -38,6 +38,8 @@ pub enum Source {
     Stated(Entry),
     /// It is the language's rule of this name.
     Rule(Text),
+    /// The same for a rule whose failure explains nothing.
+    Aside(Text),
 }
 
 /// One part of a [`Clause`]'s body.
@@ -50,9 +52,10 @@ pub enum Step {
     /// The goal holds by a proof that nests no more such steps than the second term says, if that
     /// is an integer.
     Trust(Term, Term),
-    /// The constraint is true. One whose values do not go together is not.
+    /// The constraint is true. If it is neither true nor false, no goal that needs it is decided.
     Check(Term),
-    /// The same, but it passes if a variable has no value yet.
+    /// The same, but it passes if a variable has no value yet, and fails if its values do not go
+    /// together.
     Filter(Term),
 }
 
@@ -162,7 +165,7 @@ impl<R: Rules> Solver<R> {
             match (constraint::holds(test, &mut attempt.bindings, self.now), step) {
                 (Ok(true), _) => attempt.premises.push(Proof::yes(claim, "true", [])),
                 (Err(Unclear::Unbound), Step::Filter(_)) => {}
-                (Err(Unclear::Unbound), _) => return Err(Unclear::Unbound.about(claim)),
+                (Err(unclear), Step::Check(_)) => return Err(unclear.about(claim)),
                 (failed, _) => {
                     let why = failed.map_or("its values are of different kinds", |_| "false");
                     self.stall(&attempt, blame::Cause::Found(Proof::no(claim, why, [])));
@@ -246,7 +249,7 @@ impl Clause {
 
     fn prove(&self, claim: Term, mut premises: Vec<Proof>) -> Proof {
         match self.source {
-            Source::Rule(name) => Proof::yes(claim, name, premises),
+            Source::Rule(name) | Source::Aside(name) => Proof::yes(claim, name, premises),
             Source::Stated(entry) if self.body.is_empty() => {
                 Proof::yes(claim, entry.origin.describe(), [])
             }

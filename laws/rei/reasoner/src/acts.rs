@@ -3,8 +3,9 @@
 use lgi_logic::chain::{self, Claim, Power};
 use lgi_logic::{Book, Key, Origin, Reason, Term, Text, clauses};
 
+use crate::passing::Passing;
 use crate::rule::{self, Rule};
-use crate::{Engine, duties, operators, requests, when};
+use crate::{Engine, duties, operators, requests, rights, when};
 
 /// A tidy speech act.
 #[derive(Clone, Copy)]
@@ -32,24 +33,20 @@ impl Act {
 
     /// Carries it out, and tells the one whom it is to.
     pub(crate) fn perform(self, book: &mut Book<'_>, origin: Origin) -> Result<(), Reason> {
-        if self.to == self.from.into() && self.name != "revokeSpeechAct" {
-            return Err(format!("this is circular: it is from {} to the same", self.to));
-        }
         match (self.name, self.effect) {
             ("delegateSpeechAct", None) => self.delegate(book, origin)?,
             ("delegateSpeechAct", Some(_)) => {
-                duties::Passing::check(book, self)?.carry_out(book, origin)?
+                Passing::check(book, self)?.carry_out(book, origin)?
             }
             ("delegateWhenSpeechAct", _) => when::delegate(book, self, origin)?,
             ("revokeSpeechAct", _) => self.revoke(book, origin)?,
             ("dischargeSpeechAct", _) => {
                 let duty = [self.to, self.from.into(), self.what];
-                duties::release(book, duty, "discharged".into(), origin)?
-                    .map_err(duties::not_owed)?;
+                duties::release(book, duty, "discharged", origin)?.map_err(duties::not_owed)?;
             }
             ("informSpeechAct", _) => {
                 let duty = [self.from.into(), self.to, Term::node("inform", [self.what])];
-                duties::release(book, duty, "done".into(), origin)?.map_err(duties::not_owed)?;
+                duties::release(book, duty, "done", origin)?.map_err(duties::not_owed)?;
             }
             _ => requests::perform(book, self, origin)?,
         }
@@ -74,6 +71,7 @@ impl Act {
             requests::answer_by_delegating(book, self, &right);
         }
         clauses::discard(book, right.key(), right.statement, origin);
+        chain::check_room(book, right.key(), origin)?;
         book.put(right.key(), right.statement.written(), origin);
         Ok(())
     }
@@ -118,10 +116,14 @@ impl Act {
             );
             book.notify(self.from.into(), notice.leak());
         }
-        let reach = if reaches_all { "all" } else { "own" };
-        let revocation =
-            Term::node("revoked", [self.from.into(), self.to, self.what, reach.into()]);
-        book.put(Key::new(Key::RETRACTED, [self.to, Term::ANY]), revocation.written(), origin);
+        self.record_revocation(book, if reaches_all { "all" } else { "own" }, origin);
         Ok(())
+    }
+
+    /// `how` is `all`, `own`, or `cancelled` if the holder has given it up.
+    pub(crate) fn record_revocation(self, book: &mut Book<'_>, how: Text, origin: Origin) {
+        let revocation = Term::node("revoked", [self.from.into(), self.to, self.what, how.into()]);
+        let delegator = if how == "all" { rights::ALL } else { self.from };
+        book.put(rights::revocations(delegator.into(), self.to), revocation.written(), origin);
     }
 }

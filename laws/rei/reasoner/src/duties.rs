@@ -1,16 +1,17 @@
-//! Obligations: who owes what to whom, how that ends, and how it is passed on.
+//! Obligations: who owes what to whom, by when, and how that ends.
 
-use lgi_logic::chain::{self, Claim, Power};
 use lgi_logic::{
     Bindings, Book, Effect, Entry, Judge, Key, Origin, Proof, Reason, Solution, Term, Text, Unit,
     Verdict, clauses,
 };
 
-use crate::acts::Act;
+use crate::queries::distinct;
 use crate::rule::{self, Rule};
 use crate::{Engine, refusal};
 
 pub(crate) const RELEASED: Text = "released";
+/// The debtors who are told of one deadline.
+const NOTICES: usize = 200;
 
 /// Who owes, to whom, and what.
 pub(crate) type Debt = [Term; 3];
@@ -19,10 +20,10 @@ pub(crate) type Debt = [Term; 3];
 pub(crate) struct Duty {
     pub(crate) debt: Debt,
     pub(crate) proof: Proof,
-    deadline: Option<i64>,
+    pub(crate) deadline: Option<i64>,
     entry: Entry,
     /// Those who have passed it on.
-    past: &'static [Term],
+    pub(crate) past: &'static [Term],
 }
 
 impl Engine<'_> {
@@ -35,13 +36,19 @@ impl Engine<'_> {
         for name in self.candidates(who)? {
             let pattern = [name.into(), to, action];
             for (entry, rule) in rule::find(self.book, "obligation", [name.into(), to])? {
-                for instance in self.instances(entry, &rule, pattern)? {
-                    match instance
-                        .map_or_else(|why| Ok(Err(why)), |duty| self.stands(duty, name, &rule))?
-                    {
-                        Ok(duty) => duties.push(duty),
-                        Err(why) => failures.push(why),
-                    }
+                if self.judging.contains(&(entry.stamp, name)) {
+                    continue;
+                }
+                self.judging.push((entry.stamp, name));
+                let verdicts = self.instances(entry, &rule, pattern).and_then(|instances| {
+                    let stand = |it: Verdict<_>| {
+                        it.map_or_else(|why| Ok(Err(why)), |duty| self.stands(duty, name, &rule))
+                    };
+                    instances.into_iter().map(stand).collect::<Result<Vec<_>, _>>()
+                });
+                self.judging.pop();
+                for verdict in verdicts? {
+                    verdict.map_or_else(|why| failures.push(why), |duty| duties.push(duty));
                 }
             }
         }
@@ -52,6 +59,21 @@ impl Engine<'_> {
         } else {
             Ok(duties)
         })
+    }
+
+    /// The goals `overdue(WHO, TO, ACTION)` that hold. They are worked out when they are needed, so
+    /// nothing that happens at the deadline can get a debtor off.
+    pub(crate) fn overdue(&mut self, pattern: Debt) -> Result<Vec<(Term, Proof)>, Reason> {
+        let (now, duties) = (self.now(), self.duties(pattern)?.unwrap_or_default());
+        let overdue = |Duty { debt, proof, .. }| {
+            let goal = Term::node("overdue", debt);
+            (goal, Proof::yes(goal, "its deadline has passed", [proof]))
+        };
+        Ok(duties
+            .into_iter()
+            .filter(|it| it.deadline.is_some_and(|deadline| deadline <= now))
+            .map(overdue)
+            .collect())
     }
 
     /// Each way in which an obligation or a dispensation fits a pattern and its condition holds.
@@ -93,9 +115,16 @@ impl Engine<'_> {
     /// An obligation stands unless it has been released since it was made, or a dispensation wins.
     fn stands(&mut self, duty: Duty, who: Text, rule: &Rule) -> Result<Verdict<Duty>, Reason> {
         let [_, to, action] = duty.debt;
-        for (entry, release) in clauses::find(self.book, Key::new(RELEASED, [who.into(), to]))? {
-            let released = Term::list(release.parts().1.get(..3).unwrap_or_default());
-            if entry.stamp > duty.entry.stamp && Bindings::overlap(released, Term::list(duty.debt))
+        let releases = self.book.find(Key::new(RELEASED, [who.into(), to]));
+        for entry in releases.into_iter().filter(|it| it.stamp > duty.entry.stamp) {
+            let release = clauses::read(entry.text)?;
+            let (&[ref debt @ .., _, condition], mut bindings) =
+                (release.parts().1, Bindings::of(release))
+            else {
+                continue;
+            };
+            if bindings.meet(Term::list(debt), Term::list(duty.debt))
+                && self.judge(condition, bindings).is_ok_and(|it| it.is_ok())
             {
                 return Ok(Err(duty.entry.reject("it has been released", [entry.cite()])));
             }
@@ -113,68 +142,6 @@ impl Engine<'_> {
         }
         Ok(Ok(duty))
     }
-}
-
-/// An obligation that may be passed on as a speech act says.
-pub(crate) struct Passing {
-    act: Act,
-    debt: Debt,
-    /// What the delegatee is to owe, and on what condition.
-    action: Term,
-    condition: Term,
-    past: Vec<Term>,
-}
-
-impl Passing {
-    pub(crate) fn check(book: &Book<'_>, act: Act) -> Result<Self, Reason> {
-        let &[creditor, owed, condition] = act.what.parts().1 else {
-            return Err("this is no obligation".into());
-        };
-        let ((action, sooner), mut engine) = (timed(owed), Engine::new(book));
-        let debt = [act.from.into(), creditor, action];
-        if !Term::list(debt).is_ground() {
-            return Err("an obligation that is passed on names its creditor and its action".into());
-        }
-        let duties = engine.duties(debt)?.map_err(not_owed)?;
-        let past: Vec<_> =
-            duties.iter().flat_map(|it| it.past).copied().chain([act.from.into()]).collect();
-        if act.to == creditor || past.contains(&act.to) {
-            return Err(format!("this is circular: it is owed to {}, or has been theirs", act.to));
-        }
-        let deadlines = duties.iter().filter_map(|it| it.deadline);
-        let deadline = deadlines.chain(sooner.map(|it| due(it, engine.now()))).min();
-        if deadline.is_some_and(|it| it <= engine.now()) {
-            return Err("an obligation cannot be passed on after its deadline".into());
-        }
-        let right = Claim::new(act.from, Power::Perform, passing(creditor, action, act.to));
-        chain::search(&mut engine, right)?
-            .map_err(|why| refusal("this may not be passed on", why))?;
-        let holds = engine.judge(condition, Bindings::of(condition))?;
-        holds.map_err(|why| refusal("the new obligation would not hold", why))?;
-        let action =
-            deadline.map_or(action, |it| Term::node("by", [action, Term::Number(Unit::Time, it)]));
-        Ok(Self { act, debt, action, condition, past })
-    }
-
-    pub(crate) fn carry_out(self, book: &mut Book<'_>, origin: Origin) -> Result<(), Reason> {
-        let Self { act, debt: debt @ [from, creditor, task], action, condition, past } = self;
-        let effect = act.effect.and_then(Term::text);
-        if effect != Some("transform") {
-            release(book, debt, Term::node("passed-to", [act.to]), origin)?.map_err(not_owed)?;
-        }
-        let to = if effect == Some("transform") { from } else { creditor };
-        impose(book, act.to, Term::node("obligation", [to, action, condition]), &past, origin);
-        if effect == Some("share") {
-            let news = Term::node("inform", [Term::node("delegated", [task, act.to])]);
-            impose(book, from, Term::node("obligation", [creditor, news, Term::TRUE]), &[], origin);
-        }
-        Ok(())
-    }
-}
-
-/// The action of passing an obligation on to somebody, as a right names it.
-pub(crate) fn passing(creditor: Term, action: Term, delegatee: Term) -> Term {
-    Term::node("delegate", [Term::node("obligation", [creditor, action]), delegatee])
 }
 
 /// An action that is owed, and its deadline if it has one.
@@ -200,26 +167,39 @@ pub(crate) fn impose(
     }
 }
 
-/// Ends the duties that fit a pattern, or else says why there are none.
+/// Ends the duties that fit a pattern, for all who have held them, or else says why there are none.
 pub(crate) fn release(
     book: &mut Book<'_>,
     pattern: Debt,
-    why: Term,
+    why: Text,
     origin: Origin,
 ) -> Result<Verdict<()>, Reason> {
     let duties = Engine::new(book).duties(pattern)?;
     Ok(duties.map(|duties| {
-        for Duty { debt: debt @ [who, to, action], entry, .. } in duties {
+        for Duty { debt: [who, to, action], entry, past, .. } in duties {
             book.discard(entry.key, |it| *it == entry && it.text.starts_with("owed("));
-            let overdue = Term::node("overdue", debt);
-            let is_this =
-                |it: &Entry| clauses::read(it.text).is_ok_and(|it| Bindings::overlap(it, overdue));
-            book.discard(clauses::key(overdue), is_this);
-            book.effects.push(Effect::Disarm(Term::node("due", debt).written()));
-            let record = Term::node(RELEASED, [who, to, action, why]);
-            book.put(Key::new(RELEASED, [who, to]), record.written(), origin);
+            // Those up to the creditor are in a chain that ends elsewhere.
+            let earlier = past.iter().rev().take_while(|&&it| it != to);
+            for &holder in earlier.chain([&who]) {
+                record_release(book, [holder, to, action], why.into(), Term::TRUE, origin);
+            }
         }
     }))
+}
+
+/// What is owed so far is not, for as long as a condition holds.
+pub(crate) fn record_release(
+    book: &mut Book<'_>,
+    debt @ [who, to, action]: Debt,
+    why: Term,
+    condition: Term,
+    origin: Origin,
+) {
+    if condition == Term::TRUE {
+        book.effects.push(Effect::Disarm(Term::node("due", debt).written()));
+    }
+    let record = Term::node(RELEASED, [who, to, action, why, condition]);
+    book.put(Key::new(RELEASED, [who, to]), record.written(), origin);
 }
 
 pub(crate) fn not_owed(why: Proof) -> Reason {
@@ -236,25 +216,35 @@ pub(crate) fn set_alarm(book: &mut Book<'_>, statement: Term) {
     }
 }
 
-/// Makes `overdue(WHO, TO, ACTION)` a fact of what is still owed, and tells both sides.
+/// Tells both sides of what is still owed. Of a group, it tells the first few whom its condition names.
 pub(crate) fn fall_due(book: &mut Book<'_>, alarm: Term) -> Result<(), Reason> {
-    let (&[who, to, action], now) = (alarm.parts().1, book.stamp.time) else { return Ok(()) };
-    let duties = Engine::new(book).duties([who, to, action])?.unwrap_or_default();
-    for Duty { debt: debt @ [who, to, _], entry, .. } in
-        duties.into_iter().filter(|it| it.deadline.is_some_and(|deadline| deadline <= now))
-    {
-        let overdue = Term::node("overdue", debt);
-        // It is charged to whoever made the obligation, as that is.
-        let origin = entry.origin.speaker().map_or(Origin::Recorded, Origin::Told);
-        book.put(clauses::key(overdue), overdue.written(), origin);
-        book.notify(who, overdue.written());
-        book.notify(to, overdue.written());
+    let &[who, to, action] = alarm.parts().1 else { return Ok(()) };
+    let (mut engine, mut debtors, mut overdue) = (Engine::new(book), vec![who], Vec::new());
+    if who.is_variable() {
+        for (entry, rule) in rule::find(book, "obligation", [who, to])?
+            .into_iter()
+            .filter(|it| it.1.holder.who.is_variable())
+        {
+            debtors.extend(
+                engine
+                    .instances(entry, &rule, [who, to, action])?
+                    .into_iter()
+                    .flatten()
+                    .map(|it| it.debt[0]),
+            );
+        }
+    }
+    for debtor in distinct(debtors).into_iter().filter(|it| it.text().is_some()).take(NOTICES) {
+        overdue.extend(engine.overdue([debtor, to, action])?.into_iter().map(|(it, _)| it));
+    }
+    for debt in distinct(overdue) {
+        debt.parts().1.iter().take(2).for_each(|&side| book.notify(side, debt.written()));
     }
     Ok(())
 }
 
 /// A duration runs from when the obligation was made.
-fn due(deadline: Term, made: i64) -> i64 {
+pub(crate) fn due(deadline: Term, made: i64) -> i64 {
     match deadline {
         Term::Number(Unit::Duration, time) => made.saturating_add(time),
         Term::Number(_, time) => time,

@@ -17,6 +17,7 @@ mod acts;
 mod conflict;
 mod duties;
 mod operators;
+mod passing;
 mod queries;
 mod requests;
 mod rights;
@@ -28,7 +29,7 @@ use lgi_logic::chain::{self, Claim, Power};
 use lgi_logic::clauses::{self, Knowledge};
 use lgi_logic::solver::Solver;
 use lgi_logic::{
-    Answer, Book, Error, Grant, Judge, Key, Origin, Proof, Query, Reason, Reasoner, Route,
+    Answer, Book, Error, Grant, Judge, Key, Origin, Proof, Query, Reason, Reasoner, Route, Stamp,
     Statement, Term, Text, Verdict,
 };
 
@@ -88,6 +89,13 @@ impl Reasoner for Rei {
     }
 
     fn decide(book: &mut Book<'_>, who: Text, request: Term) -> Result<Verdict<Grant>, Reason> {
+        if let ("delegate", [_, _]) = request.parts() {
+            return Ok(Err(Proof::no(
+                request,
+                "this is done by a speech act, and not by a request",
+                [],
+            )));
+        }
         let chain = match chain::search(
             &mut Engine::new(book),
             Claim::new(who, Power::Perform, request),
@@ -97,13 +105,19 @@ impl Reasoner for Rei {
         };
         chain.uses.iter().try_for_each(|used| operators::advance(book, used))?;
         // Most actions are owed to nobody.
-        let _ = duties::release(
-            book,
-            [who.into(), Term::ANY, request],
-            "done".into(),
-            Origin::Told(who),
-        )?;
+        let _ = duties::release(book, [who.into(), Term::ANY, request], "done", Origin::Told(who))?;
         Ok(Ok(Grant { proof: chain.proof, route: Route::Keeper }))
+    }
+
+    fn review(book: &Book<'_>) -> Result<Vec<String>, Reason> {
+        let conditions = |statement: Term| match (Rule::of(statement), statement.parts()) {
+            (Some(rule), _) => {
+                rule.layers.iter().chain([&rule.holder]).map(|it| it.condition).collect()
+            }
+            (_, ("precedence", &[.., condition])) => vec![condition],
+            _ => Vec::new(),
+        };
+        clauses::review(book, conditions, &["overdue"])
     }
 
     fn alarm(book: &mut Book<'_>, alarm: Text) -> Result<(), Reason> {
@@ -132,12 +146,14 @@ struct Engine<'a> {
     solver: Solver<Knowledge<'a>>,
     /// Whether a right that has action operators is of no use.
     plain_only: bool,
+    /// The obligations that are being judged, each for one debtor. None counts towards itself.
+    judging: Vec<(Stamp, Text)>,
 }
 
 impl<'a> Engine<'a> {
     fn new(book: &'a Book<'a>) -> Self {
         let solver = Solver::new(Knowledge { book, built_in: BUILT_IN }, book.stamp.time);
-        Self { book, solver, plain_only: false }
+        Self { book, solver, plain_only: false, judging: Vec::new() }
     }
 
     /// The proof of a fact, if it holds.
@@ -153,7 +169,13 @@ impl Judge for Engine<'_> {
     }
 
     fn find(&mut self, goal: Term) -> Result<Verdict<Vec<(Term, Proof)>>, Reason> {
-        self.solver.find(goal)
+        let ("overdue", &[who, to, action]) = goal.parts() else { return self.solver.find(goal) };
+        let overdue = self.overdue([who, to, action])?;
+        Ok(if overdue.is_empty() {
+            Err(Proof::no(goal, "nothing is owed past its deadline", []))
+        } else {
+            Ok(overdue)
+        })
     }
 }
 

@@ -3,8 +3,11 @@
 //! Such a right is a regular expression over what its user does. What is kept is not that history,
 //! but the few expressions that may still follow: the partial derivatives.
 
+use std::hash::BuildHasher;
+
 use lgi_logic::chain::{Claim, Use};
-use lgi_logic::{Bindings, Book, Entry, Key, Origin, Reason, Term, clauses};
+use lgi_logic::{Bindings, Book, Entry, Key, Origin, Reason, Term, Text, clauses};
+use rustc_hash::FxBuildHasher;
 
 use crate::rule::Rule;
 
@@ -76,7 +79,7 @@ pub(crate) fn advance(book: &mut Book<'_>, Use { claim, link, .. }: &Use) -> Res
     let apart =
         Term::list(after).substitute(&mut |_| Term::variable(unused.next().unwrap_or(0), "_"));
     book.discard(key, |_| true);
-    book.put(key, apart.written(), Origin::Recorded);
+    book.put(key, apart.written(), claim.performer.map_or(Origin::Recorded, Origin::Told));
     Ok(())
 }
 
@@ -84,7 +87,11 @@ pub(crate) fn advance(book: &mut Book<'_>, Use { claim, link, .. }: &Use) -> Res
 /// performer a run of their own.
 fn progress(entry: Entry, rule: &Rule, claim: &Claim) -> Key {
     let whose = claim.performer.filter(|_| !rule.layers.is_empty()).unwrap_or(claim.holder);
-    Key::new("progress", [whose.into(), entry.text.into()])
+    // What is carried has no serial, and its maker can confuse only their own statements.
+    let Entry { origin, stamp, text, .. } = entry;
+    let (maker, hash) = (origin.speaker().unwrap_or_default(), FxBuildHasher.hash_one(text));
+    let which: Text = format!("{} {} {hash:x} {maker}", stamp.time, stamp.serial).leak();
+    Key::new("progress", [whose.into(), which.into()])
 }
 
 /// A plain action that is a whole choice may be done any number of times, as it may by itself.

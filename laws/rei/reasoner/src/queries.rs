@@ -154,14 +154,12 @@ fn gather(statement: Term, names: &mut Vec<Term>) {
     }
     match statement.parts() {
         ("," | ";" | "not" | ":-", parts) => parts.iter().for_each(|&it| gather(it, names)),
-        (RELEASED | "revoked" | "overdue" | "requestSpeechAct", terms) => {
-            names.extend(terms.iter().take(2))
-        }
+        (RELEASED | "revoked" | "requestSpeechAct", terms) => names.extend(terms.iter().take(2)),
         (_, terms) => names.extend(terms),
     }
 }
 
-fn distinct(mut terms: Vec<Term>) -> Vec<Term> {
+pub(crate) fn distinct(mut terms: Vec<Term>) -> Vec<Term> {
     let mut seen = FxHashSet::default();
     terms.retain(|&it| seen.insert(it));
     terms

@@ -3,7 +3,8 @@
 use lgi_logic::{Bindings, Book, Key, Origin, Reason, Term, clauses};
 
 use crate::acts::Act;
-use crate::duties::{self, Passing};
+use crate::duties;
+use crate::passing::Passing;
 use crate::rule::Rule;
 
 pub(crate) const PENDING: &str = "pending";
@@ -73,10 +74,10 @@ fn cancel_accepted(book: &mut Book<'_>, request: Act, origin: Origin) -> Result<
         _ if request.effect.is_some() => {
             Err("no such request is waiting, and one that is accepted stands".into())
         }
-        "right" => reversed(request)?.revoke(book, origin),
+        "right" => reversed(request).map(|it| it.record_revocation(book, "cancelled", origin)),
         _ => {
             let duty = [request.to, request.from.into(), duties::timed(request.what).0];
-            duties::release(book, duty, "cancelled".into(), origin)?.map_err(duties::not_owed)
+            duties::release(book, duty, "cancelled", origin)?.map_err(duties::not_owed)
         }
     }
 }

@@ -2,10 +2,11 @@
 //!
 //! A rule that is misspelt must not pass for a plain fact, since a lost prohibition is an allow.
 
-use lgi_logic::clauses::{check_clause, split, tidy_condition};
+use lgi_logic::clauses::{check_clause, check_goals, split, tidy_condition};
 use lgi_logic::{Reason, Term, Text, Unit};
 
-use crate::operators;
+use crate::rule::{Rule, layers};
+use crate::{duties, operators, passing};
 
 const RULES: Text = "has(WHO, RULE), where RULE is right(WHO, ACTION, CONDITION), prohibition(WHO, ACTION, CONDITION), \
                      obligation(TO, ACTION, CONDITION) or dispensation(TO, ACTION, CONDITION)";
@@ -13,7 +14,7 @@ const REQUESTS: Text = "with FROM, TO and what is asked for: an action, right(FR
                         delegate(obligation(…)) and then transfer, transform or share";
 
 /// How each statement that is no plain fact is written.
-const FORMS: [(&[Text], Text); 9] = [
+const FORMS: [(&[Text], Text); 10] = [
     (&["has", "right", "prohibition", "obligation", "dispensation"], RULES),
     (&["rule"], "rule(NAME, has(…)) or rule(NAME, POLICY, has(…))"),
     (&["precedence"], "precedence(positive or negative, WHO, ACTION, CONDITION)"),
@@ -28,11 +29,14 @@ const FORMS: [(&[Text], Text); 9] = [
         "with FROM, TO and right(TO, ACTION, CONDITION)",
     ),
     (&["requestSpeechAct", "acceptSpeechAct", "rejectSpeechAct", "cancelSpeechAct"], REQUESTS),
-    (&["dischargeSpeechAct", "informSpeechAct"], "with FROM, TO and one more term"),
+    (&["dischargeSpeechAct"], "with FROM, TO and an action"),
+    (&["informSpeechAct"], "with FROM, TO and delegated(ACTION, NAME)"),
 ];
 
 /// Goals that only the reasoner answers.
-const DERIVED: [Text; 6] = ["can", "owes", "dispensed", "overdue", "pending", "needs"];
+const DERIVED: &[Text] = &["overdue", "can", "owes", "dispensed", "pending", "needs", "has"];
+/// Those of them that no condition can have. A rule can have none.
+const BARRED: &[Text] = DERIVED.split_at(1).1;
 
 pub(crate) fn statement(term: Term) -> Result<Term, Reason> {
     let (name, mut tidy) = (split(term).0.parts().0, Tidy { unused: term.span() });
@@ -47,12 +51,20 @@ pub(crate) fn statement(term: Term) -> Result<Term, Reason> {
                 Err(format!("`{name}` is worked out, and cannot be stated"))
             }
             _ if name.contains("Speech") => Err(format!("`{name}` is no speech act")),
-            _ => check_clause(term).map(|()| term),
+            _ => {
+                check_clause(term).and(check_goals(Term::all(split(term).1), DERIVED)).and(Ok(term))
+            }
         };
     };
     let arguments =
         if term.parts().0 == ":-" { None } else { tidy.arguments(name, term.parts().1)? };
-    arguments.map(|it| Term::node(name, it)).ok_or_else(|| format!("this is written {form}"))
+    let statement = arguments
+        .map(|it| Term::node(name, it))
+        .ok_or_else(|| format!("this is written {form}"))?;
+    Rule::of(statement)
+        .filter(|it| it.kind == "right")
+        .map_or(Ok(()), |it| it.holder.check_holder())?;
+    Ok(statement)
 }
 
 /// `None` is a term of another form.
@@ -76,13 +88,21 @@ impl Tidy {
             (
                 "precedence",
                 &[modality @ Term::Text("positive" | "negative"), who, action, condition],
-            ) => Some(vec![modality, who, action, tidy_condition(condition, &[who, action])?]),
+            ) => Some(vec![
+                modality,
+                who,
+                action,
+                tidy_condition(condition, &[who, action], BARRED)?,
+            ]),
             ("implicit", [Term::Text("rights" | "obligations")])
             | ("check-first", [Term::Text("rules" | "policies")]) => Some(arguments.into()),
             (_, &[from @ Term::Text(_), to, what, ref effect @ ..])
                 if name.ends_with("SpeechAct") =>
             {
                 self.act(name, [from, to], what, effect)?.map(|rest| [&[from, to], &*rest].concat())
+            }
+            (_, [Term::Variable(from), ..]) if name.ends_with("SpeechAct") => {
+                return Err(format!("`{0}` is a variable; write '{0}' for a name", from.name));
             }
             _ => None,
         })
@@ -101,10 +121,14 @@ impl Tidy {
         if to.text().is_none() && !(gives && to.is_variable()) {
             return Err("this speech act is to one agent, which must be named".into());
         }
+        if from == to && name != "revokeSpeechAct" {
+            return Err(format!("this is circular: it is from {from} to the same"));
+        }
         let passed = match (name, what.parts()) {
-            ("dischargeSpeechAct" | "informSpeechAct", _) => {
+            ("dischargeSpeechAct", _) | ("informSpeechAct", ("delegated", [_, Term::Text(_)])) => {
                 return Ok(effect.is_empty().then(|| vec![what]));
             }
+            ("informSpeechAct", _) => return Ok(None),
             (_, ("right", _)) => {
                 let holder =
                     if matches!(name, "requestSpeechAct" | "cancelSpeechAct") { from } else { to };
@@ -133,14 +157,14 @@ impl Tidy {
     fn rule(&mut self, holder: Term, rule: Term) -> Tidied<Term> {
         let (kind, arguments) = rule.parts();
         let (who, action, condition) = match (kind, arguments) {
-            ("prohibition", &[action, condition]) if action != holder => {
+            ("prohibition", &[action, condition]) if action.parts().0 == "delegate" => {
                 (holder, action, condition)
             }
             (_, &[who, action]) => (who, action, Term::TRUE),
             (_, &[who, action, condition]) => (who, action, condition),
             _ => return Ok(None),
         };
-        let condition = tidy_condition(condition, &[holder, who, action])?;
+        let condition = tidy_condition(condition, &[holder, who, action], BARRED)?;
         let (action, more) = match kind {
             "obligation" => (owed(action)?, Term::TRUE),
             "dispensation" => (action, Term::TRUE),
@@ -163,7 +187,7 @@ impl Tidy {
             ("delegate", ("right", &[who, ..]), []) => {
                 let inner = self.rule(who, object)?.ok_or_else(misfit)?;
                 let action = Term::node("delegate", [inner]);
-                let (layers, base) = crate::rule::layers(action);
+                let (layers, base) = layers(action);
                 if layers.len() > 2 {
                     return Err(
                         "a right to delegate a right to delegate includes all further ones".into(),
@@ -178,13 +202,14 @@ impl Tidy {
                 let inner = self.rule(Term::TRUE, object)?.ok_or_else(misfit)?;
                 let &[to, owed, condition] = inner.parts().1 else { return Err(misfit()) };
                 let delegatee = delegatee.first().copied().unwrap_or_else(|| self.variable());
-                return Ok((
-                    crate::duties::passing(to, crate::duties::timed(owed).0, delegatee),
-                    condition,
-                ));
+                return Ok((passing::action_of(to, duties::timed(owed).0, delegatee), condition));
             }
             ("delegate", ..) => return Err(misfit()),
-            ("revoke", ("right", &[who, action, ..]), []) => Term::node("revoke", [who, action]),
+            ("revoke", ("right", &[who, ..]), []) => {
+                let inner = self.rule(who, object)?.ok_or_else(misfit)?;
+                let &[_, action, condition] = inner.parts().1 else { return Err(misfit()) };
+                return Ok((Term::node("revoke", [who, layers(action).1]), condition));
+            }
             _ if !may_compose && operators::is_composed(action) => return Err(NO_OPERATORS.into()),
             _ => operators::tidy(action)?,
         };

@@ -1,7 +1,7 @@
 //! When-delegations. One is judged once, with the whole chain behind it, and then kept as a right
 //! that needs no chain. It keeps what that chain asks of those who are still to come.
 
-use lgi_logic::chain::{self, Claim, Party, Power, Use};
+use lgi_logic::chain::{self, Claim, Power, Use};
 use lgi_logic::{Bindings, Book, Entry, Key, Origin, Reason, Term, Text};
 
 use crate::acts::Act;
@@ -22,9 +22,9 @@ pub(crate) fn delegate(book: &mut Book<'_>, act: Act, origin: Origin) -> Result<
 
     let mut engine = Engine { plain_only: true, ..Engine::new(book) };
     let invalid = |why| refusal("this does not hold now", why);
-    let solution = link.admits(&mut engine, &claim)?.map_err(invalid)?;
+    let solutions = link.admits(&mut engine, &claim)?.map_err(invalid)?;
     let mut uses = chain::search(&mut engine, claim.on(act.from))?.map_err(invalid)?.uses;
-    uses.push(Use { claim, link, solution });
+    uses.push(Use { claim, link, solutions });
 
     let granted = reduce(&uses, to, &right).ok_or("the chain leaves nobody who could use this")?;
     requests::answer_by_delegating(book, act, &right);
@@ -53,20 +53,27 @@ fn reduce(uses: &[Use], to: Text, right: &Rule) -> Option<Term> {
     let (performer, relay) = (Term::variable(0, "Performer"), Term::variable(1, "Delegator"));
     let (mut bindings, mut steps) = (Bindings::of(relay), Vec::new());
     let mut conditions = [Vec::new(), Vec::new()];
-    for Use { claim, link, solution } in uses {
+    for Use { claim, link, solutions } in uses {
         let rule = Rule::of(link.statement)?;
         steps.extend(rule.past);
         steps.push(step(link.from, claim.holder, !rule.layers.is_empty()));
-        let anyone = |who| Party { who, condition: Term::TRUE };
-        let parties = [link.performer, link.relay].map(|it| it.unwrap_or(anyone(Term::list([]))));
-        let parties = Term::list(parties.map(|it| Term::list([it.who, it.condition])));
-        let parties = bindings.import(solution.bindings.resolve(parties).canonical()).parts().1;
-        for ((party, role), conditions) in
-            parties.iter().zip([performer, relay]).zip(&mut conditions).take(right.layers.len())
-        {
-            let &[who, condition] = party.parts().1 else { return None };
-            (who == Term::list([]) || bindings.unify(who, role))
-                .then(|| conditions.push(condition))?;
+        // The relays so far have each tied some variables down. The last case is for those to come.
+        let (to_come, so_far) = solutions.split_last()?;
+        let is_wanted = right.layers.len() == 2 || so_far.is_empty();
+        let cases = so_far.iter().map(|it| (it, 1)).chain(is_wanted.then_some((to_come, 2)));
+        for (solution, parties) in cases {
+            let parties =
+                link.performer.into_iter().chain(link.relay).take(right.layers.len().min(parties));
+            let parties = Term::list(
+                parties.map(|it| Term::list([it.who, it.condition])).collect::<Vec<_>>(),
+            );
+            let parties = bindings.import(solution.bindings.resolve(parties).canonical()).parts().1;
+            for ((party, role), conditions) in
+                parties.iter().zip([performer, relay]).zip(&mut conditions)
+            {
+                let &[who, condition] = party.parts().1 else { return None };
+                bindings.unify(who, role).then(|| conditions.push(condition))?;
+            }
         }
     }
     let layers = [performer, relay].into_iter().zip(conditions).take(right.layers.len());

@@ -142,7 +142,7 @@ pub(crate) fn is_variable(token: Token) -> bool {
 fn can_say(parser: &mut Parser) -> Result<Option<Term>, Error> {
     let say = parser.ahead(1);
     let is_depth = |it: &&str| it.bytes().all(|byte| byte.is_ascii_digit());
-    let digits = say.text.strip_prefix("say").filter(is_depth);
+    let digits = say.text.strip_prefix("say").or(say.text.strip_prefix("assert")).filter(is_depth);
     let Some(digits) = digits.filter(|_| parser.peek().is("can")) else { return Ok(None) };
     parser.take();
     parser.take();

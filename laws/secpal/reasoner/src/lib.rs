@@ -22,7 +22,7 @@ mod rules;
 use lgi_logic::solver::Solver;
 use lgi_logic::{
     Answer, Bindings, Book, Error, Grant, Judge, Key, Origin, Parser, Proof, Query, Reason,
-    Reasoner, Route, Statement, Term, Text, Verdict,
+    Reasoner, Route, Statement, Term, Text, Verdict, clauses,
 };
 
 use rules::Assertions;
@@ -68,6 +68,31 @@ impl Reasoner for SecPal {
 
     fn ask(book: &Book<'_>, query: &Query) -> Result<Verdict<Vec<Answer>>, Reason> {
         query.answers(&mut Guard::new(book))
+    }
+
+    fn review(book: &Book<'_>) -> Result<Vec<String>, Reason> {
+        let mut warnings = Vec::new();
+        for entry in book.policy() {
+            let needed = match reread(entry.text)?.parts() {
+                ("row", &[_, query]) => clauses::goals(query)
+                    .iter()
+                    .filter_map(|it| it.parts().1.last().copied())
+                    .collect(),
+                (_, parts) => {
+                    parts.get(1).map_or(&[][..], |conditions| conditions.parts().1).to_vec()
+                }
+            };
+            for predicate in needed.into_iter().map(|fact| fact::innermost(fact).parts().0) {
+                if !book.mentions(predicate, Term::ANY) {
+                    warnings.push(format!(
+                        "nothing says or delegates `{}`, in {}",
+                        predicate.replace("{}", "_"),
+                        entry.text
+                    ));
+                }
+            }
+        }
+        Ok(warnings)
     }
 
     fn decide(book: &mut Book<'_>, who: Text, request: Term) -> Result<Verdict<Grant>, Reason> {

@@ -65,7 +65,7 @@ fn condition(entry: Entry) -> Result<Rc<Clause>, Reason> {
 /// statement has given every variable a value, the last step proves the delegation in earnest.
 fn can_say(goal: Term, speaker: Term, fact: Term) -> Rc<Clause> {
     let (delegate, depth) =
-        (Term::variable(goal.span(), "?someone"), Term::variable(goal.span() + 1, "_"));
+        (Term::variable(goal.span(), Term::SOMEONE), Term::variable(goal.span() + 1, "_"));
     let delegation = says(speaker, Term::node(CAN_SAY, [delegate, depth, fact]));
     let body = vec![
         Step::Prove(delegation),
@@ -77,7 +77,8 @@ fn can_say(goal: Term, speaker: Term, fact: Term) -> Rc<Clause> {
 
 fn can_act_as(goal: Term, speaker: Term, fact: Term) -> Option<Rc<Clause>> {
     let (predicate, terms) = fact.parts();
-    let ((&subject, rest), other) = (terms.split_first()?, Term::variable(goal.span(), "?someone"));
+    let ((&subject, rest), other) =
+        (terms.split_first()?, Term::variable(goal.span(), Term::SOMEONE));
     let alias = says(speaker, Term::node(CAN_ACT_AS, [subject, other]));
     let original = says(speaker, Term::node(predicate, [&[other], rest].concat()));
     let body = vec![Step::Prove(alias), Step::Prove(original)];

@@ -4,7 +4,7 @@ use lgi_logic::chain::{self, Chain, Claim, Link, Links, Power, Use};
 use lgi_logic::clauses::{self, Knowledge};
 use lgi_logic::solver::Solver;
 use lgi_logic::{
-    Bindings, Book, Grant, Judge, Key, Proof, Reason, Route, Term, Text, Unit, Verdict,
+    Bindings, Book, Entry, Grant, Judge, Key, Proof, Reason, Route, Term, Text, Unit, Verdict,
 };
 
 use crate::statement::{self, Delegation, LINK};
@@ -73,6 +73,7 @@ impl<'a> SecurityAgent<'a> {
             if action != claim.action {
                 continue;
             }
+            let until = until.min(entry.stamp.time.saturating_add(self.ticket_lifetime()?));
             if until <= self.now() {
                 let expired = Proof::no(
                     Term::node("<", ["now".into(), Term::Number(Unit::Time, until)]),
@@ -117,12 +118,7 @@ impl<'a> SecurityAgent<'a> {
                 [proof],
             )));
         };
-        let lifetimes = self.find(Term::node("ticket-lifetime", [Term::ANY]))?.unwrap_or_default();
-        let lifetimes = lifetimes.iter().filter_map(|(it, _)| match it.parts().1 {
-            &[Term::Number(_, lifetime)] => Some(lifetime),
-            _ => None,
-        });
-        let latest = self.now().saturating_add(lifetimes.min().unwrap_or(TICKET_LIFETIME));
+        let latest = self.now().saturating_add(self.ticket_lifetime()?);
         let until = uses
             .iter()
             .filter_map(|it| Delegation::of(it.link.statement)?.end)
@@ -130,6 +126,15 @@ impl<'a> SecurityAgent<'a> {
         let expiry = Unit::Time.of(until.into()).ok_or("a ticket cannot last so long")?;
         let ticket = Term::node("ticket", [holder, claim.action, expiry, basis.link.statement]);
         Ok(Ok(Grant { proof, route: Route::Ticket(ticket.written(), until) }))
+    }
+
+    fn ticket_lifetime(&mut self) -> Result<i64, Reason> {
+        let lifetimes = self.find(Term::node("ticket-lifetime", [Term::ANY]))?.unwrap_or_default();
+        let lifetimes = lifetimes.iter().filter_map(|(it, _)| match it.parts().1 {
+            &[Term::Number(_, lifetime)] => Some(lifetime),
+            _ => None,
+        });
+        Ok(lifetimes.min().unwrap_or(TICKET_LIFETIME))
     }
 
     fn search(&mut self, claim: Claim) -> Result<Verdict<Chain>, Reason> {
@@ -166,23 +171,28 @@ impl Judge for SecurityAgent<'_> {
 impl Links for SecurityAgent<'_> {
     const VERB: Text = "canDo";
 
-    fn links(&mut self, claim: &Claim) -> Result<Vec<(Link, Option<Proof>)>, Reason> {
-        let mut found = clauses::find(self.book, statement::resources(claim.action))?;
-        found
-            .extend(clauses::find(self.book, Key::new(LINK, [claim.holder.into(), claim.action]))?);
-        let link = |(entry, statement)| {
-            let void = match Delegation::of(statement) {
-                Some(_) if self.only.is_some_and(|basis| basis != statement) => return None,
-                Some(it) if it.start.is_some_and(|start| self.now() < start) => {
-                    Some("it has not begun")
-                }
-                Some(it) if it.end.is_some_and(|end| end <= self.now()) => Some("it has ended"),
-                _ => None,
-            };
-            let link = statement::link(entry, statement)?;
-            Some((link, void.map(|why| entry.reject(why, []))))
+    fn entries(&mut self, holder: Text, action: Term) -> Result<Vec<Entry>, Reason> {
+        let keys = [statement::resources(action), Key::new(LINK, [holder.into(), action])];
+        Ok(keys.map(|key| self.book.find(key)).concat())
+    }
+
+    fn link(
+        &mut self,
+        entry: Entry,
+        _: Text,
+        _: Term,
+    ) -> Result<Option<(Link, Option<Proof>)>, Reason> {
+        let statement = clauses::read(entry.text)?;
+        let void = match Delegation::of(statement) {
+            Some(_) if self.only.is_some_and(|basis| basis != statement) => return Ok(None),
+            Some(it) if it.start.is_some_and(|start| self.now() < start) => {
+                Some("it has not begun")
+            }
+            Some(it) if it.end.is_some_and(|end| end <= self.now()) => Some("it has ended"),
+            _ => None,
         };
-        Ok(found.into_iter().filter_map(link).collect())
+        Ok(statement::link(entry, statement)
+            .map(|link| (link, void.map(|why| entry.reject(why, [])))))
     }
 
     fn review(&mut self, uses: &[Use]) -> Result<Verdict<Vec<Proof>>, Reason> {

@@ -17,7 +17,7 @@
 mod agent;
 mod statement;
 
-use lgi_logic::chain::Claim;
+use lgi_logic::chain::{self, Claim};
 use lgi_logic::{
     Answer, Book, Error, Grant, Judge, Key, Origin, Proof, Query, Reason, Reasoner, Statement,
     Term, Text, Verdict, clauses,
@@ -55,6 +55,9 @@ impl Reasoner for TrustChain {
     fn learn(book: &mut Book<'_>, statement: Statement, origin: Origin) -> Result<(), Reason> {
         Self::unlearn(book, statement, origin)?;
         for (key, term) in entries(statement.term, origin)? {
+            if statement::Delegation::of(term).is_some() {
+                chain::check_room(book, key, origin)?;
+            }
             book.put(key, term.written(), origin);
         }
         Ok(())
@@ -67,6 +70,14 @@ impl Reasoner for TrustChain {
 
     fn ask(book: &Book<'_>, query: &Query) -> Result<Verdict<Vec<Answer>>, Reason> {
         query.answers(&mut Asked(SecurityAgent::new(book)))
+    }
+
+    fn review(book: &Book<'_>) -> Result<Vec<String>, Reason> {
+        clauses::review(
+            book,
+            statement::conditions,
+            &[&statement::BUILT_IN[..], &["told"]].concat(),
+        )
     }
 
     fn decide(book: &mut Book<'_>, who: Text, request: Term) -> Result<Verdict<Grant>, Reason> {

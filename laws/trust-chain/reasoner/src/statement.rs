@@ -8,6 +8,11 @@ pub(crate) const NO_TICKETS: Text = "only a security agent makes a ticket";
 pub(crate) const LINK: Text = "link";
 const EVERY_POWER: &[Power] = &[Power::Perform, Power::Delegate, Power::Redelegate];
 
+/// Goals that no condition can have.
+const BARRED: &[Text] = &["canDo", "rightToDo", "idelegate", "resource", "ticket"];
+/// Another company relies on what these mean.
+pub(crate) const BUILT_IN: [Text; 2] = ["name", "notname"];
+
 /// How each statement that is no plain fact is written.
 const FORMS: [(Text, Text); 6] = [
     (
@@ -54,6 +59,7 @@ impl Delegation {
 
 /// Checks a statement, and puts it in the form in which it is kept.
 pub(crate) fn tidy(statement: Term) -> Result<Term, Reason> {
+    let name = clauses::split(statement).0.parts().0;
     match statement.parts() {
         ("delegate", [_, rest @ ..]) if rest.len() == 7 => tidy(Term::node("idelegate", rest)),
         ("idelegate", &[start, end, from, .., flag @ Term::Text("true" | "false")])
@@ -70,23 +76,41 @@ pub(crate) fn tidy(statement: Term) -> Result<Term, Reason> {
             }
             let ability = Term::node(
                 "canDo",
-                [who, it.action, tidy_condition(condition, &[who, it.action])?],
+                [who, it.action, tidy_condition(condition, &[who, it.action], BARRED)?],
             );
-            let condition = tidy_condition(it.holder.condition, &[it.holder.who, ability])?;
+            let condition = tidy_condition(it.holder.condition, &[it.holder.who, ability], BARRED)?;
+            Party { condition, ..it.holder }.check_holder()?;
             Ok(Term::node(
                 "idelegate",
                 [time(start)?, time(end)?, from, it.holder.who, ability, condition, flag],
             ))
         }
         ("rightToDo", &[who, action, condition]) => {
-            Ok(Term::node("rightToDo", [who, action, tidy_condition(condition, &[who, action])?]))
+            let condition = tidy_condition(condition, &[who, action], BARRED)?;
+            Party { who, condition }.check_holder()?;
+            Ok(Term::node("rightToDo", [who, action, condition]))
+        }
+        ("rightToDo", &[who, action]) => tidy(Term::node("rightToDo", [who, action, Term::TRUE])),
+        ("idelegate", &[_, _, Term::Variable(from), ..]) => {
+            Err(format!("`{0}` is a variable; write '{0}' for a name", from.name))
         }
         ("resource", [_, Term::Text(_)] | [_, Term::Text(_), Term::Text(_)])
         | ("ticket-lifetime", [Term::Number(Unit::Duration, 1..)])
         | ("ticket", _) => Ok(statement),
-        _ => match FORMS.iter().find(|(name, _)| *name == clauses::split(statement).0.parts().0) {
+        _ => match FORMS.iter().find(|(it, _)| *it == name) {
             Some((_, form)) => Err(format!("this is written {form}")),
-            None => clauses::check_clause(statement).map(|()| statement),
+            None if BUILT_IN.contains(&name) => {
+                Err(format!("`{name}` is built in, and cannot be stated"))
+            }
+            None if name == "tell" => {
+                Err("a file has the statement itself, with no `tell` around it".into())
+            }
+            None => {
+                let body = Term::all(clauses::split(statement).1);
+                clauses::check_clause(statement)
+                    .and(clauses::check_goals(body, BARRED))
+                    .and(Ok(statement))
+            }
         },
     }
 }
@@ -118,6 +142,14 @@ pub(crate) fn link(entry: Entry, statement: Term) -> Option<Link> {
     let ((holder, action, powers), delegation) = (parts(statement)?, Delegation::of(statement));
     let (from, performer) = delegation.map(|it| (it.from, it.performer)).unzip();
     Some(Link { from, holder, relay: None, performer, action, powers, statement, entry })
+}
+
+pub(crate) fn conditions(statement: Term) -> Vec<Term> {
+    let parties = parts(statement)
+        .map(|it| it.0)
+        .into_iter()
+        .chain(Delegation::of(statement).map(|it| it.performer));
+    parties.map(|it| it.condition).collect()
 }
 
 /// Who gets what powers over what, if the statement is a link.
