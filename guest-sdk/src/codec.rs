@@ -239,10 +239,10 @@ pub fn items<const N: usize>(term: Term) -> Option<[Term; N]> {
 
 /// The values of an object that has no keys but these. A missing one is `null`.
 pub fn fields<const N: usize>(term: Term, keys: [&str; N]) -> Option<[Term; N]> {
-    let Value::Object(fields) = term.value() else { return None };
+    let Value::Object(mut fields) = term.value() else { return None };
     let mut found = [Term::NULL; N];
-    for (key, value) in fields {
-        *found.get_mut(keys.iter().position(|&wanted| wanted == key)?)? = value;
+    while let Some((key, value)) = fields.next_bytes() {
+        *found.get_mut(keys.iter().position(|&wanted| wanted.as_bytes() == key)?)? = value;
     }
     Some(found)
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use lgi_abi::term::Items;
-use lgi_abi::{Audit, Fact, FactKind, Lineage, Pattern};
+use lgi_abi::{Audit, Fact, FactKind, Lineage, Pattern, Wire};
 
 use crate::context::Host;
 use crate::state::Source;
@@ -222,7 +222,7 @@ impl Iterator for Matches {
 
     #[inline(never)]
     fn next(&mut self) -> Option<Term> {
-        let mut terms = std::iter::from_fn(|| lgi_abi::decode::<Term>(&mut self.rest));
+        let mut terms = std::iter::from_fn(|| Term::take(&mut self.rest));
         terms.find(|term| term.as_bytes().starts_with(self.prefix) && self.pattern.matches(*term))
     }
 }
@@ -237,7 +237,7 @@ impl Source for Member {
     }
 
     fn setting(&self, name: &str) -> Option<lgi_abi::Setting<'static>> {
-        lgi_abi::decode(&mut self.all.0.host.setting(name)).flatten()
+        Wire::take(&mut self.all.0.host.setting(name)).flatten()
     }
 }
 
@@ -339,10 +339,10 @@ pub(crate) fn audit(
     invariants: &[Invariant],
     mut input: &'static [u8],
 ) -> Option<Vec<u8>> {
-    let audit: Audit<'_> = lgi_abi::decode(&mut input)?;
+    let audit: Audit<'_> = Wire::take(&mut input)?;
     let mut all = Facts { host, audit, inside: Default::default(), outside: Vec::new() };
     while !input.is_empty() {
-        let fact: Fact<'_> = lgi_abi::decode(&mut input)?;
+        let fact: Fact<'_> = Wire::take(&mut input)?;
         let list = match fact.kind {
             FactKind::Agent if !fact.is_inside => &mut all.outside,
             kind => all.inside.get_mut(kind as usize)?,
@@ -354,7 +354,7 @@ pub(crate) fn audit(
         if all.0.audit.only.is_none_or(|only| only == index)
             && let Err(reason) = invariant(&all)
         {
-            lgi_abi::encode(&(index, &*reason.0), &mut breaches);
+            (index, &*reason.0).put(&mut breaches);
         }
     }
     Some(breaches)

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use lgi_abi::term::Items;
-use lgi_abi::{Certificate, Event, Level, Pattern, Sender, Setting, Situation, Turn};
+use lgi_abi::{Certificate, Event, Level, Pattern, Sender, Setting, Situation, Turn, Wire};
 
 use crate::powers::milliseconds;
 use crate::state::Source;
@@ -191,7 +191,7 @@ impl Context {
 
     /// Every term that matches.
     pub fn find<P: Encode>(&self, pattern: P) -> impl Iterator<Item = Term> + use<P> {
-        self.look_up(pattern.to_term(), u32::MAX)
+        Items::new(self.look_up(pattern.to_term(), u32::MAX))
     }
 
     /// Adds a term. The state is a bag, so it may then hold two that are equal.
@@ -289,7 +289,7 @@ impl Context {
 
     /// Adds any operation to the ruling.
     pub fn propose(&mut self, op: Op<'_>) -> &mut Self {
-        lgi_abi::encode(&op, &mut self.ruling);
+        op.put(&mut self.ruling);
         self
     }
 
@@ -300,16 +300,17 @@ impl Context {
 }
 
 impl Context {
+    #[inline]
     pub(crate) fn new(host: Host, situation: Situation<'static>, turn: Turn<'static>) -> Self {
         Self { host, situation, turn, ruling: Vec::with_capacity(256), assumed: Cell::new(0) }
     }
 
-    fn look_up(&self, pattern: Term, limit: u32) -> Items<'static> {
+    fn look_up(&self, pattern: Term, limit: u32) -> &'static [u8] {
         let (_, unseen) = self.ruling.split_at(self.assumed.replace(self.ruling.len()));
         if !unseen.is_empty() {
             self.host.assume(unseen);
         }
-        Items::new(self.host.find(Pattern::from(pattern), limit))
+        self.host.find(Pattern::from(pattern), limit)
     }
 
     #[expect(clippy::indexing_slicing, reason = "the host gives an id for every level")]
@@ -320,7 +321,7 @@ impl Context {
 
 impl Source for Context {
     fn first(&self, pattern: Term) -> Option<Term> {
-        self.look_up(pattern, 1).next()
+        Some(self.look_up(pattern, 1)).filter(|found| !found.is_empty()).map(Term::from_bytes)
     }
 
     fn every(&self, pattern: Term) -> impl Iterator<Item = Term> {
@@ -328,6 +329,6 @@ impl Source for Context {
     }
 
     fn setting(&self, name: &str) -> Option<Setting<'static>> {
-        lgi_abi::decode(&mut self.host.setting(name)).flatten()
+        Wire::take(&mut self.host.setting(name)).flatten()
     }
 }

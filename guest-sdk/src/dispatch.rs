@@ -1,6 +1,7 @@
 //! Picks the rule for an event.
 
 use crate::{Context, Decode, Event, Law, Op, Outcome, Proposed, Refusal, Term, upgrade};
+use lgi_abi::Wire;
 
 /// Runs the rule for the context's event or goal, and leaves the ruling in the context.
 pub(crate) fn rule<L: Law>(cx: &mut Context) {
@@ -19,7 +20,7 @@ pub(crate) fn rewrite<L: Law>(cx: &mut Context, proposal: &'static [u8]) {
 #[inline(never)]
 fn decode_proposal(mut proposal: &'static [u8]) -> Vec<Proposed> {
     let proposal = (0..).map_while(|index| {
-        let lgi_abi::Proposed { op, private, .. } = lgi_abi::decode(&mut proposal)?;
+        let lgi_abi::Proposed { op, private, .. } = Wire::take(&mut proposal)?;
         Some(Proposed { index, op, private })
     });
     proposal.collect()

@@ -164,7 +164,7 @@ impl<K: Decode, V: Decode> Lookup for Table<K, V> {
 }
 
 fn argument(term: Term) -> Option<Term> {
-    term.split()?.1
+    term.split_bytes()?.1
 }
 
 #[expect(clippy::panic, reason = "to take a term of the wrong type for a missing one could allow")]

@@ -15,7 +15,7 @@ use lgi_abi::manifest::{Kind, Manifest};
 use lgi_abi::state::{Entry, State, Viewer};
 use lgi_abi::{
     Cause, Certificate, Event, LawId, LawRef, Lineage, Op, Pattern, PatternBuf, PublicKey,
-    Recipient, Sender, Setting, Situation, TermBuf, Turn,
+    Recipient, Sender, Setting, Situation, TermBuf, Turn, Wire,
 };
 
 use crate::manifest::Exported;
@@ -132,7 +132,7 @@ impl<L: Exported> Agent<L> {
         let message = term(message);
         let op = Op::Forward(recipient(to), message);
         let mut proposal = Vec::new();
-        lgi_abi::encode(&lgi_abi::Proposed { level: 1, private: false, op }, &mut proposal);
+        lgi_abi::Proposed { level: 1, private: false, op }.put(&mut proposal);
         self.run(Event::Sent { to, message }, |cx| dispatch::rewrite::<L>(cx, proposal.leak()))
     }
 
@@ -218,7 +218,7 @@ impl Host {
 
     pub(crate) fn setting(&self, name: &str) -> &'static [u8] {
         let mut encoded = Vec::new();
-        lgi_abi::encode(&self.settings.get(name), &mut encoded);
+        self.settings.get(name).copied().put(&mut encoded);
         encoded.leak()
     }
 
@@ -238,7 +238,7 @@ impl Host {
 }
 
 fn operations(mut encoded: &[u8]) -> impl Iterator<Item = Op<'_>> {
-    std::iter::from_fn(move || lgi_abi::decode(&mut encoded))
+    std::iter::from_fn(move || Wire::take(&mut encoded))
 }
 
 fn sender(address: Text) -> Sender<'static> {

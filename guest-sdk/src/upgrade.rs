@@ -1,6 +1,7 @@
 //! Keeps what a lower version of a law made from the rules of a higher one.
 
 use crate::{Context, Event, Law, Op, Outcome, Term, refuse};
+use lgi_abi::Wire;
 
 /// The version that the event is written for, if it is not this one. Asking for the constant first
 /// keeps all of this file out of a law at its first version.
@@ -36,7 +37,7 @@ pub(crate) fn translate_event<L: Law>(cx: &mut Context) -> Outcome {
 pub(crate) fn migrate<L: Law>(cx: &mut Context, mut obligations: &'static [u8]) -> Outcome {
     let Some(version) = earlier::<L>(cx) else { return Ok(()) };
     let mut changed = Vec::new();
-    while let Some((old, due)) = lgi_abi::decode::<(Term, u64)>(&mut obligations) {
+    while let Some((old, due)) = <(Term, u64)>::take(&mut obligations) {
         let Some(new) = L::translate(version, old) else {
             let functor = old.functor().unwrap_or("that is pending");
             refuse!("`translate` does not take the obligation {functor} from version {version}");

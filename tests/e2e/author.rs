@@ -59,6 +59,15 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
     desk.check("lgi test notes", 2, "`lgi law build` makes a module");
     desk.check("cd notes && lgi law build && lgi test .", 0, "1 passed, 0 failed");
     desk.check("lgi check notes/notes.wasm --events 2000", 0, "nothing found, 1 invariant judged");
+    desk.check("cd notes && lgi law bench", 0, "sent note, refused");
+    let costs = desk.json("lgi law bench notes");
+    let fuel =
+        &costs.as_array().unwrap().iter().find(|it| it["message"] == "note").unwrap()["fuel"][0];
+    assert!(
+        (1000..100_000).contains(&fuel["most"].as_u64().unwrap()) && fuel["limit"] == 20_000_000,
+        "{costs}"
+    );
+    desk.check("lgi law bench notes/notes.wasm", 2, "is a module; give scenarios");
     desk.check("cd notes && cargo test", 0, "1 passed");
     let module = std::fs::read(desk.path("notes/notes.wasm")).unwrap();
     assert!(module.len() < 64 * 1024, "{} bytes", module.len());

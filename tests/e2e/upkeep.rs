@@ -137,3 +137,21 @@ fn the_api_speaks_https_from_pem_files() {
     desk.check("lgi law list", 2, "--ca-file names the certificates to trust");
     desk.check("lgi law list --ca-file api.key", 2, "expected certificates in PEM");
 }
+
+#[test]
+fn the_first_request_after_readiness_gets_the_right_ruling() {
+    let desk = Desk::new();
+    let server = desk.serve();
+    desk.write(
+        "law.wasm",
+        puppet("law", "sent: [require(left, 1), decr(left, 1)]").initial("left(1)").file(),
+    );
+    desk.ok("lgi law load law.wasm; lgi adopt ann law; lgi send ann bob x; rm -r lgi-data/cache");
+    let address = server.url.trim_start_matches("http://").to_owned();
+    drop(server);
+    let race = format!(
+        "lgi serve --listen {address} >/dev/null & trap 'kill $!' EXIT
+         until curl -sf --noproxy '*' {address}/v1/health; do kill -0 $!; done; lgi send ann bob x"
+    );
+    desk.check(&race, 1, "refused by law: too little");
+}

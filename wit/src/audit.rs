@@ -2,12 +2,10 @@
 
 use alloc::vec::Vec;
 
-use serde::{Deserialize, Serialize};
-
 use crate::{Cause, LawId, Lineage, PublicKey, Term};
 
 /// Asks a law whether its invariants hold. The [`Fact`]s follow it, the past in its order first.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Audit<'a> {
     /// The one invariant to judge, by its place in the manifest, or `None` for all.
     pub only: Option<u32>,
@@ -16,12 +14,11 @@ pub struct Audit<'a> {
     /// The law that is asked.
     pub law: LawId,
     /// Every chain that an agent may be under.
-    #[serde(borrow)]
     pub chains: Vec<Lineage<'a>>,
 }
 
 /// One thing that is so, or has happened, at one agent.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Fact<'a> {
     /// What sort of thing.
     pub kind: FactKind,
@@ -59,7 +56,7 @@ pub struct Fact<'a> {
 }
 
 /// What a [`Fact`] states. An event counts only if its ruling was carried out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FactKind {
     /// The agent exists, or has ended with its state saved.
     Agent,

@@ -8,7 +8,7 @@ use crate::{LawId, Level, Lineage, Op, PublicKey, Term};
 
 /// An event and where it happens. Every level of a chain gets the same one from the host, so no
 /// level can misreport it to the next.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Situation<'a> {
     /// Milliseconds since 1970. It never runs backwards at one controller.
     pub now: u64,
@@ -22,18 +22,16 @@ pub struct Situation<'a> {
     /// The name of each, with `/` between them.
     pub path: &'a str,
     /// What happened.
-    #[serde(borrow)]
     pub event: Event<'a>,
 }
 
 /// One level's turn in a ruling.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Turn<'a> {
     /// The level of the module that is called.
     pub level: Level,
     /// For `rule`, what the superior delegated; for `rewrite`, what this law did.
     /// `None` stands for the event itself.
-    #[serde(borrow)]
     pub goal: Option<Term<'a>>,
     /// The earlier version of this level in whose terms the event is written, if it is.
     pub earlier: Option<u32>,
@@ -42,13 +40,12 @@ pub struct Turn<'a> {
 }
 
 /// A regulated event.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Event<'a> {
     /// An actor takes up the law. An event follows for each certificate, and the agent exists only
     /// if all of them succeed.
     Adopted {
         /// Whatever the actor supplied.
-        #[serde(borrow)]
         args: Term<'a>,
         /// The certificates about the actor that came with it, from the authorities that the law
         /// starts with.
@@ -187,14 +184,13 @@ impl<'a> Event<'a> {
 }
 
 /// Another agent, as its controller stamped it. No operation can set any of this but the labels.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Sender<'a> {
     /// Its address.
     pub address: &'a str,
     /// The key that its actor proved on adoption.
     pub key: Option<PublicKey>,
     /// Its law.
-    #[serde(borrow)]
     pub law: Lineage<'a>,
     /// The level of that law whose operation it was.
     pub level: Level,
@@ -205,17 +201,16 @@ pub struct Sender<'a> {
 }
 
 /// A term that one level of the sender's law attached to a message.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Label<'a> {
     /// That level.
     pub level: Level,
     /// The term.
-    #[serde(borrow)]
     pub term: Term<'a>,
 }
 
 /// A certificate whose signature and expiry the controller has verified.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Certificate<'a> {
     /// The authority that signed it.
     pub issuer: PublicKey,
@@ -228,7 +223,6 @@ pub struct Certificate<'a> {
     /// The key that it speaks of.
     pub subject: PublicKey,
     /// What it says.
-    #[serde(borrow)]
     pub attributes: Vec<Term<'a>>,
     /// When it expires, in milliseconds since 1970.
     pub expires: u64,
@@ -237,7 +231,7 @@ pub struct Certificate<'a> {
 }
 
 /// The origin of a certificate that a controller signed for a law.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Maker<'a> {
     /// The agent at which the ruling was made.
     pub agent: &'a str,

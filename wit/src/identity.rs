@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::fmt;
 
 use serde::de::{Error, Visitor};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserializer, Serializer};
 
 use crate::{Level, Term};
 
@@ -61,17 +61,17 @@ hex_bytes!(
 );
 
 /// A way to name a law.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LawRef<'a> {
     /// The law with this id.
     Id(LawId),
     /// Any law that a key has signed under a name. Two laws cannot contain each other's id, so at
     /// least one of a pair names the other this way.
-    Signed(#[serde(borrow)] Signer<'a>),
+    Signed(Signer<'a>),
 }
 
 /// A key, and the name under which it signed a law.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Signer<'a> {
     /// The name in the law's manifest.
     pub name: &'a str,
@@ -80,7 +80,7 @@ pub struct Signer<'a> {
 }
 
 /// A chain as its controller verified it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Lineage<'a> {
     /// The id of each level, root first.
     pub ids: Vec<LawId>,
@@ -91,7 +91,6 @@ pub struct Lineage<'a> {
     /// The id of the whole law's first version, which no upgrade changes.
     pub origin: LawId,
     /// Who signed a level of it, in any version.
-    #[serde(borrow)]
     pub signers: Vec<Signer<'a>>,
 }
 
@@ -112,7 +111,7 @@ impl Lineage<'_> {
 }
 
 /// What `lgi law bind` wrote under a name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Setting<'a> {
     /// An authority, a legislator or the controllers' authority.
     Key(PublicKey),
@@ -124,9 +123,9 @@ pub enum Setting<'a> {
         key: PublicKey,
     },
     /// Another law.
-    Portal(#[serde(borrow)] LawRef<'a>),
+    Portal(LawRef<'a>),
     /// Anything else.
-    Value(#[serde(borrow)] Term<'a>),
+    Value(Term<'a>),
 }
 
 /// Text that is not the hex it should be.

@@ -1,7 +1,4 @@
 //! The types that a controller and a law exchange across `law.wit`.
-//!
-//! Compiled laws depend on the order of every field and variant here. A later ABI may add variants
-//! at the end of an enum, and changes nothing else.
 
 #![cfg_attr(not(feature = "host"), no_std)]
 
@@ -19,6 +16,7 @@ mod op;
 #[cfg(feature = "host")]
 pub mod state;
 pub mod term;
+mod wire;
 
 pub use audit::{Audit, Breach, Fact, FactKind};
 pub use event::{Cause, Certificate, Event, Label, Maker, Sender, Situation, Turn};
@@ -27,6 +25,7 @@ pub use op::{Op, Power, Proposed, Recipient};
 pub use term::{Pattern, Term, Value};
 #[cfg(feature = "host")]
 pub use term::{PatternBuf, SyntaxError, TermBuf};
+pub use wire::{Reader, Wire};
 
 /// The version of this ABI, as manifests state it.
 pub const VERSION: u32 = 1;
@@ -34,13 +33,15 @@ pub const VERSION: u32 = 1;
 /// A module's place in its chain. The root is at level 0.
 pub type Level = u8;
 
-/// Appends the postcard encoding of one of this crate's types.
+/// Appends a value in postcard, as stores, links and signatures have it.
+#[cfg(feature = "host")]
 pub fn encode(value: &impl serde::Serialize, out: &mut alloc::vec::Vec<u8>) {
     // Postcard fails only on a full buffer or a sequence of unknown length, and has neither here.
     *out = postcard::to_extend(value, core::mem::take(out)).unwrap_or_default();
 }
 
-/// Decodes a value from the front of `bytes`, and moves `bytes` past it.
+/// Decodes such a value from the front of `bytes`, and moves `bytes` past it.
+#[cfg(feature = "host")]
 pub fn decode<'a, T: serde::Deserialize<'a>>(bytes: &mut &'a [u8]) -> Option<T> {
     let (value, rest) = postcard::take_from_bytes(bytes).ok()?;
     *bytes = rest;

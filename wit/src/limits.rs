@@ -1,4 +1,4 @@
-//! Every limit of a controller. `docs/limits.md` publishes them.
+//! Every limit of a controller. `docs/limits.md` publishes them, and says which an operator can move.
 
 const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;
@@ -12,6 +12,8 @@ pub const NAME_BYTES: usize = 64;
 
 /// Bytes in a module's file.
 pub const MODULE_BYTES: usize = 8 * MIB;
+/// How hard a module may be to compile. A byte of ordinary code counts about one.
+pub const COMPILE_EFFORT: u64 = 4_000_000;
 /// Protected patterns, private functors, initial terms, grants, settings and invariants in one manifest.
 pub const DECLARATIONS: usize = 256;
 /// Mutable globals in a module.
@@ -46,6 +48,10 @@ pub const REASON_BYTES: usize = KIB;
 /// Log lines kept from one event.
 pub const LOG_LINES: usize = 32;
 
+/// Laws at one controller, retired ones included.
+pub const LAWS: u64 = 1000;
+/// Agents at one controller, with those that have gone and are not yet forgotten.
+pub const AGENTS: u64 = 10_000_000;
 /// Unacknowledged deliveries at which an agent's arrivals start to wait.
 pub const MAILBOX: u64 = 10_000;
 /// Messages that one level has in flight at one agent.
@@ -54,6 +60,10 @@ pub const OUTBOX: u64 = 10_000;
 pub const OUTBOX_RESERVE: u64 = 2 * OUTBOX;
 /// Certificates presented with one adoption, and those that one controller holds.
 pub const CERTIFICATES: usize = 16;
+/// Certificates in an X.509 chain.
+pub const X509_CHAIN: usize = 8;
+/// Bytes in each of those.
+pub const X509_BYTES: usize = 16 * KIB;
 /// Bytes in an idempotency key.
 pub const IDEMPOTENCY_KEY_BYTES: usize = 128;
 /// How long the answer to a send is remembered under its idempotency key.
@@ -69,7 +79,21 @@ pub const LINK_WINDOW: u64 = 100_000;
 pub const FRAME_BYTES: usize = 4 * MIB;
 /// How long a peer may be silent before its link counts as down.
 pub const SILENCE_MS: u64 = 15_000;
+/// Connections to the links' address that have not yet proved a key.
+pub const HANDSHAKES: usize = 128;
 
+/// Connections to the API.
+pub const CONNECTIONS: u32 = 10_000;
+/// Requests with one token in one second.
+pub const REQUEST_RATE: u32 = 10_000;
+/// How long a client may take to begin a request, to send its head, or to read on in an answer.
+pub const PATIENCE_MS: u64 = 30_000;
+/// A body has that time too, and a second more for each so many bytes.
+pub const TRICKLE_BYTES: usize = 16 * KIB;
+/// Bytes in a request's line and headers.
+pub const HEAD_BYTES: usize = 32 * KIB;
+/// Bytes in the bodies of all the requests in hand, beyond the first [`TRICKLE_BYTES`] of each.
+pub const BUFFERED_BYTES: usize = 256 * MIB;
 /// Bytes in a JSON request.
 pub const REQUEST_BYTES: usize = 4 * MIB;
 /// Sends in a batch, and deliveries in an answer.

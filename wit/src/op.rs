@@ -9,10 +9,10 @@ use crate::term::Invalid;
 use crate::{LawRef, Level, Pattern, PublicKey, Term};
 
 /// An operation.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Op<'a> {
     /// Adds a term to the control state, which is a bag.
-    Add(#[serde(borrow)] Term<'a>),
+    Add(Term<'a>),
     /// Removes the first term that matches, if any.
     Remove(Pattern<'a>),
     /// Puts a term in the place of the first that matches. Does nothing if none does.
@@ -223,14 +223,13 @@ impl fmt::Display for Op<'_> {
 }
 
 /// Where a message goes, and what must be true of the agent there.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Recipient<'a> {
     /// Its address, in the form that [`Situation::home`](crate::Situation::home) has.
     pub address: &'a str,
     /// The key that its actor must have proved.
     pub key: Option<PublicKey>,
     /// The law that it must conform to.
-    #[serde(borrow)]
     pub law: LawRef<'a>,
     /// Whether it may be under another root. Then `law` must be a portal of this level or of a
     /// superior. It is stated so that a `rewrite` can keep messages in.
@@ -238,14 +237,13 @@ pub struct Recipient<'a> {
 }
 
 /// An operation as `rewrite` receives it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Proposed<'a> {
     /// The level that made it.
     pub level: Level,
     /// Whether it touches only terms that are private to that level.
     pub private: bool,
     /// The operation.
-    #[serde(borrow)]
     pub op: Op<'a>,
 }
 

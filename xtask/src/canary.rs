@@ -21,12 +21,7 @@ const BREAKS: [(&str, &str, &str, &str); 9] = [
     ),
     ("answers are forgotten on quitting", "actor.rs", "row.answers", "row.life"),
     ("nothing is sent again", "link/send.rs", "now >= session.resend_at", "false"),
-    (
-        "state survives a failed commit",
-        "lib.rs",
-        "committed.is_err() || self.states",
-        "self.states",
-    ),
+    ("state survives a failed commit", "lib.rs", "self.states.clear();", ""),
     ("an upgrade is not resumed", "lib.rs", "may_be_moving: true", "may_be_moving: false"),
     ("an exception is not translated", "timers.rs", "home.earlier = home", "let _ = home"),
     (

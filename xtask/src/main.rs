@@ -3,6 +3,7 @@
 mod bugs;
 mod canary;
 mod conformance;
+mod fuzz;
 #[cfg(test)]
 mod layout;
 mod modules;
@@ -37,8 +38,14 @@ enum Chore {
     Conformance(Passed),
     /// Plant one-line bugs in the bundled laws, and count those that `lgi check` catches
     Mutants(Passed),
-    /// Time a ruling against a fresh pooled instance, and long chains of delegation
-    Bench,
+    /// Measure speed and memory, beside Cedar and regorus
+    #[command(disable_help_flag = true)]
+    Bench(Passed),
+    /// Send ten million messages, and see that memory, descriptors and the store level off
+    #[command(disable_help_flag = true)]
+    Soak(Passed),
+    /// Search for inputs that our parsers mishandle; it needs a C++ compiler
+    Fuzz(fuzz::Fuzz),
     /// Find or install a Rust compiler for wasm32, and print its name
     Toolchain,
 }
@@ -51,6 +58,9 @@ struct Passed {
 }
 
 fn main() -> Result<()> {
+    if env::var_os(fuzz::WRAPPING).is_some() {
+        return fuzz::wrap();
+    }
     let chore = Chore::parse();
     env::set_current_dir(root())?;
     match chore {
@@ -68,9 +78,9 @@ fn main() -> Result<()> {
         }
         // The count is the last line, so a shortfall is no error with a message of its own.
         Chore::Mutants(passed) => process::exit((!checker(&passed)?.mutants()?).into()),
-        Chore::Bench => {
-            cargo("bench --locked --package lgi-engine --bench ruling --bench delegation")
-        }
+        Chore::Bench(passed) => bench(&[], &passed),
+        Chore::Soak(passed) => bench(&["soak"], &passed),
+        Chore::Fuzz(fuzz) => fuzz.run(),
         Chore::Toolchain => Ok(Toolchain::find()?.name().map(|name| println!("{name}"))?),
     }
 }
@@ -78,7 +88,7 @@ fn main() -> Result<()> {
 fn test() -> Result<()> {
     let rust = Toolchain::find()?;
     cargo("fmt --all --check")?;
-    cargo("clippy --locked --workspace --all-targets -- --deny warnings")?;
+    cargo("clippy --locked --workspace --all-targets --all-features -- --deny warnings")?;
     cargo("test --locked --workspace")?;
     canary::run()?;
     // The tests have just built it, beside this program. It is not optimised, so the chains that
@@ -100,6 +110,16 @@ fn checker(passed: &Passed) -> Result<Checker<'_>> {
 fn faults(command: &[&str], passed: &Passed) -> Result<()> {
     cargo("build --locked --release --package lgi --package lgi-faults")?;
     run(Command::new(release("faults")?).args(command).args(&passed.arguments))
+}
+
+/// They are built apart, so that the peers' features do not reach the `lgi` that is measured.
+fn bench(parts: &[&str], passed: &Passed) -> Result<()> {
+    cargo("build --locked --release --package lgi")?;
+    cargo("build --locked --release --package lgi-bench --features peers")?;
+    let mut bench = Command::new(release("bench")?);
+    bench.arg("--lgi").arg(release("lgi")?).args(parts).args(&passed.arguments);
+    // It has said what is missed.
+    process::exit(bench.status()?.code().unwrap_or(2))
 }
 
 fn release(program: &str) -> Result<PathBuf> {

@@ -1,7 +1,7 @@
 //! `#[derive(Term)]`.
 
 use lgi_abi::term::key_order;
-use proc_macro2::TokenStream;
+use proc_macro2::{Literal, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 use syn::ext::IdentExt;
 use syn::{Attribute, Data, DataEnum, DeriveInput, Error, Fields, Ident, LitStr, Member, Result};
@@ -59,10 +59,11 @@ fn enumeration(owner: &Ident, data: &DataEnum) -> Result<Codec> {
     let (mut encoders, mut decoders, mut shapes, mut forms) = (vec![], vec![], vec![], vec![]);
     for variant in &data.variants {
         let (ident, name) = (&variant.ident, term_name(&variant.ident, &variant.attrs)?);
+        let bytes = Literal::byte_string(name.as_bytes());
         let (shape, form) = if variant.fields.is_empty() {
             encoders.push(quote!(Self::#ident {} => out.text(#name)));
             decoders.push(quote! {
-                if let (#name, None) = split {
+                if split.1.is_none() && split.0 == #bytes {
                     return Some(Self::#ident {});
                 }
             });
@@ -73,7 +74,7 @@ fn enumeration(owner: &Ident, data: &DataEnum) -> Result<Codec> {
             let decode = payload.decode(&quote!(Self::#ident));
             encoders.push(quote!(Self::#ident #members => { out.functor(#name); #encode }));
             decoders.push(quote! {
-                if let (#name, Some(term)) = split {
+                if let (Some(term), true) = (split.1, split.0 == #bytes) {
                     let decode = || { #decode };
                     if let Some(value) = decode() {
                         return Some(value);
@@ -87,7 +88,7 @@ fn enumeration(owner: &Ident, data: &DataEnum) -> Result<Codec> {
     }
     Ok(Codec {
         encode: quote!(match self { #(#encoders,)* }),
-        decode: quote!(let split = term.split()?; #(#decoders)* None),
+        decode: quote!(let split = term.split_bytes()?; #(#decoders)* None),
         shape: separated(r#"{"one-of":["#, shapes, "]}"),
         forms,
     })

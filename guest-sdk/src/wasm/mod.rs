@@ -3,11 +3,11 @@
 mod allocator;
 
 use std::marker::PhantomData;
-use std::mem::{self, ManuallyDrop};
+use std::mem;
 use std::panic::{self, PanicHookInfo};
 
 use bindings::lgi::law::host;
-use lgi_abi::Pattern;
+use lgi_abi::{Pattern, Reader, Wire};
 
 use crate::manifest::Exported;
 use crate::{Context, community, dispatch};
@@ -27,15 +27,15 @@ pub struct Export<L>(PhantomData<L>);
 
 impl<L: Exported> bindings::Guest for Export<L> {
     fn rule(input: Vec<u8>) -> Vec<u8> {
-        let (mut cx, _) = enter(input);
-        dispatch::rule::<L>(&mut cx);
-        cx.into_ruling()
+        let (cx, _) = enter(input);
+        dispatch::rule::<L>(cx);
+        mem::take(&mut cx.ruling)
     }
 
     fn rewrite(input: Vec<u8>) -> Vec<u8> {
-        let (mut cx, proposal) = enter(input);
-        dispatch::rewrite::<L>(&mut cx, proposal);
-        cx.into_ruling()
+        let (cx, proposal) = enter(input);
+        dispatch::rewrite::<L>(cx, proposal);
+        mem::take(&mut cx.ruling)
     }
 
     #[expect(clippy::expect_used, reason = "as in `enter`")]
@@ -50,18 +50,13 @@ impl<L: Exported> bindings::Guest for Export<L> {
 }
 
 #[expect(clippy::expect_used, reason = "a trap is the only answer to a host that breaks the ABI")]
-fn enter(input: Vec<u8>) -> (Context, &'static [u8]) {
+fn enter(input: Vec<u8>) -> (&'static mut Context, &'static [u8]) {
     panic::set_hook(Box::new(report));
-    let mut input: &'static [u8] = input.leak();
-    let (situation, turn) = lgi_abi::decode(&mut input).expect("the host's input is malformed");
-    (Context::new(Host, situation, turn), input)
-}
-
-impl Context {
-    /// The host wipes the memory, so to free the rest would only cost time and code.
-    fn into_ruling(self) -> Vec<u8> {
-        mem::take(&mut ManuallyDrop::new(self).ruling)
-    }
+    let mut input = Reader::new(input.leak());
+    // The host wipes the memory, so to free it would only cost time and code.
+    let place = Box::leak(Box::new_uninit());
+    let cx = place.write(Context::new(Host, Wire::read(&mut input), Wire::read(&mut input)));
+    (cx, input.rest().expect("the host's input is malformed"))
 }
 
 fn report(panic: &PanicHookInfo<'_>) {

@@ -7,7 +7,7 @@ use std::error::Error;
 use std::slice;
 
 use lgi_abi::manifest::{MANIFEST_SECTION, Manifest};
-use lgi_abi::{LawId, LawRef, Op, Pattern, PatternBuf, Recipient, Term, TermBuf, Value};
+use lgi_abi::{LawId, LawRef, Op, Pattern, PatternBuf, Recipient, Term, TermBuf, Value, Wire};
 use lgi_engine::{Module, identify};
 use wasm_encoder::ValType::I32;
 use wasm_encoder::{
@@ -127,5 +127,5 @@ pub(crate) fn encode(
         _ => return None,
     };
     let mut bytes = Vec::new();
-    op.check().ok().map(|()| lgi_abi::encode(&op, &mut bytes)).map(|()| bytes)
+    op.check().ok().map(|()| op.put(&mut bytes)).map(|()| bytes)
 }

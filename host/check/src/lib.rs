@@ -4,6 +4,7 @@
 mod cast;
 mod expect;
 mod hostile;
+mod meter;
 mod run;
 mod scenario;
 mod search;
@@ -16,6 +17,8 @@ use std::path::{Path, PathBuf};
 use lgi_engine::{Engine, HostError};
 use lgi_protocol::api::Explanation;
 
+pub use meter::{Cost, Kind, Meter};
+use run::Observer;
 pub use search::{Check, Explored, Finding, FindingKind, Invariant, Report, SetUp, Unusable};
 pub use trial::{Reply, Step, Trial};
 
@@ -73,7 +76,7 @@ impl Runner {
 
     /// Runs a scenario whose paths start from `folder`.
     pub fn run(&self, text: &str, folder: &Path) -> Result<Pass, Flaw> {
-        self.play(text, folder, None)
+        self.play(text, folder, Observer::Nobody)
     }
 
     /// The same, calling `tracer` with each ruling and the line that led to it.
@@ -83,12 +86,17 @@ impl Runner {
         folder: &Path,
         mut tracer: impl FnMut(usize, Explanation),
     ) -> Result<Pass, Flaw> {
-        self.play(text, folder, Some(&mut tracer))
+        self.play(text, folder, Observer::Tracer(&mut tracer))
     }
 
-    fn play(&self, text: &str, folder: &Path, tracer: run::Tracer<'_>) -> Result<Pass, Flaw> {
+    /// The same, giving each ruling to `meter`.
+    pub fn measure(&self, text: &str, folder: &Path, meter: &mut Meter) -> Result<Pass, Flaw> {
+        self.play(text, folder, Observer::Meter(meter))
+    }
+
+    fn play(&self, text: &str, folder: &Path, observer: Observer<'_>) -> Result<Pass, Flaw> {
         let scenario = scenario::parse(text)?;
         let laws = cast::laws(&scenario.laws, self, folder)?;
-        run::run(&scenario, &self.engine, laws, tracer)
+        run::run(&scenario, &self.engine, laws, observer)
     }
 }

@@ -7,15 +7,20 @@ use lgi_protocol::api::{Explanation, Outcome};
 use crate::cast::Laws;
 use crate::scenario::{Action, Expectation, Line, Scenario, Step};
 use crate::stage::{Halt, Stage};
-use crate::{Flaw, FlawKind, Pass, hostile};
+use crate::{Flaw, FlawKind, Meter, Pass, hostile};
 
 /// How many events one line may set off.
 pub(crate) const EVENTS: usize = 100_000;
 /// How many reports a flaw or a pass shows.
 const NOTES: usize = 8;
 
-/// Is told of each ruling, with the line that led to it.
-pub(crate) type Tracer<'a> = Option<&'a mut dyn FnMut(usize, Explanation)>;
+/// Who is told of each ruling.
+pub(crate) enum Observer<'a> {
+    Nobody,
+    /// With the line that led to it.
+    Tracer(&'a mut dyn FnMut(usize, Explanation)),
+    Meter(&'a mut Meter),
+}
 
 /// A scenario that is being played.
 pub(crate) struct Run {
@@ -41,7 +46,7 @@ pub(crate) fn run(
     scenario: &Scenario<'_>,
     engine: &Engine,
     laws: Laws,
-    mut tracer: Tracer<'_>,
+    mut observer: Observer<'_>,
 ) -> Result<Pass, Flaw> {
     let audit = scenario
         .lines
@@ -58,7 +63,8 @@ pub(crate) fn run(
         return Err(FlawKind::Unusable.at(*line, "invariants are not judged across an upgrade"));
     }
     let stage = Stage::new(engine, laws, EVENTS, audit.is_some());
-    let stage = stage.map_err(|problem| FlawKind::Unusable.at(1, problem))?;
+    let mut stage = stage.map_err(|problem| FlawKind::Unusable.at(1, problem))?;
+    stage.controller.rehearsal().is_repeatable = matches!(observer, Observer::Meter(_));
     let mut run =
         Run { stage, breach: None, fault: None, reports: Vec::new(), pass: Pass::default() };
 
@@ -73,7 +79,7 @@ pub(crate) fn run(
                 run.check(expectation).map(|()| run.pass.expectations += 1)
             }
         };
-        run.observe(number, &mut tracer);
+        run.observe(number, &mut observer);
         played.map_err(|Wrong(message)| Flaw {
             notes: run.notes(),
             ..FlawKind::Failed.at(number, message)
@@ -128,16 +134,20 @@ impl Run {
     }
 
     /// Takes in what a line has set off.
-    fn observe(&mut self, line: usize, tracer: &mut Tracer<'_>) {
-        let recent = std::mem::take(&mut self.stage.recent);
-        for hearing in &recent.hearings {
+    fn observe(&mut self, line: usize, observer: &mut Observer<'_>) {
+        let mut recent = std::mem::take(&mut self.stage.recent);
+        for hearing in &mut recent.hearings {
             if let (None, Some(failure)) = (&self.fault, hearing.faults().next()) {
                 let outcome = hearing.chain.explain(failure);
                 self.fault =
                     Some(format!("line {line} led to this at {}: {outcome}", hearing.agent));
             }
-            if let Some(tracer) = tracer {
-                hearing.explain().into_iter().for_each(|explanation| tracer(line, explanation));
+            match observer {
+                Observer::Nobody => {}
+                Observer::Tracer(tracer) => {
+                    hearing.explain().into_iter().for_each(|it| tracer(line, it))
+                }
+                Observer::Meter(meter) => meter.take(hearing),
             }
         }
         if let (None, Some(breach)) = (&self.breach, recent.breaches.first()) {

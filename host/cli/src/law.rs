@@ -14,7 +14,7 @@ use serde_json::json;
 
 use crate::output::{Output, Status, join, short};
 use crate::remote::Remote;
-use crate::{files, inspect, policy, upgrade};
+use crate::{bench, files, inspect, policy, upgrade};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -33,6 +33,7 @@ pub(crate) enum Command {
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
     },
+    Bench(bench::Bench),
     /// Write settings into a copy of a module
     #[command(after_help = BIND_HELP)]
     Bind {
@@ -125,6 +126,7 @@ impl Command {
     pub(crate) fn run(self, out: Output) -> Result<Status> {
         match self {
             Self::New { folder } => new(out, &folder),
+            Self::Bench(bench) => bench.run(out),
             Self::Build { folder, output } => {
                 let module = build(&folder)?;
                 let beside = folder.join(format!("{}.wasm", module.name()));

@@ -2,6 +2,7 @@
 
 mod agent;
 mod backup;
+mod bench;
 mod cert;
 mod check;
 mod controller;
@@ -30,6 +31,10 @@ use clap::{Parser, Subcommand};
 
 use output::{Output, Status};
 
+/// A ruling makes many small allocations.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// A runtime for Law-Governed Interaction: programs that do not trust each other exchange messages,
 /// and a law, compiled from Rust to sandboxed Wasm, rules on every one.
 #[derive(Parser)]
@@ -55,7 +60,7 @@ Exit codes:
 enum Command {
     /// Show laws at work on throwaway controllers
     Demo(demo::Demo),
-    /// Write, build, bind, sign, load and upgrade laws
+    /// Write, build, measure, bind, sign, load and upgrade laws
     #[command(subcommand)]
     Law(law::Command),
     /// Run scenarios on the real controller, with a virtual clock

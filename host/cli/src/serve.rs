@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use bytesize::ByteSize;
-use clap::Args;
+use clap::{Args, value_parser};
+use lgi_abi::limits::{AGENTS, CONNECTIONS, LAWS, PATIENCE_MS, REQUEST_RATE};
 use lgi_protocol::milliseconds;
-use lgi_server::{Folder, Options, Pem, Retention, Server};
+use lgi_server::{Capacity, Folder, Limits, Options, Pem, Retention, Server};
 use serde_json::json;
 use tracing::Level;
 
@@ -47,6 +48,21 @@ pub(crate) struct Serve {
     /// How large the journal grows before its oldest rulings go
     #[arg(long, value_name = "SIZE", default_value = "256MiB")]
     journal_size: ByteSize,
+    /// How many agents there may be
+    #[arg(long, value_name = "N", default_value_t = AGENTS)]
+    max_agents: u64,
+    /// How many laws there may be, retired ones included
+    #[arg(long, value_name = "N", default_value_t = LAWS)]
+    max_laws: u64,
+    /// How many connections the API has at a time
+    #[arg(long, value_name = "N", default_value_t = CONNECTIONS, value_parser = value_parser!(u32).range(1..))]
+    max_connections: u32,
+    /// How many requests one token may make in a second
+    #[arg(long, value_name = "N", default_value_t = REQUEST_RATE, value_parser = value_parser!(u32).range(1..))]
+    max_rate: u32,
+    /// Close a connection that is idle or stalled for this long
+    #[arg(long, value_name = "TIME", default_value_t = Duration::from_millis(PATIENCE_MS).into())]
+    patience: humantime::Duration,
     /// Replace the operator's token and the adoption token
     #[arg(long)]
     new_tokens: bool,
@@ -65,12 +81,29 @@ impl Serve {
             milliseconds: milliseconds(self.journal_age),
             bytes: self.journal_size.as_u64(),
         };
+        let capacity = Capacity { agents: self.max_agents, laws: self.max_laws };
+        let limits = Limits {
+            connections: self.max_connections,
+            rate: self.max_rate,
+            patience: *self.patience,
+        };
+        let patience = Duration::from_secs(1)..=Duration::from_hours(24);
+        ensure!(patience.contains(&limits.patience), "--patience is from 1s to 24h");
         let Self { data, listen, tls_cert, tls_key, links, idle, new_tokens, .. } = self;
         ensure!(idle >= Duration::from_secs(1), "--idle is at least 1s");
         let tls = tls_cert.zip(tls_key).map(|(certificate, key)| Pem { certificate, key });
         let folder = Folder(data.clone());
-        let server =
-            Server::start(&Options { folder, listen, tls, links, idle, retention, new_tokens })?;
+        let server = Server::start(&Options {
+            folder,
+            listen,
+            tls,
+            links,
+            idle,
+            retention,
+            capacity,
+            limits,
+            new_tokens,
+        })?;
 
         let (url, links) = (server.url(), server.links());
         let peers = links.map(|links| format!(" and for peers on {links}")).unwrap_or_default();

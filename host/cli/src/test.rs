@@ -78,12 +78,7 @@ struct Traced {
 
 impl Test {
     pub(crate) fn run(self, out: Output) -> Result<Status> {
-        let mut paths = BTreeSet::new();
-        for path in &self.paths {
-            let found = find(path).with_context(|| path.display().to_string())?;
-            ensure!(!found.is_empty(), "{} has no *.scenario files", path.display());
-            paths.extend(found);
-        }
+        let paths = scenarios(&self.paths)?;
         if let Some(folder) = &self.modules {
             ensure!(folder.is_dir(), "--modules: {} is no folder", folder.display());
         }
@@ -111,6 +106,16 @@ impl Test {
         out.show(&json, format!("{passed} passed, {failed} failed"))?;
         Ok(status)
     }
+}
+
+pub(crate) fn scenarios(paths: &[PathBuf]) -> Result<BTreeSet<PathBuf>> {
+    let mut all = BTreeSet::new();
+    for path in paths {
+        let found = find(path).with_context(|| path.display().to_string())?;
+        ensure!(!found.is_empty(), "{} has no *.scenario files", path.display());
+        all.extend(found);
+    }
+    Ok(all)
 }
 
 /// The file itself, or the scenarios under a folder. Links to folders are not followed.

@@ -62,6 +62,11 @@ impl Client {
         Self { http, url: url.trim_end_matches('/').to_owned(), token }
     }
 
+    /// Where the controller answers.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
     /// The controller's key and version. Any token will do.
     pub fn health(&self) -> Result<Health> {
         self.get("health")

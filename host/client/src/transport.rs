@@ -1,9 +1,14 @@
 //! HTTP and TLS as lgi speaks them.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ureq::config::Config;
+use ureq::http::Uri;
 use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
+use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
+use ureq::unversioned::transport::{DefaultConnector, NextTimeout, time};
 
 /// Whom to believe about an `https` address. By default, those whom the system does.
 #[derive(Clone, Debug)]
@@ -41,5 +46,25 @@ pub fn transport(roots: &Roots, timeout: Duration) -> ureq::Agent {
         .tls_config(tls.build())
         .timeout_connect(Some(Duration::from_secs(10)))
         .timeout_global(Some(timeout));
-    config.build().into()
+    ureq::Agent::with_parts(config.build(), DefaultConnector::new(), Names)
+}
+
+/// ureq starts a thread to resolve the host of every request, even an IP address. That takes longer
+/// than the request.
+#[derive(Debug)]
+struct Names;
+
+impl Resolver for Names {
+    fn resolve(
+        &self,
+        uri: &Uri,
+        config: &Config,
+        mut timeout: NextTimeout,
+    ) -> Result<ResolvedSocketAddrs, ureq::Error> {
+        let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
+        if host == "localhost" || host.parse::<IpAddr>().is_ok() {
+            timeout.after = time::Duration::NotHappening;
+        }
+        DefaultResolver::default().resolve(uri, config, timeout)
+    }
 }

@@ -57,7 +57,8 @@ impl Controller {
                 Ok(verified) => verified,
                 Err(error) => {
                     let problem = not_good(which, &error);
-                    return self.abandon(home, Some(problem.message.clone())).and(Err(problem));
+                    self.abandon(home, Some(problem.message.clone()));
+                    return Err(problem);
                 }
             };
             rulings.push(self.rule_for_actor(&mut home, verified.event())?);
@@ -67,7 +68,8 @@ impl Controller {
             Err(failure) => {
                 let objection = home.chain.explain(&failure);
                 let undoing = (home.minutes.len() > 1).then(|| objection.to_string());
-                return self.abandon(home, undoing).map(|()| Err(objection));
+                self.abandon(home, undoing);
+                return Ok(Err(objection));
             }
         };
 
@@ -88,6 +90,9 @@ impl Controller {
         key: Option<PublicKey>,
         chain: Chain,
     ) -> Result<std::result::Result<Home<'a>, Problem>> {
+        if let Some(problem) = self.crowding(name)? {
+            return Ok(Err(problem));
+        }
         let (law, address) = (self.law(chain.id())?, self.address(&chain, name)?);
         let obstacle = if let Some(successor) = law.successor {
             Some(format!("{} has given way to {successor}", law.name))
@@ -114,6 +119,7 @@ impl Controller {
     ) -> Result<()> {
         // An actor that is back finds its mail, and can still repeat a send safely.
         let (last, law, life) = (self.predecessor(home)?, home.chain.id(), self.serials.number());
+        self.count_agent(last.is_none().into())?;
         let answers = match &last {
             Some(last) if self.latest(last.law)? == law => last.answers,
             _ => life,

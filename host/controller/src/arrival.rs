@@ -124,7 +124,10 @@ impl Controller {
         let ruling =
             match self.rule(&mut home, Event::Created { creator, args }, [OUTBOX; _])?.ruling {
                 Ok(ruling) => ruling,
-                Err(failure) => return self.abandon(home, None).map(|()| failed(&ours, &failure)),
+                Err(failure) => {
+                    self.abandon(home, None);
+                    return Ok(failed(&ours, &failure));
+                }
             };
         self.enrol(&home, |row| row.password = incoming.letter.password)?;
         self.carry_out(home, [&ruling], origin.as_ref())?;

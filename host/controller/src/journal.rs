@@ -2,26 +2,31 @@
 
 use lgi_abi::limits::{BATCH, CHAIN_DEPTH, OPERATIONS, REQUEST_BYTES};
 use lgi_abi::state::State;
-use lgi_abi::{Event, LawId, TermBuf};
+use lgi_abi::{Event, LawId, TermBuf, Wire};
 use lgi_engine::{Chain, Failure, FailureKind, Judgement};
 use lgi_protocol::api::{
     Code, Decision, Happening, JournalEntry, JournalPage, JournalQuery, Outcome,
 };
 
+use lgi_store::log::{self, Totals};
+
 use crate::describe::{Ruled, decision, happening, is_secret};
 use crate::laws::SHORT_ID;
-use crate::rows::{AgentRow, Extent, Key, Minute, Page, Table};
+use crate::rows::{AgentRow, Extent, Key, Minute, Page, Table, Window};
 use crate::ruling::Home;
 use crate::{Controller, Result, Topic, encoded};
 
-/// How many pages one step drops.
-const DROPPED: usize = 64;
+/// How many rows one step drops.
+const DROPPED: usize = 8;
+/// A row takes pages for as long as it stays within this, which fits four of redb's pages.
+const ROW_BYTES: usize = 16_000;
 /// The event of [`Minute::Ended`].
 const ENDED: &str = "ended";
 /// The event of [`Minute::Abandoned`].
 const ABANDONED: &str = "abandoned";
 
-/// For how long the journal keeps a ruling. The oldest go as soon as either bound is passed.
+/// For how long the journal keeps a ruling. The oldest go in the next steps once a commit has passed
+/// either bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Retention {
     /// The greatest age.
@@ -45,7 +50,7 @@ impl Controller {
         (self.retention, self.prune_at) = (retention, 0);
     }
 
-    /// The next entries that a query wants. It looks at only so many, so there may be none although
+    /// The next committed entries that a query wants. It looks at only so many, so there may be none although
     /// the journal goes on.
     pub fn journal(&mut self, query: &JournalQuery) -> Result<JournalPage> {
         check_query(query)?;
@@ -54,7 +59,7 @@ impl Controller {
         {
             return Err(Code::NotFound.because(format!("no law {law:?} is loaded")));
         }
-        let minutes = self.extent()?.minutes;
+        let minutes = Window { left: self.dropped()?.minutes, entered: self.totals()?.count };
         if query.after > minutes.entered {
             let (after, last) = (query.after, minutes.entered);
             let why = format!(
@@ -68,12 +73,20 @@ impl Controller {
                 self.last_before(self.now.saturating_sub(within), through, minutes.entered)?;
         }
         let (start, mut entries, mut bytes) = (through, Vec::new(), 0);
-        while through - start < BATCH as u64 && bytes < REQUEST_BYTES {
-            let Some((last, page)) = self.page_after(through)? else { break };
-            bytes += encoded(&page).len();
-            let found = self.entries(last, &page)?.into_iter();
-            entries.extend(found.filter(|entry| entry.seq > through && wants(query, entry)));
-            through = last;
+        while through - start < BATCH as u64 && bytes < REQUEST_BYTES && through < minutes.entered {
+            let pages = self.pages_after(through)?;
+            if pages.is_empty() {
+                break;
+            }
+            for (last, page) in pages {
+                if through - start < BATCH as u64 {
+                    bytes += encoded(&page).len();
+                    let found = self.entries(last, &page)?.into_iter();
+                    entries
+                        .extend(found.filter(|entry| entry.seq > through && wants(query, entry)));
+                    through = last;
+                }
+            }
         }
         Ok(JournalPage { entries, through, first: minutes.left + 1, last: minutes.entered })
     }
@@ -95,7 +108,7 @@ impl Controller {
         // No ruling can use more, and a small number is short.
         let room = room.map(|room| room.min(OPERATIONS as u64));
         Ok(Minute::Ruled {
-            event: encoded(event),
+            event: event.to_bytes(),
             room,
             earlier: home.earlier,
             ruling: ruling.clone(),
@@ -104,10 +117,10 @@ impl Controller {
     }
 
     /// Writes down a visit, whose changes are not yet settled.
-    pub(crate) fn record(&mut self, home: &mut Home<'_>) -> Result<()> {
+    pub(crate) fn record(&mut self, home: &mut Home<'_>) {
         let Home { name, address, key, chain, state, minutes, .. } = home;
         if minutes.is_empty() {
-            return Ok(());
+            return;
         }
         self.append(&Page {
             at: self.now,
@@ -118,10 +131,10 @@ impl Controller {
             minutes: std::mem::take(minutes),
             changes: state
                 .changes()
-                .map(|(entry, before, now)| (entry.0.to_vec(), before, now))
+                .map(|(entry, before, now)| (entry.0.to_vec().into(), before, now))
                 .collect(),
             offered: state.offered().map(|(entry, count)| (entry.0.to_vec(), count)).collect(),
-        })
+        });
     }
 
     /// Writes down that an agent leaves its law with this state.
@@ -143,9 +156,13 @@ impl Controller {
             key: row.key,
             law: row.law,
             minutes: vec![minute],
-            changes: state.entries().map(|(entry, count)| (entry.0.to_vec(), count, 0)).collect(),
+            changes: state
+                .entries()
+                .map(|(entry, count)| (entry.0.to_vec().into(), count, 0))
+                .collect(),
             offered: Vec::new(),
-        })
+        });
+        Ok(())
     }
 
     /// Drops some of what is past the retention, and returns whether there was any.
@@ -153,32 +170,64 @@ impl Controller {
         if self.now < self.prune_at {
             return Ok(false);
         }
-        let (mut extent, mut dropped) = (self.extent()?, 0);
-        while dropped < DROPPED {
-            let oldest = self.page_after(extent.minutes.left)?;
-            let born = oldest.as_ref().map_or(self.now, |(_, page)| page.at);
-            let expiry = born.saturating_add(self.retention.milliseconds);
-            let Some((last, page)) =
-                oldest.filter(|_| expiry <= self.now || extent.bytes > self.retention.bytes)
-            else {
-                self.prune_at = expiry;
+        let (totals, mut dropped) = (self.totals()?, self.dropped()?);
+        let (rows, mut any) = (self.rows_after(dropped.minutes, DROPPED)?, false);
+        let mut oldest = (rows.len() < DROPPED).then_some(self.now);
+        for (last, row) in rows {
+            // A page begins with its time.
+            let at: u64 =
+                lgi_abi::decode(&mut row.as_slice()).ok_or_else(|| self.ledger.damaged())?;
+            let is_over = totals.bytes.saturating_sub(dropped.bytes) > self.retention.bytes;
+            if !is_over && self.now < at.saturating_add(self.retention.milliseconds) {
+                oldest = Some(at);
                 break;
-            };
-            self.ledger.delete(key(last));
-            extent.minutes.left = last;
-            extent.bytes = extent.bytes.saturating_sub(encoded(&page).len() as u64);
-            self.ledger.put(Table::JournalExtent.key(), &extent);
-            dropped += 1;
+            }
+            self.ledger.delete(Key(log::key(last)));
+            dropped = Extent { minutes: last, bytes: dropped.bytes + row.len() as u64 };
+            self.ledger.put(Table::Dropped.key(), &dropped);
+            any = true;
         }
-        Ok(dropped > 0)
+        self.prune_at = oldest.map_or(0, |at| at.saturating_add(self.retention.milliseconds));
+        self.journal_room =
+            self.retention.bytes.saturating_sub(totals.bytes.saturating_sub(dropped.bytes));
+        Ok(any)
     }
 
-    /// The first page with a minute of a higher number, and the number of its last.
-    pub(crate) fn page_after(&mut self, seq: u64) -> Result<Option<(u64, Page)>> {
-        let (start, end) = (key(seq.saturating_add(1)), Table::Journal.key().end());
-        let Some(key) = self.ledger.first(&start, &end)? else { return Ok(None) };
-        let last = key.rest().try_into().map_err(|_| self.ledger.damaged())?;
-        Ok(Some((u64::from_be_bytes(last), self.ledger.expect(&key)?)))
+    /// Notes what a commit is about to add.
+    pub(crate) fn count_journal(&mut self) {
+        let bytes = self.ledger.log.iter().map(|entry| entry.bytes.len() as u64).sum();
+        match self.journal_room.checked_sub(bytes) {
+            Some(room) if self.retention.milliseconds > 0 => self.journal_room = room,
+            _ => self.prune_at = 0,
+        }
+    }
+
+    /// The next few committed pages with a minute of a higher number, each with the number of its
+    /// last.
+    pub(crate) fn pages_after(&mut self, seq: u64) -> Result<Vec<(u64, Page)>> {
+        let Some((mut last, row)) = self.rows_after(seq, 1)?.pop() else { return Ok(Vec::new()) };
+        let (mut rest, mut pages) = (row.as_slice(), Vec::<(u64, Page)>::new());
+        while !rest.is_empty() {
+            pages.push((0, lgi_abi::decode(&mut rest).ok_or_else(|| self.ledger.damaged())?));
+        }
+        for (number, page) in pages.iter_mut().rev() {
+            (*number, last) = (last, last.saturating_sub(page.minutes.len() as u64));
+        }
+        pages.retain(|&(last, _)| last > seq);
+        Ok(pages)
+    }
+
+    /// Calls `each` with every page, oldest first.
+    pub(crate) fn walk_journal(
+        &mut self,
+        mut each: impl FnMut(&mut Self, u64, Page) -> Result<()>,
+    ) -> Result<()> {
+        let mut pages = self.pages_after(0)?;
+        while let Some(&(seq, _)) = pages.last() {
+            pages.into_iter().try_for_each(|(last, page)| each(self, last, page))?;
+            pages = self.pages_after(seq)?;
+        }
+        Ok(())
     }
 
     /// A page as the API shows it. `last` is the number of its last minute.
@@ -188,8 +237,8 @@ impl Controller {
         let entry = |(seq, minute): (u64, &Minute)| {
             let (event, ruling, overruled) = match minute {
                 Minute::Ruled { event, ruling, overruled, .. } => {
-                    let event = lgi_abi::decode(&mut event.as_slice())
-                        .ok_or_else(|| self.ledger.damaged())?;
+                    let event =
+                        Event::take(&mut event.as_slice()).ok_or_else(|| self.ledger.damaged())?;
                     show(agent, &chain, &event, (ruling, overruled), false)
                 }
                 Minute::Concealed { shown, .. } => self.ledger.parse_json(shown)?,
@@ -219,27 +268,46 @@ impl Controller {
         (first..).zip(&page.minutes).map(entry).collect()
     }
 
-    fn append(&mut self, page: &Page) -> Result<()> {
-        let mut extent = self.extent()?;
-        extent.minutes.entered += page.minutes.len() as u64;
-        extent.bytes += self.ledger.put_sized(key(extent.minutes.entered), page) as u64;
-        self.ledger.put(Table::JournalExtent.key(), &extent);
-        if extent.bytes > self.retention.bytes {
-            self.prune_at = 0;
+    fn append(&mut self, page: &Page) {
+        let (mut bytes, count) = (Vec::with_capacity(512), page.minutes.len() as u64);
+        lgi_abi::encode(page, &mut bytes);
+        let has_room = |row: &log::Entry| {
+            row.bytes.len() + bytes.len() <= ROW_BYTES
+                && lgi_abi::decode(&mut row.bytes.as_slice()) == Some(page.at)
+        };
+        match self.ledger.log.last_mut() {
+            Some(row) if has_room(row) => {
+                row.bytes.extend(bytes);
+                row.count += count;
+            }
+            _ => {
+                self.ledger.log.push(log::Entry { count, bytes });
+                self.news.topics.insert(Topic::Journal);
+            }
         }
-        self.news.topics.insert(Topic::Journal);
-        Ok(())
     }
 
-    fn extent(&mut self) -> Result<Extent> {
-        Ok(self.ledger.get(&Table::JournalExtent.key())?.unwrap_or_default())
+    fn rows_after(&mut self, seq: u64, limit: usize) -> Result<Vec<(u64, Vec<u8>)>> {
+        let rows =
+            self.ledger.scan(&log::key(seq.saturating_add(1)), &[log::ENTRIES + 1], limit)?;
+        let numbered =
+            |(key, row): (Vec<u8>, _)| Some((u64::from_be_bytes(*key.last_chunk()?), row));
+        rows.into_iter().map(numbered).collect::<Option<_>>().ok_or_else(|| self.ledger.damaged())
+    }
+
+    fn totals(&mut self) -> Result<Totals> {
+        Ok(Totals::read(self.ledger.read(log::TOTALS)?.as_deref()))
+    }
+
+    fn dropped(&mut self) -> Result<Extent> {
+        Ok(self.ledger.get(&Table::Dropped.key())?.unwrap_or_default())
     }
 
     /// The number of the last minute before a time, between two numbers. Times never go down.
     fn last_before(&mut self, time: u64, mut low: u64, mut high: u64) -> Result<u64> {
         while low < high {
             let middle = low.midpoint(high);
-            match self.page_after(middle)? {
+            match self.pages_after(middle)?.first() {
                 Some((_, page)) if page.at < time => low = middle + 1,
                 _ => high = middle,
             }
@@ -292,8 +360,4 @@ fn wants(query: &JournalQuery, entry: &JournalEntry) -> bool {
 /// Unlike elsewhere, a name may stand for several laws.
 fn is_law(wanted: &str, name: &str, id: LawId) -> bool {
     wanted == name || (wanted.len() >= SHORT_ID && id.to_string().starts_with(wanted))
-}
-
-fn key(seq: u64) -> Key {
-    Table::Journal.key().number(seq)
 }

@@ -4,6 +4,7 @@ use lgi_abi::LawId;
 use lgi_engine::{Chain, Module, Past, identify};
 use lgi_protocol::api::{Code, Law};
 use lgi_protocol::{Digest, LawSignature};
+use serde_bytes::{ByteBuf, Bytes};
 
 use crate::rows::{Key, LawRow, Table};
 use crate::{Controller, Result};
@@ -73,12 +74,12 @@ impl Controller {
 
     /// The file with this hash, if the controller has it.
     pub fn module(&mut self, hash: Digest) -> Result<Option<Vec<u8>>> {
-        self.ledger.get(&module_key(hash))
+        Ok(self.ledger.get(&module_key(hash))?.map(ByteBuf::into_vec))
     }
 
     /// Stores a file under its hash.
     pub fn keep_module(&mut self, module: &Module) {
-        self.ledger.put(module_key(module.digest()), &module.bytes());
+        self.ledger.put(module_key(module.digest()), &Bytes::new(module.bytes()));
     }
 
     /// The law that an id, the start of one or a name stands for. A law's author picks its name, so
@@ -145,8 +146,8 @@ impl Controller {
         };
         let mut modules = Vec::new();
         for &digest in &row.modules {
-            let file: Vec<u8> = self.ledger.expect(&module_key(digest))?;
-            modules.push(Module::parse(file).map_err(|error| refused(&error))?);
+            let file: ByteBuf = self.ledger.expect(&module_key(digest))?;
+            modules.push(Module::parse(file.into_vec()).map_err(|error| refused(&error))?);
         }
         let chain = self.engine.admit_upgraded(modules, &row.signatures, row.past);
         let chain = chain.map_err(|error| refused(&error))?;
@@ -204,7 +205,12 @@ impl Controller {
     }
 
     fn admit(&mut self, modules: Vec<Module>, signatures: &[LawSignature]) -> Result<Chain> {
-        self.admit_with(modules, signatures, Past::default())
+        let chain = self.admit_with(modules, signatures, Past::default())?;
+        if self.ledger.get::<()>(&key(chain.id()))?.is_none() {
+            let held = self.ledger.all::<()>(&Table::Law.key())?.len();
+            self.check_room_for_law(held)?;
+        }
+        Ok(chain)
     }
 }
 

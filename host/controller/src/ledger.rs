@@ -1,38 +1,76 @@
 //! The store, as it will be after the next commit.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::fmt::Display;
 use std::mem;
 use std::ops::Bound;
 
 use lgi_protocol::api::{Code, Problem};
-use lgi_store::{Batch, Snapshot, Store};
+use lgi_store::{Batch, Row, Snapshot, Store, log};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::rows::Key;
+use crate::cache::Cache;
+use crate::rows::{Key, Table};
 use crate::{Result, encoded};
+
+/// How much is remembered of the rows that were last read or written.
+const CACHED_BYTES: usize = 48 << 20;
+/// What a row takes in memory beyond its bytes.
+const OVERHEAD: usize = 160;
+/// How many rows a walk through a table reads at a time.
+const STRIDE: usize = 64;
 
 pub(crate) struct Ledger {
     store: Box<dyn Store>,
-    pending: Batch,
+    /// By table, so that a long queue does not slow the look-up of an agent.
+    pending: BTreeMap<u8, BTreeMap<Vec<u8>, Pending>>,
+    pub(crate) log: Vec<log::Entry>,
+    /// Rows as the store has them.
+    known: Cache<Vec<u8>, Option<Vec<u8>>>,
+    /// By table, the last stretch that was walked since the commit.
+    stretches: BTreeMap<u8, Stretch>,
     /// A read that fails can leave an event half carried out, so the batch must be neither
     /// committed nor read.
     spoiled: Option<Problem>,
 }
 
+struct Pending {
+    value: Option<Vec<u8>>,
+    /// Whether the store is known to have no such row. Then it need never hear of one that comes
+    /// and goes within a batch.
+    is_new: bool,
+}
+
+/// Every stored key from `start` up to `end`.
+struct Stretch {
+    start: Vec<u8>,
+    end: Vec<u8>,
+    keys: Vec<Vec<u8>>,
+}
+
 impl Ledger {
     pub(crate) fn new(store: Box<dyn Store>) -> Self {
-        Self { store, pending: Batch::new(), spoiled: None }
+        let (pending, log, stretches, spoiled) = Default::default();
+        Self { store, pending, log, known: Cache::new(CACHED_BYTES), stretches, spoiled }
     }
 
     pub(crate) fn get<T: DeserializeOwned>(&mut self, key: &Key) -> Result<Option<T>> {
         self.check()?;
-        let value = match self.pending.get(&key.0) {
-            Some(pending) => pending.clone(),
-            None => self.store.get(&key.0).map_err(|error| self.spoil(error))?,
+        let decode =
+            |value: &Option<Vec<u8>>| value.as_deref().map(|mut it| lgi_abi::decode(&mut it));
+        let pending = self.pending.get(&key.table()).and_then(|rows| rows.get(&key.0));
+        let decoded = match pending.map(|it| &it.value).or_else(|| self.known.recent(&key.0)) {
+            Some(value) => decode(value),
+            None => {
+                let value = self.known.take(&key.0).map_or_else(|| self.read(&key.0), Ok)?;
+                let decoded = decode(&value);
+                self.remember(key.clone(), value);
+                decoded
+            }
         };
-        value.map(|value| self.decode(&value)).transpose()
+        decoded.map(|value| value.ok_or_else(|| self.damaged())).transpose()
     }
 
     /// A row that another one refers to.
@@ -42,12 +80,10 @@ impl Ledger {
 
     /// Every row whose key starts with `prefix`.
     pub(crate) fn all<T: DeserializeOwned>(&mut self, prefix: &Key) -> Result<Vec<(Key, T)>> {
-        self.check()?;
         let end = prefix.end();
-        let stored = self.store.scan(&prefix.0..&end.0, usize::MAX).map_err(|e| self.spoil(e))?;
+        let stored = self.scan(&prefix.0, &end.0, usize::MAX)?;
         let mut rows: BTreeMap<_, _> = stored.into_iter().map(|(k, v)| (k, Some(v))).collect();
-        let pending = self.pending.range::<[u8], _>(bounds(&prefix.0, &end.0));
-        rows.extend(pending.map(|(key, value)| (key.clone(), value.clone())));
+        rows.extend(self.pending(prefix, &end.0).map(|(key, it)| (key.clone(), it.value.clone())));
         let present = rows.into_iter().filter_map(|(key, value)| Some((key, value?)));
         present.map(|(key, value)| Ok((Key(key), self.decode(&value)?))).collect()
     }
@@ -58,41 +94,46 @@ impl Ledger {
         Ok(())
     }
 
-    /// The first key from `start` up to `end`.
+    /// The first key from `start` up to `end`, which are of one table.
     pub(crate) fn first(&mut self, start: &Key, end: &Key) -> Result<Option<Key>> {
-        self.check()?;
-        let mut from = start.0.clone();
+        let mut from = start.clone();
         let stored = loop {
-            match self.store.scan(&from..&end.0, 1).map_err(|error| self.spoil(error))?.pop() {
-                Some((key, _)) if self.pending.get(&key) == Some(&None) => {
-                    from = Key(key).bytes(&[0]).0;
-                }
-                row => break row.map(|(key, _)| key),
+            let Some(key) = self.first_stored(&from, end)? else { break None };
+            let pending = self.pending.get(&key.table()).and_then(|rows| rows.get(&key.0));
+            if pending.is_none_or(|it| it.value.is_some()) {
+                break Some(key);
             }
+            from = key.next();
         };
-        let mut pending =
-            self.pending.range::<[u8], _>(bounds(&start.0, stored.as_ref().unwrap_or(&end.0)));
-        Ok(pending
-            .find(|(_, value)| value.is_some())
-            .map(|(key, _)| key.clone())
-            .or(stored)
-            .map(Key))
+        let mut pending = self.pending(start, &stored.as_ref().unwrap_or(end).0);
+        let first = pending.find(|(_, it)| it.value.is_some()).map(|(key, _)| Key(key.clone()));
+        drop(pending);
+        Ok(first.or(stored))
+    }
+
+    /// A row as of the last commit.
+    pub(crate) fn read(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        self.check()?;
+        self.store.get(key).map_err(|error| self.spoil(error))
+    }
+
+    /// The first rows of a range as of the last commit.
+    pub(crate) fn scan(&mut self, start: &[u8], end: &[u8], limit: usize) -> Result<Vec<Row>> {
+        self.check()?;
+        self.store.scan(start..end, limit).map_err(|error| self.spoil(error))
     }
 
     pub(crate) fn put(&mut self, key: Key, value: &impl Serialize) {
-        self.put_sized(key, value);
+        self.change(key, Some(encoded(value)), false);
     }
 
-    /// The same, giving the length of the value.
-    pub(crate) fn put_sized(&mut self, key: Key, value: &impl Serialize) -> usize {
-        let value = encoded(value);
-        let length = value.len();
-        self.pending.insert(key.0, Some(value));
-        length
+    /// The same where there is certainly no row.
+    pub(crate) fn add(&mut self, key: Key, value: &impl Serialize) {
+        self.change(key, Some(encoded(value)), true);
     }
 
     pub(crate) fn delete(&mut self, key: Key) {
-        self.pending.insert(key.0, None);
+        self.change(key, None, false);
     }
 
     /// Postcard cannot hold the API's tagged enums, so a row keeps those as their JSON.
@@ -109,16 +150,28 @@ impl Ledger {
     }
 
     pub(crate) fn has_changes(&self) -> bool {
-        !self.pending.is_empty()
+        !self.pending.is_empty() || !self.log.is_empty()
     }
 
     pub(crate) fn commit(&mut self) -> Result<()> {
-        let batch = mem::take(&mut self.pending);
+        let has_changes = self.has_changes();
+        let rows = mem::take(&mut self.pending).into_values().flatten();
+        let rows = rows.map(|(key, pending)| (key, pending.value)).collect();
+        let batch = Batch { rows, log: mem::take(&mut self.log) };
+        self.stretches.clear();
         match self.spoiled.take() {
-            Some(problem) => Err(problem),
-            None if batch.is_empty() => Ok(()),
-            None => self.store.commit(&batch).map_err(|error| Code::Unavailable.because(error)),
+            Some(problem) => return Err(problem),
+            None if !has_changes => return Ok(()),
+            None => self.store.commit(&batch).map_err(|error| Code::Unavailable.because(error))?,
         }
+        batch.rows.into_iter().for_each(|(key, value)| self.remember(Key(key), value));
+        Ok(())
+    }
+
+    /// The store may not be as it was.
+    pub(crate) fn forget(&mut self) {
+        self.known.clear();
+        self.stretches.clear();
     }
 
     pub(crate) fn damaged(&mut self) -> Problem {
@@ -136,8 +189,55 @@ impl Ledger {
     fn decode<T: DeserializeOwned>(&mut self, mut value: &[u8]) -> Result<T> {
         lgi_abi::decode(&mut value).ok_or_else(|| self.damaged())
     }
-}
 
-fn bounds<'a>(start: &'a [u8], end: &'a [u8]) -> (Bound<&'a [u8]>, Bound<&'a [u8]>) {
-    (Bound::Included(start), Bound::Excluded(end))
+    fn change(&mut self, key: Key, value: Option<Vec<u8>>, is_new: bool) {
+        match self.pending.entry(key.table()).or_default().entry(key.0) {
+            Entry::Vacant(entry) => _ = entry.insert(Pending { value, is_new }),
+            Entry::Occupied(entry) if value.is_none() && entry.get().is_new => _ = entry.remove(),
+            Entry::Occupied(mut entry) => entry.get_mut().value = value,
+        }
+    }
+
+    fn pending(
+        &self,
+        start: &Key,
+        end: &[u8],
+    ) -> impl Iterator<Item = (&Vec<u8>, &Pending)> + use<'_> {
+        let range = (Bound::Included(start.0.as_slice()), Bound::Excluded(end));
+        self.pending
+            .get(&start.table())
+            .map(|rows| rows.range::<[u8], _>(range))
+            .into_iter()
+            .flatten()
+    }
+
+    fn first_stored(&mut self, start: &Key, end: &Key) -> Result<Option<Key>> {
+        self.check()?;
+        if let Some(stretch) = self.stretches.get(&start.table()).filter(|it| it.start <= start.0) {
+            let first = stretch.keys.iter().find(|&key| *key >= start.0);
+            if first.is_some() || end.0 <= stretch.end {
+                return Ok(first.filter(|&key| *key < end.0).cloned().map(Key));
+            }
+        }
+        let rows = self.scan(&start.0, &end.0, STRIDE)?;
+        let keys: Vec<_> = rows.iter().map(|(key, _)| key.clone()).collect();
+        rows.into_iter().for_each(|(key, value)| self.remember(Key(key), Some(value)));
+        let (first, end) = (keys.first().cloned(), keys.get(STRIDE - 1).unwrap_or(&end.0).clone());
+        self.stretches.insert(start.table(), Stretch { start: start.0.clone(), end, keys });
+        Ok(first.map(Key))
+    }
+
+    fn remember(&mut self, key: Key, value: Option<Vec<u8>>) {
+        // States and modules are kept in other forms. A numbered row that has gone is not asked for again.
+        let is_wanted = match value {
+            Some(_) => !key.is_in(&[Table::State, Table::Module]),
+            None => key.is_in(&[Table::Line, Table::Name, Table::Link, Table::Certificates]),
+        };
+        if is_wanted {
+            let bytes = OVERHEAD + key.0.capacity() + value.as_ref().map_or(0, Vec::capacity);
+            self.known.insert(key.0, value, bytes);
+        } else {
+            self.known.take(&key.0);
+        }
+    }
 }

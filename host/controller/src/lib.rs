@@ -8,6 +8,8 @@
 mod actor;
 mod adoption;
 mod arrival;
+mod cache;
+mod capacity;
 mod certificates;
 mod describe;
 mod identity;
@@ -43,6 +45,8 @@ use lgi_protocol::text::printable;
 use lgi_protocol::{Digest, SecretKey};
 use lgi_store::{Snapshot, Store};
 
+use cache::Cache;
+pub use capacity::Capacity;
 use identity::Serials;
 pub use journal::Retention;
 use ledger::Ledger;
@@ -55,8 +59,8 @@ pub use replay::Replayed;
 use rows::{FORMAT, Key, Table};
 pub use upgrade::Trial;
 
-/// How many agents' states stay in memory between commits.
-const CACHED_STATES: usize = 10_000;
+/// How much of the agents' states stays in memory.
+const CACHED_BYTES: usize = 96 << 20;
 
 type Result<T> = std::result::Result<T, Problem>;
 
@@ -71,6 +75,7 @@ pub struct Controller {
     seen: HashMap<String, u64>,
     sessions: BTreeMap<String, Session>,
     retention: Retention,
+    capacity: Capacity,
     rehearsal: Option<Rehearsal>,
     ledger: Ledger,
     engine: Engine,
@@ -78,7 +83,7 @@ pub struct Controller {
     news: News,
     // The rest follows from the ledger, and is only there to save reading it.
     chains: HashMap<LawId, Chain>,
-    states: HashMap<String, State>,
+    states: Cache<String, State>,
     ready: Ready,
     /// The hashes of pedigrees whose signatures have been checked.
     genuine: HashSet<Digest>,
@@ -86,6 +91,8 @@ pub struct Controller {
     first_timer: Key,
     /// Nothing in the journal is past its retention before this time.
     prune_at: u64,
+    /// Nor before it has grown by so many bytes.
+    journal_room: u64,
     /// Without this, no agent has yet to follow an upgrade.
     may_be_moving: bool,
 }
@@ -167,17 +174,19 @@ impl Controller {
             seen: HashMap::new(),
             sessions: BTreeMap::new(),
             retention: Retention::default(),
+            capacity: Capacity::default(),
             rehearsal: None,
             ledger,
             engine,
             worker: Worker::default(),
             news: News::default(),
             chains: HashMap::new(),
-            states: HashMap::new(),
+            states: Cache::new(CACHED_BYTES),
             ready: Ready::default(),
             genuine: HashSet::new(),
             first_timer: Table::Timer.key(),
             prune_at: 0,
+            journal_room: 0,
             may_be_moving: true,
         };
         controller.laws()?;
@@ -215,15 +224,15 @@ impl Controller {
         if self.ledger.has_changes() {
             self.ledger.put(Table::Clock.key(), &self.now);
         }
+        self.count_journal();
         let (committed, news) = (self.ledger.commit(), mem::take(&mut self.news));
         if committed.is_err() {
+            self.ledger.forget();
+            self.states.clear();
             self.chains.clear();
             self.ready.forget();
             self.sessions.values_mut().for_each(Session::rewind);
             (self.first_timer, self.prune_at, self.may_be_moving) = (Table::Timer.key(), 0, true);
-        }
-        if committed.is_err() || self.states.len() > CACHED_STATES {
-            self.states.clear();
         }
         committed.map(|()| news)
     }

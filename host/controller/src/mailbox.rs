@@ -41,7 +41,7 @@ impl Controller {
     }
 
     pub(crate) fn deliver(&mut self, name: &str, delivery: &Delivery) {
-        self.ledger.put(key(name, delivery.seq), delivery);
+        self.ledger.add(key(name, delivery.seq), delivery);
         self.news.topics.insert(Topic::Mail(name.to_owned()));
     }
 }

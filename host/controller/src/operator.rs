@@ -45,7 +45,7 @@ impl Controller {
             }
         }
         agent.obligations.sort_by_key(|obligation| obligation.due);
-        self.states.insert(name.to_owned(), home.state);
+        self.put_state(name, home.state);
         Ok(agent)
     }
 

@@ -77,7 +77,7 @@ impl Controller {
 
     pub(crate) fn enqueue(&mut self, place: Place, envelope: &Envelope) -> Result<()> {
         let number = self.update_line(&place, |line| line.queue.enter())?;
-        self.ledger.put(queue_key(&place, number), envelope);
+        self.ledger.add(queue_key(&place, number), envelope);
         self.ready.add(place);
         Ok(())
     }

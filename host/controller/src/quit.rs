@@ -18,7 +18,7 @@ impl Controller {
         }
         let state = self.take_state(name)?;
         self.record_leaving(name, &row, &state, Minute::Ended)?;
-        state.entries().for_each(|(entry, _)| self.write_entry(name, entry, 0));
+        state.entries().for_each(|(entry, count)| self.write_entry(name, entry, count, 0));
         if let Some(key) = row.key.filter(|_| row.saves) {
             let entries: Vec<_> = state.entries().map(|(Entry(bytes), n)| (bytes, n)).collect();
             self.ledger.put(saved_key(key, row.law).number(self.now).number(row.life), &entries);
@@ -37,6 +37,7 @@ impl Controller {
         if self.find_row(name)?.is_some_and(|row| row.life == life) {
             self.ledger.delete_all(&Table::Mail.key().name(name))?;
             self.ledger.delete(agent_key(name));
+            self.count_agent(-1)?;
         }
         Ok(())
     }

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use lgi_abi::state::State;
-use lgi_abi::{Cause, Event, LawId, Level, Op, PublicKey, TermBuf};
+use lgi_abi::{Cause, Event, LawId, Level, Op, PublicKey, TermBuf, Wire};
 use lgi_engine::{Chain, Failure, FailureKind, HostError, Judgement, Move, Occasion, Worker};
 use lgi_protocol::api::Explanation;
 
@@ -15,7 +15,7 @@ use crate::queue::queue_key;
 use crate::rows::{Envelope, Key, Place, Table, Timer};
 use crate::ruling::restored;
 use crate::timers::parts;
-use crate::{Controller, Result, encoded};
+use crate::{Controller, Result};
 
 /// What a controller keeps in place of a journal while it rehearses.
 #[derive(Default)]
@@ -25,6 +25,8 @@ pub struct Rehearsal {
     pub prompts: BTreeMap<String, Vec<u8>>,
     /// Every event that has been ruled on, until these are taken.
     pub hearings: Vec<Hearing>,
+    /// Whether each is to keep what [`Hearing::repeat`] needs.
+    pub is_repeatable: bool,
 }
 
 /// An event, and what the law made of it.
@@ -36,6 +38,8 @@ pub struct Hearing {
     /// The result, with its trace.
     pub judgement: Judgement,
     event: Vec<u8>,
+    /// The state before, the agent's address, and the rest of the occasion.
+    before: Option<Box<(State, String, Occasion<'static>)>>,
 }
 
 /// An agent as it is now.
@@ -78,7 +82,12 @@ impl Rehearsal {
         state: &mut State,
         occasion: Occasion<'_>,
     ) -> std::result::Result<Judgement, HostError> {
-        let (event, prompt) = (encoded(&occasion.event), self.prompts.get(agent));
+        let (event, prompt) = (occasion.event.to_bytes(), self.prompts.get(agent));
+        let before = self.is_repeatable.then(|| {
+            let Occasion { now, home, key, room, earlier, .. } = occasion;
+            let rest = Occasion { now, home: "", key, event: Event::Disconnected, room, earlier };
+            Box::new((state.clone(), home.to_owned(), rest))
+        });
         let judgement = worker.rehearse(chain, state, occasion, prompt.map(Vec::as_slice))?;
         let asks_last = |(level, made): &(_, _)| {
             *level == chain.last_level() && matches!(made, Move::Asked { .. })
@@ -87,7 +96,7 @@ impl Rehearsal {
             self.prompts.remove(agent);
         }
         let (agent, chain) = (agent.to_owned(), chain.clone());
-        self.hearings.push(Hearing { agent, chain, judgement: judgement.clone(), event });
+        self.hearings.push(Hearing { agent, chain, judgement: judgement.clone(), event, before });
         Ok(judgement)
     }
 }
@@ -95,7 +104,16 @@ impl Rehearsal {
 impl Hearing {
     /// The event.
     pub fn event(&self) -> Option<Event<'_>> {
-        lgi_abi::decode(&mut self.event.as_slice())
+        Wire::take(&mut self.event.as_slice())
+    }
+
+    /// Rules on it again as a server would, and takes that back.
+    pub fn repeat(&mut self, worker: &mut Worker) -> Option<Judgement> {
+        let (state, home, rest) = self.before.as_deref_mut()?;
+        let (event, start) = (Wire::take(&mut self.event.as_slice())?, state.mark());
+        let judgement = worker.rule(&self.chain, state, Occasion { home, event, ..*rest });
+        state.revert(start);
+        judgement.ok()
     }
 
     /// Whether there was a ruling, and it did something.
@@ -118,7 +136,7 @@ impl Hearing {
 impl Flight {
     /// The forward, release, create or send.
     pub fn op(&self) -> Option<Op<'_>> {
-        lgi_abi::decode(&mut self.op.as_slice())
+        Wire::take(&mut self.op.as_slice())
     }
 
     /// The agent or endpoint that it is for.
@@ -143,6 +161,7 @@ impl Controller {
     pub fn rewind(&mut self, now: u64) {
         (self.now, self.ready, self.first_timer) = (now, Default::default(), Table::Timer.key());
         self.states.clear();
+        self.ledger.forget();
     }
 
     /// Like [`step`](Self::step), but it rules on one event at most.
@@ -170,7 +189,7 @@ impl Controller {
     pub fn resident(&mut self, name: &str) -> Result<Option<Resident>> {
         let Some(row) = self.find_agent(name)? else { return Ok(None) };
         let state = self.take_state(name)?;
-        self.states.insert(name.to_owned(), state.clone());
+        self.put_state(name, state.clone());
         Ok(Some(Resident { law: row.law, key: row.key, state, quitting: row.is_quitting() }))
     }
 

@@ -6,6 +6,7 @@ use lgi_engine::{Earlier, Failure, Past, Pedigree, Ruling};
 use lgi_protocol::api::Release;
 use lgi_protocol::{Digest, LawSignature};
 use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 
 use crate::link::{Letter, Mark, Rift};
 use crate::password::Password;
@@ -66,14 +67,15 @@ pub(crate) enum Table {
     Releasing = 23,
     /// Name → the last of its messages that came back.
     Returned = 24,
-    /// The number of its last minute → [`Page`].
-    Journal = 25,
-    /// [`Extent`].
-    JournalExtent = 26,
+    /// [`Extent`]: how much of the journal has been dropped. That is the store's log, in which each
+    /// entry is some [`Page`]s of one moment, and each minute has a number.
+    Dropped = 25,
     /// While agents are being moved to their laws' successors, the key from which to go on.
-    Moving = 27,
+    Moving = 26,
     /// The enterprise that the controller has joined.
-    Membership = 28,
+    Membership = 27,
+    /// How many rows [`Agent`](Self::Agent) has.
+    Census = 28,
 }
 
 /// A key, or the start of many.
@@ -106,6 +108,19 @@ impl Key {
     pub(crate) fn bytes(mut self, bytes: &[u8]) -> Self {
         self.0.extend_from_slice(bytes);
         self
+    }
+
+    /// The least key after this one.
+    pub(crate) fn next(self) -> Self {
+        self.bytes(&[0])
+    }
+
+    pub(crate) fn table(&self) -> u8 {
+        self.0.first().copied().unwrap_or_default()
+    }
+
+    pub(crate) fn is_in(&self, tables: &[Table]) -> bool {
+        tables.iter().any(|&table| table as u8 == self.table())
     }
 
     /// What follows the table.
@@ -324,10 +339,10 @@ pub(crate) struct LinkRow {
     pub(crate) owed: u64,
 }
 
-/// How much of the journal is kept.
+/// A part of the journal.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Extent {
-    pub(crate) minutes: Window,
+    pub(crate) minutes: u64,
     pub(crate) bytes: u64,
 }
 
@@ -343,7 +358,7 @@ pub(crate) struct Page {
     pub(crate) minutes: Vec<Minute>,
     /// Each entry of the state that changed, with the number of its copies before and after. From
     /// these and the present state follows the state at any page.
-    pub(crate) changes: Vec<(Vec<u8>, u32, u32)>,
+    pub(crate) changes: Vec<(ByteBuf, u32, u32)>,
     /// The entries of the saved state that an adoption could get.
     pub(crate) offered: Vec<(Vec<u8>, u32)>,
 }
@@ -353,6 +368,7 @@ pub(crate) struct Page {
 pub(crate) enum Minute {
     Ruled {
         /// As the ABI encodes it.
+        #[serde(with = "serde_bytes")]
         event: Vec<u8>,
         room: [u64; CHAIN_DEPTH],
         earlier: Earlier,

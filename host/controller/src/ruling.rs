@@ -2,14 +2,15 @@
 
 use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::state::{Entry, State};
-use lgi_abi::{Event, LawId, Level, Op, PublicKey, TermBuf};
+use lgi_abi::{Event, LawId, Level, Op, PublicKey, TermBuf, Wire};
 use lgi_engine::{Chain, Earlier, Judgement, Occasion, Ruling};
 use lgi_protocol::Certificate;
 use lgi_protocol::api::{Code, Delivery, Label, Problem, Release};
+use serde_bytes::Bytes;
 
 use crate::link::Letter;
 use crate::rows::{AgentRow, Key, Minute, Place, Stage, Table};
-use crate::{Controller, Note, Result, encoded};
+use crate::{Controller, Note, Result};
 
 /// An agent with an event in hand.
 ///
@@ -97,21 +98,24 @@ impl Controller {
         rulings: impl IntoIterator<Item = &'r Ruling>,
         origin: Option<&Origin>,
     ) -> Result<()> {
-        self.record(&mut home)?;
-        home.state.settle(|entry, count| self.write_entry(home.name, entry, count));
+        self.record(&mut home);
+        home.state
+            .changes()
+            .for_each(|(entry, before, now)| self.write_entry(home.name, entry, before, now));
+        home.state.settle();
         for ruling in rulings {
             self.act(&mut home, ruling, origin)?;
         }
-        self.states.insert(home.name.to_owned(), home.state);
+        self.put_state(home.name, home.state);
         if home.quitting { self.finish_quitting(home.name) } else { Ok(()) }
     }
 
     /// Ends a visit to an agent that is not to exist after all. `undoing` is the reason, if that
     /// takes back rulings which stood.
-    pub(crate) fn abandon(&mut self, mut home: Home<'_>, undoing: Option<String>) -> Result<()> {
+    pub(crate) fn abandon(&mut self, mut home: Home<'_>, undoing: Option<String>) {
         home.minutes.extend(undoing.filter(|_| self.rehearsal.is_none()).map(Minute::Abandoned));
-        home.state.settle(|_, _| ());
-        self.record(&mut home)
+        home.state.settle();
+        self.record(&mut home);
     }
 
     /// The row of an agent, or of what is left of one.
@@ -145,18 +149,25 @@ impl Controller {
     }
 
     pub(crate) fn take_state(&mut self, name: &str) -> Result<State> {
-        if let Some(state) = self.states.remove(name) {
+        if let Some(state) = self.states.take(name) {
             return Ok(state);
         }
         let rows = self.ledger.all(&Table::State.key().name(name))?;
         Ok(restored(rows.into_iter().map(|(_, entry)| entry)))
     }
 
-    pub(crate) fn write_entry(&mut self, name: &str, entry: Entry<'_>, count: u32) {
+    pub(crate) fn put_state(&mut self, name: &str, state: State) {
+        // In memory even an empty one has a size, and an entry is larger than what it counts as.
+        let bytes = 1024 + 3 * state.bytes();
+        self.states.insert(name.to_owned(), state, bytes);
+    }
+
+    pub(crate) fn write_entry(&mut self, name: &str, entry: Entry<'_>, before: u32, count: u32) {
         let key = Table::State.key().name(name).hash(entry.0);
-        match count {
-            0 => self.ledger.delete(key),
-            _ => self.ledger.put(key, &(entry.0, count)),
+        match (before, count) {
+            (_, 0) => self.ledger.delete(key),
+            (0, _) => self.ledger.add(key, &(Bytes::new(entry.0), count)),
+            _ => self.ledger.put(key, &(Bytes::new(entry.0), count)),
         }
         self.track_obligation(name, entry, count > 0);
     }
@@ -253,7 +264,7 @@ impl Controller {
             from: home.name.to_owned(),
             key: home.key,
             level,
-            op: encoded(&op),
+            op: op.to_bytes(),
             labels: labels.to_vec(),
             certificates: Vec::new(),
             through_portal: law.is_some_and(|law| home.chain.portals(level).any(|p| p == law)),

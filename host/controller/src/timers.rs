@@ -2,7 +2,7 @@
 
 use lgi_abi::limits::{OUTBOX_RESERVE, RETRY_MS};
 use lgi_abi::state::{Entry, Viewer};
-use lgi_abi::{Event, LawRef, Op, Recipient, Term};
+use lgi_abi::{Event, LawRef, Op, Recipient, Term, Wire};
 use lgi_protocol::api::{Outcome, Stuck};
 
 use crate::describe::unruled;
@@ -108,7 +108,7 @@ impl Controller {
         let &Timer::Exception { law, level, ref failed, cause, ref reason, .. } = timer else {
             return Ok(());
         };
-        let failed: Option<Op<'_>> = lgi_abi::decode(&mut failed.as_slice());
+        let failed: Option<Op<'_>> = Wire::take(&mut failed.as_slice());
         let failed = failed.and_then(|failed| Some((failed.outgoing()?, failed)));
         let ((_, message), mut failed) = failed.ok_or_else(|| self.ledger.damaged())?;
         let mut row = self.agent_row(name)?;

@@ -1,7 +1,7 @@
 //! Asks a module whether its invariants hold.
 
 use lgi_abi::limits::FUEL;
-use lgi_abi::{Audit, Breach, Level};
+use lgi_abi::{Audit, Breach, Level, Wire};
 
 use crate::host::{Call, Export, Host, Sandbox, Stop};
 use crate::{Chain, HostError, clip};
@@ -32,10 +32,10 @@ pub(crate) fn audit(
         audit.only = only;
         let mut input =
             Vec::with_capacity(512 + facts.iter().map(|part| part.len()).sum::<usize>());
-        lgi_abi::encode(&audit, &mut input);
+        audit.put(&mut input);
         facts.iter().for_each(|part| input.extend_from_slice(part));
         let allowed = FUEL + FUEL_PER_BYTE * input.len() as u64;
-        let (mut host, mut fuel) = (Host::default(), allowed);
+        let (mut host, mut fuel) = (Box::<Host>::default(), allowed);
         (host.chain, host.level) = (chain.clone(), level);
         let call = Call { link, export: Export::Audit, input: &input, fuel: &mut fuel };
         match sandbox.call(call, &mut host).and_then(|output| breaches(&output, names)) {
@@ -60,7 +60,7 @@ pub(crate) fn audit(
 fn breaches(mut output: &[u8], names: &[String]) -> Result<Vec<Broken>, Stop> {
     let mut broken = Vec::new();
     while !output.is_empty() {
-        let breach: Option<Breach<'_>> = lgi_abi::decode(&mut output);
+        let breach: Option<Breach<'_>> = Wire::take(&mut output);
         let named = breach.and_then(|(index, reason)| Some((names.get(index as usize)?, reason)));
         let (name, reason) = named
             .filter(|_| broken.len() < names.len())

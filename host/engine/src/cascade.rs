@@ -4,7 +4,7 @@ use std::mem;
 
 use lgi_abi::limits::{CHAIN_DEPTH, LABEL_BYTES, OPERATIONS, PASSWORDS, RULING_BYTES};
 use lgi_abi::state::State;
-use lgi_abi::{Event, Level, Op, Proposed, Situation, Term, Turn};
+use lgi_abi::{Event, Level, Op, Proposed, Situation, Term, Turn, Wire};
 
 use crate::FailureKind::{Blocked, Fault, Refused};
 use crate::chain::Link;
@@ -38,11 +38,11 @@ pub(crate) fn run(
     let means = Means::new(&event, room, key.is_some());
     let mut input = Vec::with_capacity(512);
     let (ids, path) = (chain.ids(), chain.path());
-    lgi_abi::encode(&Situation { now, home, key, ids, path, event }, &mut input);
+    Situation { now, home, key, ids, path, event }.put(&mut input);
     let situation = input.len();
 
     let start = state.mark();
-    let mut host = Host::default();
+    let mut host = Box::<Host>::default();
     (host.chain, host.state, host.now, host.trace) = (chain.clone(), mem::take(state), now, trace);
     let mut cascade = Cascade {
         sandbox,
@@ -79,14 +79,16 @@ pub(crate) fn run(
         }
     };
     *state = cascade.host.state;
-    let (log, trace) = (cascade.host.log, cascade.host.trace.unwrap_or_default());
+    let fuel = cascade.allowances.map(|allowance| allowance.burnt);
+    let trace = cascade.host.trace.map(|trace| Trace { fuel, ..trace }).unwrap_or_default();
+    let log = cascade.host.log;
     Ok(Judgement { ruling: ruling?, overruled, log, had_password: cascade.had_password, trace })
 }
 
 struct Cascade<'a, S> {
     sandbox: &'a mut S,
     chain: &'a Chain,
-    host: Host,
+    host: Box<Host>,
     /// The encoded situation, which is this long, and then the rest of the last call's input.
     input: Vec<u8>,
     situation: usize,
@@ -172,7 +174,7 @@ impl<S: Sandbox> Cascade<'_, S> {
             let viewer = proposer.viewer();
             let private =
                 op.touches().next().is_some() && op.touches().all(|t| viewer.is_private(t));
-            lgi_abi::encode(&Proposed { level: proposer.level, private, op }, &mut self.input);
+            Proposed { level: proposer.level, private, op }.put(&mut self.input);
         }
         self.host.proposal = proposal;
         let output = self.call(link, Export::Rewrite);
@@ -204,7 +206,7 @@ impl<S: Sandbox> Cascade<'_, S> {
     fn begin_input(&mut self, link: &Link, goal: Option<Term<'_>>, overruled: bool) {
         self.input.truncate(self.situation);
         let earlier = self.earlier.get(usize::from(link.level)).copied().flatten();
-        lgi_abi::encode(&Turn { level: link.level, goal, earlier, overruled }, &mut self.input);
+        Turn { level: link.level, goal, earlier, overruled }.put(&mut self.input);
     }
 
     fn call(&mut self, link: &Link, export: Export) -> Flow<Vec<u8>> {
@@ -232,7 +234,7 @@ impl<S: Sandbox> Cascade<'_, S> {
             return Ok(None);
         }
         let op: Op<'_> =
-            lgi_abi::decode(output).ok_or_else(|| Fault.at(link.level, Stop::malformed()))?;
+            Wire::take(output).ok_or_else(|| Fault.at(link.level, Stop::malformed()))?;
         let (bytes, _) = whole.split_at(whole.len() - output.len());
         self.had_password |= op.has_password();
         if let Op::Refuse(reason) = op {

@@ -337,7 +337,7 @@ impl Chain {
     /// A level's own setting, or else that of its highest superior. No level in between can get in
     /// front of either.
     pub(crate) fn setting(&self, level: Level, name: &str) -> Option<&Bound> {
-        let named = |module| Module::settings(module).find(|(setting, _)| setting.name == name);
+        let named = |module| Module::setting(module, name);
         let superiors = self.modules().take(level.into());
         let mut inherited = superiors.filter_map(named).filter(|(s, _)| is_inherited(&s.kind));
         named(&self.at(level)?.module).or_else(|| inherited.next())?.1

@@ -5,7 +5,7 @@ use std::mem;
 use lgi_abi::limits::{LOG_LINES, MEMORY_BYTES, OPERATIONS, RULING_BYTES};
 use lgi_abi::state::State;
 use lgi_abi::term::Items;
-use lgi_abi::{Level, Op, Pattern};
+use lgi_abi::{Level, Op, Pattern, Wire};
 
 use crate::chain::Link;
 use crate::ruling::{Step, clip};
@@ -15,7 +15,7 @@ use crate::{Chain, HostError, Module, Move, Trace};
 /// A way to call modules such that no call sees what an earlier one did.
 pub trait Sandbox {
     /// Calls an export, and returns its output. The module's imports go to `host`.
-    fn call(&mut self, call: Call<'_>, host: &mut Host) -> Result<Vec<u8>, Stop>;
+    fn call(&mut self, call: Call<'_>, host: &mut Box<Host>) -> Result<Vec<u8>, Stop>;
 }
 
 /// Answers for the last level of a chain in place of its module, if there is an answer.
@@ -25,7 +25,7 @@ pub(crate) struct Prompted<'a, S> {
 }
 
 impl<S: Sandbox> Sandbox for Prompted<'_, S> {
-    fn call(&mut self, call: Call<'_>, host: &mut Host) -> Result<Vec<u8>, Stop> {
+    fn call(&mut self, call: Call<'_>, host: &mut Box<Host>) -> Result<Vec<u8>, Stop> {
         match self.answer.filter(|_| call.link.level == host.chain.last_level()) {
             Some(answer) => Ok(answer.to_vec()),
             None => self.sandbox.call(call, host),
@@ -131,7 +131,7 @@ impl Host {
     pub fn find(&mut self, pattern: &[u8], limit: u32) -> Result<Vec<u8>, Stop> {
         let pattern = Pattern::from_bytes(pattern);
         pattern.check().map_err(Stop::fault)?;
-        let mut found = Vec::new();
+        let mut found = Vec::with_capacity(64);
         for term in
             self.state.find(link(&self.chain, self.level)?.viewer(), pattern).take(limit as usize)
         {
@@ -149,7 +149,7 @@ impl Host {
     pub fn assume(&mut self, mut operations: &[u8], fuel: u64) -> Result<(), Stop> {
         bounded(operations)?;
         while !operations.is_empty() {
-            let (level, op) = match lgi_abi::decode(&mut operations).ok_or_else(Stop::malformed)? {
+            let (level, op) = match Wire::take(&mut operations).ok_or_else(Stop::malformed)? {
                 Op::Keep(index) => {
                     let step = self.proposal.get(index as usize).ok_or_else(Stop::malformed)?;
                     self.cost += step.bytes.len() as u64;
@@ -170,10 +170,7 @@ impl Host {
 
     /// The import `setting`.
     pub fn setting(&self, name: &str) -> Vec<u8> {
-        let mut encoded = Vec::new();
-        let setting = self.chain.setting(self.level, name).and_then(|value| value.view());
-        lgi_abi::encode(&setting, &mut encoded);
-        encoded
+        self.chain.setting(self.level, name).and_then(|value| value.view()).to_bytes()
     }
 
     /// The import `log`.
@@ -189,7 +186,7 @@ impl Host {
     }
 
     pub(crate) fn note(&mut self, level: Level, made: impl FnOnce() -> Move) {
-        let Some(Trace(moves)) = &mut self.trace else { return };
+        let Some(Trace { moves, .. }) = &mut self.trace else { return };
         // Operations have a limit of their own, and look-ups only have fuel.
         match made() {
             Move::Looked(..) if moves.len() >= OPERATIONS => {}

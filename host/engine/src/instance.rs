@@ -1,13 +1,12 @@
 //! The production sandbox: a core instance, called directly by the canonical ABI and reset after
 //! every call.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::mem;
-use std::sync::Arc;
 
 use lgi_abi::limits::{FUEL, MEMORY_BYTES};
 use lgi_protocol::Digest;
+use rustc_hash::FxHashMap;
 use wasmtime::{
     AsContextMut, Caller, Global, InstancePre, Linker, Memory, Module, ResourceLimiter, Result,
     Store, StoreContextMut, Trap, TypedFunc, Val,
@@ -45,7 +44,12 @@ impl Code {
             Ok((store, instance)) => Instance::new(store, instance).map_err(unlinkable).map(
                 |Instance { store, exports, .. }| {
                     let renewal = INSTANCE_COST + FUEL - store.get_fuel().unwrap_or_default();
-                    Self { digest, linked, memory: exports.memory.data(&store).into(), renewal }
+                    Self {
+                        digest,
+                        linked,
+                        memory: sparse_copy(exports.memory.data(&store)),
+                        renewal,
+                    }
                 },
             ),
             Err(stop) => Err(ModuleError::Start(stop.into_reason(FUEL, None)?)),
@@ -53,12 +57,23 @@ impl Code {
     }
 }
 
+/// Most of a module's memory is zero, and pages that are never written take no room.
+fn sparse_copy(memory: &[u8]) -> Box<[u8]> {
+    let mut copy = vec![0; memory.len()];
+    for (to, from) in
+        copy.chunks_mut(CHUNK).zip(memory.chunks(CHUNK)).filter(|(_, it)| **it != [0; CHUNK])
+    {
+        to.copy_from_slice(from);
+    }
+    copy.into()
+}
+
 /// One instance of each module that has been called.
 #[derive(Default)]
-pub(crate) struct Instances(HashMap<Digest, Instance>);
+pub(crate) struct Instances(FxHashMap<Digest, Instance>);
 
 impl Sandbox for Instances {
-    fn call(&mut self, call: Call<'_>, host: &mut Host) -> Result<Vec<u8>, Stop> {
+    fn call(&mut self, call: Call<'_>, host: &mut Box<Host>) -> Result<Vec<u8>, Stop> {
         let code = &call.link.code;
         let mut entry = match self.0.entry(code.digest) {
             Entry::Occupied(entry) => entry,
@@ -81,10 +96,15 @@ impl Sandbox for Instances {
 
 struct Instance {
     store: Store<Slot>,
-    exports: Arc<Exports>,
+    exports: Exports,
+    /// The copy that goes into the store during a call.
+    lent: Option<Box<Exports>>,
     globals: Vec<(Global, Val)>,
+    /// During a reset, the chunks that were written.
+    written: Vec<usize>,
 }
 
+#[derive(Clone)]
 struct Exports {
     memory: Memory,
     dirty: Memory,
@@ -96,10 +116,10 @@ struct Exports {
 
 #[derive(Default)]
 struct Slot {
-    host: Host,
+    host: Box<Host>,
     /// Present only while the module may use its imports: not at start-up, whose effects every
     /// agent would see, and not in its allocator, which the imports call.
-    exports: Option<Arc<Exports>>,
+    exports: Option<Box<Exports>>,
 }
 
 fn start(linked: &InstancePre<Slot>) -> Result<(Store<Slot>, wasmtime::Instance), Stop> {
@@ -116,24 +136,30 @@ impl Instance {
             let memory = instance.get_memory(&mut store, name);
             memory.ok_or_else(|| wasmtime::format_err!("the export `{name}` is no memory"))
         };
-        let exports = Arc::new(Exports {
+        let exports = Exports {
             memory: memory("memory")?,
             dirty: memory(DIRTY)?,
             realloc: instance.get_typed_func(&mut store, "cabi_realloc")?,
             rule: instance.get_typed_func(&mut store, "rule")?,
             rewrite: instance.get_typed_func(&mut store, "rewrite")?,
             audit: instance.get_func(&mut store, "audit").map(|it| it.typed(&store)).transpose()?,
-        });
+        };
         let globals = instance.exports(&mut store).filter(|e| e.name().starts_with(GLOBAL));
         let globals: Vec<_> = globals.filter_map(|export| export.into_global()).collect();
         let globals = globals.into_iter().map(|global| (global, global.get(&mut store))).collect();
-        Ok(Self { store, exports, globals })
+        Ok(Self {
+            store,
+            lent: Some(Box::new(exports.clone())),
+            exports,
+            globals,
+            written: Vec::new(),
+        })
     }
 
     fn call(&mut self, export: Export, input: &[u8], fuel: &mut u64) -> Result<Vec<u8>> {
-        let Self { store, exports, .. } = self;
+        let Self { store, exports, lent, .. } = self;
         store.set_fuel(*fuel)?;
-        let input = exports.lower(store.as_context_mut(), input)?;
+        let input = exports.lower(store.as_context_mut(), input, None)?;
         let function = match export {
             Export::Rule => &exports.rule,
             Export::Rewrite => &exports.rewrite,
@@ -142,9 +168,9 @@ impl Instance {
                 .as_ref()
                 .ok_or_else(|| Stop::fault("its export `audit` is no function"))?,
         };
-        store.data_mut().exports = Some(exports.clone());
+        store.data_mut().exports = lent.take();
         let result = function.call(&mut *store, input)?;
-        store.data_mut().exports = None;
+        *lent = store.data_mut().exports.take();
         *fuel = store.get_fuel()?;
 
         let memory = exports.memory.data(&*store);
@@ -157,51 +183,66 @@ impl Instance {
     /// Puts back the chunks that were written, and the globals. Fails if the memory has grown,
     /// which the module could tell and which cannot be undone.
     fn reset(&mut self, first: &[u8]) -> Option<()> {
-        let Self { store, exports, globals } = self;
+        let Self { store, exports, globals, written, .. } = self;
         if exports.memory.data_size(&*store) != first.len() {
             return None;
         }
+        let marks = exports.dirty.data_mut(&mut *store).get_mut(..first.len() / CHUNK)?;
         // A page is 64 chunks, which are looked at together.
-        for page in 0..first.len() / CHUNK / 64 {
-            let marks =
-                exports.dirty.data_mut(&mut *store).as_chunks_mut::<64>().0.get_mut(page)?;
-            if *marks == [0; 64] {
-                continue;
+        for (page, marks) in marks
+            .as_chunks_mut::<64>()
+            .0
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, it)| it.iter().fold(0, |any, mark| any | mark) != 0)
+        {
+            for (word, marks) in mem::replace(marks, [0; 64]).as_chunks().0.iter().enumerate() {
+                let mut bits = u64::from_le_bytes(*marks);
+                while bits != 0 {
+                    written.push(page * 64 + word * 8 + bits.trailing_zeros() as usize / 8);
+                    bits &= bits - 1;
+                }
             }
-            let marks = mem::replace(marks, [0; 64]);
-            let memory = exports.memory.data_mut(&mut *store);
-            for (chunk, _) in (page * 64..).zip(marks).filter(|&(_, mark)| mark != 0) {
-                let range = chunk * CHUNK..first.len().min((chunk + 1) * CHUNK + OVERHANG);
-                memory.get_mut(range.clone())?.copy_from_slice(first.get(range)?);
-            }
+        }
+        let memory = exports.memory.data_mut(&mut *store);
+        for chunk in written.drain(..) {
+            let range = chunk * CHUNK..first.len().min((chunk + 1) * CHUNK + OVERHANG);
+            memory.get_mut(range.clone())?.copy_from_slice(first.get(range)?);
         }
         globals.iter().try_for_each(|&(global, first)| global.set(&mut *store, first).ok())
     }
 }
 
 impl Exports {
-    /// Copies a list into memory that the module allocates, and returns its address and length.
-    fn lower(&self, mut store: StoreContextMut<'_, Slot>, list: &[u8]) -> Result<(u32, u32)> {
+    /// Copies a list into memory that the module allocates, and returns its address and length. An
+    /// import returns those through a `place` that the module gave.
+    fn lower(
+        &self,
+        mut store: StoreContextMut<'_, Slot>,
+        list: &[u8],
+        place: Option<u32>,
+    ) -> Result<(u32, u32)> {
         let length = u32::try_from(list.len()).map_err(|_| Stop::out_of_memory())?;
-        let start = self.realloc.call(&mut store, (0, 0, 1, length))?;
-        self.write(store, start, list)?;
+        let start =
+            if length == 0 { 1 } else { self.realloc.call(&mut store, (0, 0, 1, length))? };
+        let pair = (u64::from(length) << 32 | u64::from(start)).to_le_bytes();
+        let memory = self.memory.data_mut(&mut store);
+        write(memory, start, list)?;
+        place.map(|place| write(memory, place, &pair)).transpose()?;
+        // The module chooses where the host writes, so these writes are marked like its own.
+        let dirty = self.dirty.data_mut(&mut store);
+        let mut mark =
+            |address: usize| dirty.get_mut(address / CHUNK).into_iter().for_each(|it| *it = 1);
+        (0..list.len().div_ceil(OVERHANG)).for_each(|step| mark(start as usize + step * OVERHANG));
+        place.into_iter().for_each(|place| mark(place as usize));
         Ok((start, length))
     }
+}
 
-    /// Returns a list from an import, through the place that the module gave for it.
-    fn give(&self, mut store: StoreContextMut<'_, Slot>, place: u32, list: &[u8]) -> Result<()> {
-        let (start, length) = self.lower(store.as_context_mut(), list)?;
-        self.write(store, place, [start.to_le_bytes(), length.to_le_bytes()].as_flattened())
-    }
-
-    /// The module chooses where the host writes, so these writes are marked like its own.
-    fn write(&self, mut store: StoreContextMut<'_, Slot>, start: u32, data: &[u8]) -> Result<()> {
-        let start = start as usize;
-        self.memory.write(&mut store, start, data).map_err(|_| out_of_bounds())?;
-        let chunks = start / CHUNK..=(start + data.len()) / CHUNK;
-        self.dirty.data_mut(&mut store).get_mut(chunks).ok_or_else(out_of_bounds)?.fill(1);
-        Ok(())
-    }
+#[inline]
+fn write(memory: &mut [u8], start: u32, data: &[u8]) -> Result<()> {
+    let place = memory.get_mut(start as usize..).and_then(|rest| rest.get_mut(..data.len()));
+    place.map(|place| place.copy_from_slice(data)).ok_or_else(out_of_bounds)
 }
 
 fn imports(engine: &wasmtime::Engine) -> Result<Linker<Slot>> {
@@ -246,7 +287,7 @@ fn serve(
     let cost = BASE_COST + moved + slot.host.take_cost();
     guest.set_fuel(fuel.checked_sub(cost).ok_or(Stop::OutOfFuel)?)?;
     if let Some((place, list)) = answer {
-        exports.give(guest.as_context_mut(), place, &list)?;
+        exports.lower(guest.as_context_mut(), &list, Some(place))?;
     }
     guest.data_mut().exports = Some(exports);
     Ok(())

@@ -13,8 +13,8 @@ use wasmparser::{BinaryReader, FunctionBody, Operator, Parser, Payload, Result};
 const CHUNK_SHIFT: i32 = 10;
 /// Bytes of memory for each byte of the map.
 pub(crate) const CHUNK: usize = 1 << CHUNK_SHIFT;
-/// How far a store that starts in one chunk can reach into the next, which it does not mark.
-pub(crate) const OVERHANG: usize = 7;
+/// How far a write can reach beyond the chunk that it marks.
+pub(crate) const OVERHANG: usize = 256;
 /// The export of the map.
 pub(crate) const DIRTY: &str = "lgi:dirty";
 /// The start of the name under which each mutable global is exported.
@@ -123,10 +123,10 @@ fn function(body: &FunctionBody<'_>, parameters: u32, mark_range: u32) -> Result
                 sink.local_set(length).local_set(int);
                 sink.local_tee(address).local_get(int).local_get(length);
                 out.extend(original);
-                InstructionSink::new(&mut out)
-                    .local_get(address)
-                    .local_get(length)
-                    .call(mark_range);
+                let mut sink = InstructionSink::new(&mut out);
+                mark(sink.local_get(address));
+                sink.local_get(length).i32_const(OVERHANG as i32).i32_gt_u().if_(BlockType::Empty);
+                sink.local_get(address).local_get(length).call(mark_range).end();
                 continue;
             }
             _ => {
@@ -136,12 +136,21 @@ fn function(body: &FunctionBody<'_>, parameters: u32, mark_range: u32) -> Result
         };
         InstructionSink::new(&mut out).local_set(value).local_tee(address).local_get(value);
         out.extend(original);
-        // The store did not trap, so this sum is within the memory.
         let mut sink = InstructionSink::new(&mut out);
-        sink.local_get(address).i32_const(offset as i32).i32_add();
-        sink.i32_const(CHUNK_SHIFT).i32_shr_u().i32_const(1).i32_store8(MAP);
+        sink.local_get(address);
+        // Without their offsets, the stores into one frame or struct share the sum for their mark.
+        if offset > (OVERHANG - size_of::<u64>()) as u64 {
+            // The store did not trap, so this is within the memory.
+            sink.i32_const(offset as i32).i32_add();
+        }
+        mark(&mut sink);
     }
     Ok(out)
+}
+
+/// Marks the chunk of the address that is on the stack.
+fn mark(sink: &mut InstructionSink<'_>) {
+    sink.i32_const(CHUNK_SHIFT).i32_shr_u().i32_const(1).i32_store8(MAP);
 }
 
 /// Takes an address and a length, and marks every chunk from the one to the other.

@@ -7,6 +7,7 @@ mod audit;
 mod cache;
 mod cascade;
 mod chain;
+mod effort;
 mod feasible;
 mod host;
 mod instance;
@@ -108,10 +109,11 @@ impl Engine {
             .consume_fuel(true)
             .cranelift_nan_canonicalization(true)
             .wasm_backtrace_max_frames(None)
-            // The default of 4 GiB for each memory saves bounds checks, and fails under `ulimit -v`.
-            .memory_reservation(MEMORY_BYTES as u64)
-            .memory_may_move(false)
-            .memory_guard_size(64 * 1024);
+            .memory_may_move(false);
+        // The default of 4 GiB for each memory saves the bounds checks.
+        if !has_address_space() {
+            config.memory_reservation(MEMORY_BYTES as u64).memory_guard_size(64 * 1024);
+        }
         let wasmtime = wasmtime::Engine::new(&config).map_err(HostError::new)?;
         Ok(Self(Arc::new(Shared { wasmtime, cache: Cache::new(cache), code: Mutex::default() })))
     }
@@ -160,6 +162,14 @@ impl Engine {
         let code = Arc::new(Code::new(module.code_digest(), &compiled)?.map_err(unusable)?);
         Ok(slot.insert(code).clone())
     }
+}
+
+/// Whether there is room for 8 GiB for each of thousands of modules.
+fn has_address_space() -> bool {
+    #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+    return rlimit::Resource::AS.get().is_ok_and(|(limit, _)| limit == rlimit::INFINITY);
+    #[cfg(not(all(target_os = "linux", target_arch = "x86_64")))]
+    false
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

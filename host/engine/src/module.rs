@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use lgi_abi::limits::{
-    DECLARATIONS, GLOBALS, MEMORY_BYTES, MODULE_BYTES, STATED_FUEL, TABLE_ENTRIES,
+    COMPILE_EFFORT, DECLARATIONS, GLOBALS, MEMORY_BYTES, MODULE_BYTES, STATED_FUEL, TABLE_ENTRIES,
 };
 use lgi_abi::manifest::{Declaration, Kind, MANIFEST_SECTION, Manifest, SETTINGS_SECTION};
 use lgi_abi::name::check_name;
@@ -79,6 +79,11 @@ pub enum ModuleError {
          or one table of {TABLE_ENTRIES} entries"
     )]
     TooDemanding,
+    #[error(
+        "the module would take an effort of {0} to compile, and the limit is {COMPILE_EFFORT}; \
+         build it with `lgi law build`, and split its largest functions"
+    )]
+    TooHard(u64),
     #[error("the module does not fit law.wit: {0}")]
     Unlinkable(String),
     #[error("the module fails at start-up: {0}")]
@@ -191,6 +196,12 @@ impl Module {
     /// Each setting that it declares, with its bound value or else its default.
     pub fn settings(&self) -> impl Iterator<Item = (&Declaration, Option<&Bound>)> {
         self.manifest().settings.iter().map(|setting| (setting, self.0.settings.get(&setting.name)))
+    }
+
+    /// One of those.
+    pub(crate) fn setting(&self, name: &str) -> Option<(&Declaration, Option<&Bound>)> {
+        let declared = self.manifest().settings.iter().find(|setting| setting.name == name)?;
+        Some((declared, self.0.settings.get(name)))
     }
 
     /// The key bound to its one setting of this kind.

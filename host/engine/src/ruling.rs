@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use lgi_abi::limits::{CHAIN_DEPTH, MEMORY_BYTES, REASON_BYTES};
-use lgi_abi::{Event, Level, Op, PublicKey};
+use lgi_abi::{Event, Level, Op, PublicKey, Wire};
 use serde::{Deserialize, Serialize};
 
 use crate::{Earlier, Trace};
@@ -61,13 +61,14 @@ pub struct Ruling(pub(crate) Vec<Step>);
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Step {
     pub(crate) level: Level,
+    #[serde(with = "serde_bytes")]
     pub(crate) bytes: Vec<u8>,
 }
 
 impl Step {
     /// The operation.
     pub fn op(&self) -> Option<Op<'_>> {
-        lgi_abi::decode(&mut self.bytes.as_slice())
+        Wire::take(&mut self.bytes.as_slice())
     }
 }
 

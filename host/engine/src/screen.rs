@@ -1,12 +1,13 @@
 //! What a module's code may contain: all that a stock rustc emits, and nothing that the reset
 //! after each call could miss.
 
-use lgi_abi::limits::{GLOBALS, MEMORY_BYTES, MODULE_BYTES, TABLE_ENTRIES};
+use lgi_abi::limits::{COMPILE_EFFORT, GLOBALS, MEMORY_BYTES, MODULE_BYTES, TABLE_ENTRIES};
 use wasmparser::{
     FunctionBody, Operator, Parser, Payload, TypeRef, ValType, Validator, WasmFeatures,
 };
 
 use crate::ModuleError;
+use crate::effort::effort;
 
 /// The module name of the imports in `law.wit`.
 pub(crate) const HOST: &str = "lgi:law/host@1.0.0";
@@ -32,8 +33,8 @@ pub(crate) fn header(bytes: &[u8]) -> Result<(), ModuleError> {
 }
 
 pub(crate) fn code(bytes: &[u8]) -> Result<(), ModuleError> {
-    let valid = Validator::new_with_features(FEATURES).validate_all(bytes);
-    valid.map_err(|error| ModuleError::Invalid(error.to_string()))?;
+    let effort = effort(Validator::new_with_features(FEATURES), bytes);
+    let effort = effort.map_err(|error| ModuleError::Invalid(error.to_string()))?;
     for payload in Parser::new(0).parse_all(bytes) {
         let mut modest = true;
         match payload? {
@@ -74,7 +75,10 @@ pub(crate) fn code(bytes: &[u8]) -> Result<(), ModuleError> {
             return Err(ModuleError::TooDemanding);
         }
     }
-    Ok(())
+    match effort {
+        ..=COMPILE_EFFORT => Ok(()),
+        effort => Err(ModuleError::TooHard(effort)),
+    }
 }
 
 fn function(body: &FunctionBody<'_>) -> Result<(), ModuleError> {

@@ -1,5 +1,6 @@
 //! How a ruling came about, for those who ask.
 
+use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::{Level, PatternBuf, TermBuf};
 use lgi_protocol::api::{self, Deed};
 
@@ -8,7 +9,10 @@ use crate::{Chain, Failure, FailureKind};
 
 /// What the levels did, in order.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Trace(pub(crate) Vec<(Level, Move)>);
+pub struct Trace {
+    pub(crate) moves: Vec<(Level, Move)>,
+    pub(crate) fuel: [u64; CHAIN_DEPTH],
+}
 
 /// One thing that a level did.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,14 +46,19 @@ pub(crate) const FOUND: usize = 8;
 impl Trace {
     /// Each move, with the level that made it.
     pub fn moves(&self) -> &[(Level, Move)] {
-        &self.0
+        &self.moves
+    }
+
+    /// The fuel that each level used.
+    pub fn fuel(&self) -> [u64; CHAIN_DEPTH] {
+        self.fuel
     }
 
     /// As the API shows it. With `conceal`, it names operations and gives none of their terms.
     pub fn steps(&self, chain: &Chain, conceal: bool) -> Vec<api::TraceStep> {
         let op = |step: &Step| step.op().map(|op| chain.show(&op, conceal)).unwrap_or_default();
         let term = |term: &TermBuf| chain.shown(term.as_term(), conceal).to_string();
-        let mut moves = self.0.iter().peekable();
+        let mut moves = self.moves.iter().peekable();
         let mut steps = Vec::new();
         while let Some(&(level, ref made)) = moves.next() {
             let (deed, detail) = match made {

@@ -3,7 +3,7 @@
 use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::manifest::Shape;
 use lgi_abi::state::{Entry, State};
-use lgi_abi::{Event, LawId, Level, Lineage, Op, PublicKey};
+use lgi_abi::{Event, LawId, Level, Lineage, Op, PublicKey, Wire};
 
 use crate::FailureKind::Fault;
 use crate::{Chain, Failure, HostError, Module, Occasion, Past, Ruling, Worker};
@@ -140,7 +140,7 @@ fn obligations(state: &State, level: Level) -> Vec<u8> {
     let mut encoded = Vec::new();
     for (entry, copies) in state.entries().filter(|(entry, _)| entry.level() == level) {
         if let Some(due) = entry.due() {
-            (0..copies).for_each(|_| lgi_abi::encode(&(entry.term(), due), &mut encoded));
+            (0..copies).for_each(|_| (entry.term(), due).put(&mut encoded));
         }
     }
     encoded

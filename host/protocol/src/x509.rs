@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use lgi_abi::limits::{X509_BYTES, X509_CHAIN};
 use rustls::SignatureScheme;
 use rustls::pki_types::{CertificateDer, SignatureVerificationAlgorithm, UnixTime};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
@@ -17,11 +18,6 @@ use x509_parser::prelude::{ASN1Time, FromDer, X509Certificate};
 pub use error::X509Error;
 
 use crate::{CertificateError, Claims, Digest, PublicKey};
-
-/// Certificates in a chain, with the leaf and the CA.
-const CHAIN_LENGTH: usize = 8;
-/// Bytes in one of them.
-const CERTIFICATE_BYTES: usize = 16 * 1024;
 
 /// How each kind of key makes a proof, and how that is checked.
 static PROOFS: [(SignatureScheme, &dyn SignatureVerificationAlgorithm); 5] = [
@@ -79,7 +75,7 @@ struct Chain<'a> {
 
 impl<'a> Chain<'a> {
     fn parse(chain: &'a [Bytes]) -> Result<Self, X509Error> {
-        if chain.len() > CHAIN_LENGTH {
+        if chain.len() > X509_CHAIN {
             return Err(X509Error::TooLong);
         }
         let parsed = (1..).zip(chain).map(|(number, der)| Parsed::new(number, &der.0));
@@ -147,7 +143,7 @@ struct Parsed<'a> {
 
 impl<'a> Parsed<'a> {
     fn new(number: usize, der: &'a [u8]) -> Result<Self, X509Error> {
-        if der.len() > CERTIFICATE_BYTES {
+        if der.len() > X509_BYTES {
             return Err(X509Error::TooLarge(number));
         }
         match X509Certificate::from_der(der) {

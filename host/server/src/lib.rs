@@ -10,20 +10,21 @@ mod release;
 mod upgrade;
 
 use std::fs::File;
-use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
+use std::{io, thread};
 
+use lgi_abi::limits::{CONNECTIONS, PATIENCE_MS, REQUEST_RATE};
 use lgi_controller::Controller;
-pub use lgi_controller::Retention;
+pub use lgi_controller::{Capacity, Retention};
 use lgi_engine::{Engine, HostError};
 use lgi_protocol::api::Problem;
 use lgi_protocol::{Digest, NoRandomness, milliseconds};
 use lgi_store::Redb;
 use tokio::net::TcpListener;
-use tokio::runtime::Runtime;
+use tokio::runtime::{Builder, Runtime};
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
@@ -32,8 +33,8 @@ pub use backup::save_backup;
 use driver::Driver;
 use enterprise::Library;
 pub use folder::{Folder, write_secret};
-use http::Api;
 pub use http::Pem;
+use http::{Api, Door, Intake};
 
 /// How long a server that is told to stop waits for the requests that it has begun.
 const GRACE: Duration = Duration::from_secs(5);
@@ -53,8 +54,33 @@ pub struct Options {
     pub idle: Duration,
     /// How long rulings stay in the journal.
     pub retention: Retention,
+    /// How many laws and agents it takes.
+    pub capacity: Capacity,
+    /// How much it takes from clients.
+    pub limits: Limits,
     /// Whether to replace the operator's token and the adoption token.
     pub new_tokens: bool,
+}
+
+/// What the API puts up with.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// Connections at a time.
+    pub connections: u32,
+    /// Requests with one token in one second.
+    pub rate: u32,
+    /// How long a client may keep it waiting.
+    pub patience: Duration,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            connections: CONNECTIONS,
+            rate: REQUEST_RATE,
+            patience: Duration::from_millis(PATIENCE_MS),
+        }
+    }
 }
 
 /// Why a server did not start, or a backup was not made or restored.
@@ -90,7 +116,7 @@ pub struct Server {
     url: String,
     links: Option<SocketAddr>,
     stopping: CancellationToken,
-    requests: JoinHandle<io::Result<()>>,
+    requests: JoinHandle<()>,
     // Dropped in this order: the driver ends once no task can reach it, and closes the store.
     runtime: Runtime,
     _driver: Driver,
@@ -100,11 +126,14 @@ pub struct Server {
 impl Server {
     /// Returns once every stored law is admitted and requests are being answered.
     pub fn start(options: &Options) -> Result<Self, Error> {
-        let Options { folder, idle, .. } = options;
+        let Options { folder, idle, limits, .. } = options;
         let tls = options.tls.as_ref().map(Pem::acceptor).transpose()?;
         folder.create()?;
         let lock = folder.lock()?;
-        let runtime = Runtime::new().map_err(Error::Thread)?;
+        // One core is the controller's.
+        let workers = thread::available_parallelism().map_or(1, |cores| cores.get().max(2) - 1);
+        let runtime = Builder::new_multi_thread().worker_threads(workers).enable_all().build();
+        let runtime = runtime.map_err(Error::Thread)?;
         let (listener, address) = bind(&runtime, options.listen, "--listen")?;
         let links = options.links.map(|address| bind(&runtime, address, "--links")).transpose()?;
         let (link_listener, links) = links.unzip();
@@ -128,6 +157,7 @@ impl Server {
         runtime.spawn(actors);
         let api = Api {
             library,
+            intake: Arc::new(Intake::new(*limits)),
             controller,
             engine,
             operator_token,
@@ -136,7 +166,8 @@ impl Server {
             relink,
             stopping: stopping.clone(),
         };
-        let requests = runtime.spawn(http::serve(listener, tls, api));
+        let door = Door { tls, patience: limits.patience, stopping: stopping.clone() };
+        let requests = runtime.spawn(door.serve(listener, http::routes(api), limits.connections));
         Ok(Self { url, links, stopping, requests, runtime, _driver: driver, _lock: lock })
     }
 
@@ -177,6 +208,7 @@ fn open(options: &Options, engine: &Engine) -> Result<(Controller, [Digest; 2]),
     let mut controller = Controller::open(Box::new(store), engine.clone(), Digest::random()?)?;
     controller.set_idle(milliseconds(*idle));
     controller.set_retention(options.retention);
+    controller.set_capacity(options.capacity);
     let credentials = match controller.credentials()? {
         Some(hashes) if !new_tokens => hashes,
         _ => {

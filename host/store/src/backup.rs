@@ -61,10 +61,10 @@ pub fn verify(file: impl Read) -> Result<u64, Error> {
 
 /// Fills an empty store from a backup. After an error the store is of no use.
 pub fn restore(file: impl Read, store: &mut dyn Store) -> Result<u64, Error> {
-    let (mut batch, mut bytes) = (Batch::new(), 0);
+    let (mut batch, mut bytes) = (Batch::default(), 0);
     let rows = read(file, |(key, value)| {
         bytes += key.len() + value.len();
-        batch.insert(key, Some(value));
+        batch.rows.push((key, Some(value)));
         if bytes >= CHUNK_BYTES {
             bytes = 0;
             store.commit(&mem::take(&mut batch))?;
@@ -127,9 +127,8 @@ mod tests {
 
     fn backup_of(rows: &[Row]) -> Vec<u8> {
         let mut store = Memory::default();
-        store
-            .commit(&rows.iter().cloned().map(|(key, value)| (key, Some(value))).collect())
-            .unwrap();
+        let rows = rows.iter().cloned().map(|(key, value)| (key, Some(value))).collect();
+        store.commit(&Batch { rows, ..Batch::default() }).unwrap();
         write(store.snapshot().unwrap()).flat_map(Result::unwrap).collect()
     }
 

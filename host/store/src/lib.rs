@@ -2,16 +2,25 @@
 
 pub mod backup;
 mod disk;
+pub mod log;
 mod memory;
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 pub use disk::Redb;
 pub use memory::{Memory, Moment};
 
-/// The new value of each key, or `None` to delete it.
-pub type Batch = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
+/// What one commit does.
+#[derive(Clone, Debug, Default)]
+pub struct Batch {
+    /// The new value of each of these keys, which are distinct.
+    pub rows: Vec<Change>,
+    /// What to add to the [`log`].
+    pub log: Vec<log::Entry>,
+}
+
+/// A key, and its value or `None` for no row.
+pub type Change = (Vec<u8>, Option<Vec<u8>>);
 
 /// A key and its value.
 pub type Row = (Vec<u8>, Vec<u8>);
@@ -51,7 +60,8 @@ mod tests {
     use super::*;
 
     fn batch(changes: &[(&str, Option<&str>)]) -> Batch {
-        changes.iter().map(|&(key, value)| (key.into(), value.map(Vec::from))).collect()
+        let rows = changes.iter().map(|&(key, value)| (key.into(), value.map(Vec::from))).collect();
+        Batch { rows, ..Batch::default() }
     }
 
     fn keeps_what_was_committed(open: impl Fn() -> Box<dyn Store>) {
@@ -87,6 +97,35 @@ mod tests {
     fn redb_keeps_what_was_committed() {
         let folder = tempfile::tempdir().unwrap();
         keeps_what_was_committed(|| Box::new(Redb::open(folder.path().join("db")).unwrap()));
+    }
+
+    #[test]
+    fn redb_has_the_rows_that_memory_has_before_and_after_it_merges() {
+        let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+        let open = || Redb::open(folder.path().join("db")).unwrap();
+        let (mut disk, mut memory) = (open(), Memory::default());
+        for round in 0..700_u32 {
+            let rows = (0..3).map(|n| {
+                (vec![random.u8(..10), n], random.bool().then(|| round.to_be_bytes().into()))
+            });
+            let batch = Batch { rows: rows.collect(), ..Batch::default() };
+            disk.commit(&batch).and(memory.commit(&batch)).unwrap();
+            if round % 97 == 0 {
+                drop(disk);
+                disk = open();
+            }
+            let (start, limit) = ([random.u8(..10)], random.usize(1..30));
+            assert_eq!(
+                disk.scan(&start..&[8], limit).unwrap(),
+                memory.scan(&start..&[8], limit).unwrap()
+            );
+            assert!(
+                disk.snapshot()
+                    .unwrap()
+                    .map(Result::unwrap)
+                    .eq(memory.snapshot().unwrap().map(Result::unwrap))
+            );
+        }
     }
 
     #[test]

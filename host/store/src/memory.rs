@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::{Bound, Range};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::{Batch, Error, Row, Snapshot, Store};
+use crate::{Batch, Error, Row, Snapshot, Store, log};
 
 /// Rows in memory. Clones share them, so a controller can be dropped and opened again.
 #[derive(Clone, Debug, Default)]
@@ -47,7 +47,8 @@ impl Store for Memory {
     fn commit(&mut self, batch: &Batch) -> Result<(), Error> {
         let mut moment = self.rows();
         let rows = Arc::make_mut(&mut moment.0);
-        for (key, value) in batch {
+        let logged = log::rows(batch, rows.get(log::TOTALS).map(Arc::as_ref));
+        for (key, value) in batch.rows.iter().chain(&logged) {
             match value {
                 Some(value) => rows.insert(key.as_slice().into(), value.as_slice().into()),
                 None => rows.remove(key.as_slice()),

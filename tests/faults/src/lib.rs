@@ -4,4 +4,5 @@
 mod books;
 mod cast;
 pub mod chaos;
+pub mod server;
 pub mod simulation;

@@ -3,8 +3,10 @@
 
 #![expect(clippy::unwrap_used, reason = "only tests use this crate")]
 
+pub mod strain;
+
 use lgi_abi::manifest::{Declaration, Kind, MANIFEST_SECTION, Manifest, Shape};
-use lgi_abi::{Op, Power, TermBuf};
+use lgi_abi::{Op, Power, TermBuf, Wire};
 use wasm_encoder::{CustomSection, RawSection};
 use wasmparser::{Parser, Payload};
 
@@ -68,7 +70,7 @@ pub fn from_wat(name: &str, wat: &str) -> Draft {
 /// A ruling's bytes.
 pub fn encode(operations: &[Op<'_>]) -> Vec<u8> {
     let mut bytes = Vec::new();
-    operations.iter().for_each(|op| lgi_abi::encode(op, &mut bytes));
+    operations.iter().for_each(|op| op.put(&mut bytes));
     bytes
 }
 

@@ -3,9 +3,11 @@
 use alloc::vec::Vec;
 use core::cmp::Ordering;
 use core::fmt;
+use core::num::NonZeroUsize;
 
 use crate::limits::{TERM_BYTES, TERM_DEPTH};
 
+const KIND: u8 = 0xe0;
 const UNSIGNED: u8 = 0x00;
 const NEGATIVE: u8 = 0x20;
 const TEXT: u8 = 0x60;
@@ -33,49 +35,101 @@ pub(super) enum Token<'a> {
     Wildcard,
 }
 
-/// Takes one token off the front. A number that is longer than it need be is no token.
+/// Takes the first byte of a token off the front, and its number.
+#[inline(always)]
+fn head(bytes: &mut &[u8]) -> Option<(u8, u64)> {
+    let first = *bytes.split_off_first()?;
+    Some((
+        first,
+        match first & 0x1f {
+            short @ ..24 => short.into(),
+            long => bytes
+                .split_off(..1 << (long & 3))?
+                .iter()
+                .fold(0, |n, &byte| n << 8 | u64::from(byte)),
+        },
+    ))
+}
+
+/// Takes one token off the front.
+#[inline(always)]
 pub(super) fn token<'a>(bytes: &mut &'a [u8]) -> Option<Token<'a>> {
-    let head = *bytes.split_off_first()?;
-    let (width, least) = match head & 0x1f {
-        0..24 => (0, 0),
-        24 => (1, 24),
-        25 => (2, 1 << 8),
-        26 => (4, 1 << 16),
-        27 => (8, 1 << 32),
-        _ => return None,
-    };
-    let n = match width {
-        0 => u64::from(head & 0x1f),
-        _ => bytes.split_off(..width)?.iter().fold(0, |n, &byte| n << 8 | u64::from(byte)),
-    };
-    Some(match (head, head & 0xe0) {
-        (NULL, _) => Token::Null,
-        (FALSE | TRUE, _) => Token::Bool(head == TRUE),
-        (WILDCARD, _) => Token::Wildcard,
-        (FRACTION, _) => Token::Fraction(n),
-        _ if n < least => return None,
-        (_, UNSIGNED) => Token::Unsigned(n),
-        (_, NEGATIVE) => Token::Negative(n),
-        (_, TEXT) => Token::Text(bytes.split_off(..usize::try_from(n).ok()?)?),
-        (_, LIST) => Token::List(n),
-        (_, OBJECT) => Token::Object(n),
+    rest_of_token(head(bytes)?, bytes)
+}
+
+#[inline(always)]
+fn rest_of_token<'a>((first, n): (u8, u64), bytes: &mut &'a [u8]) -> Option<Token<'a>> {
+    Some(match (first & KIND, first) {
+        (TEXT, _) => Token::Text(bytes.split_off(..usize::try_from(n).ok()?)?),
+        (UNSIGNED, _) => Token::Unsigned(n),
+        (NEGATIVE, _) => Token::Negative(n),
+        (LIST, _) => Token::List(n),
+        (OBJECT, _) => Token::Object(n),
+        (_, NULL) => Token::Null,
+        (_, FALSE | TRUE) => Token::Bool(first == TRUE),
+        (_, WILDCARD) => Token::Wildcard,
+        (_, FRACTION) => Token::Fraction(n),
         _ => return None,
     })
 }
 
-/// Takes one whole term off the front.
-pub(super) fn term<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
-    let mut rest = *bytes;
-    let mut owed: u64 = 1;
-    while owed > 0 {
-        let children = match token(&mut rest)? {
-            Token::List(items) => items,
-            Token::Object(fields) => fields.checked_mul(2)?,
-            _ => 0,
-        };
-        owed = (owed - 1).checked_add(children)?;
+/// The same, but a number that is longer than it need be is no token.
+#[inline(always)]
+fn shortest_token<'a>(bytes: &mut &'a [u8]) -> Result<Token<'a>, Invalid> {
+    let head = head(bytes)
+        .filter(|&(first, n)| first & 0x1f < 24 || first & 0x1f == tag(n) || first == FRACTION);
+    head.and_then(|head| rest_of_token(head, bytes)).ok_or(Invalid::Malformed)
+}
+
+/// The low bits of the first byte of a token with this number.
+#[inline]
+fn tag(n: u64) -> u8 {
+    match n {
+        0..24 => n as u8,
+        24..0x100 => 24,
+        0x100..0x1_0000 => 25,
+        0x1_0000..0x1_0000_0000 => 26,
+        _ => 27,
     }
-    bytes.split_off(..bytes.len() - rest.len())
+}
+
+/// Takes the bytes of a text off the front.
+#[inline(always)]
+pub(super) fn text<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let (_, length) = head(bytes).filter(|(first, _)| first & KIND == TEXT)?;
+    bytes.split_off(..usize::try_from(length).ok()?)
+}
+
+/// Takes one whole term off the front.
+#[inline]
+pub(super) fn term<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
+    bytes.split_off(..length(bytes)?.get())
+}
+
+/// Of the first term.
+fn length(bytes: &[u8]) -> Option<NonZeroUsize> {
+    let (mut rest, mut owed) = (bytes, 1_u64);
+    while let Some(others) = owed.checked_sub(1) {
+        let (first, n) = head(&mut rest)?;
+        owed = match first & KIND {
+            TEXT => rest.split_off(..usize::try_from(n).ok()?).map(|_| others)?,
+            LIST => others.checked_add(n)?,
+            OBJECT => others.checked_add(n)?.checked_add(n)?,
+            _ => others,
+        };
+    }
+    NonZeroUsize::new(bytes.len().wrapping_sub(rest.len()))
+}
+
+/// Nearly all text is short and ASCII, and that takes the general check several times as long.
+#[expect(unsafe_code, reason = "the library has no safe way from ASCII to text")]
+#[inline]
+pub(crate) fn utf8(bytes: &[u8]) -> Option<&str> {
+    if bytes.is_ascii() {
+        // SAFETY: ASCII is UTF-8.
+        return Some(unsafe { str::from_utf8_unchecked(bytes) });
+    }
+    str::from_utf8(bytes).ok()
 }
 
 /// The order of an object's keys: shorter first, then by bytes.
@@ -111,37 +165,49 @@ impl fmt::Display for Invalid {
 
 impl core::error::Error for Invalid {}
 
-pub(super) fn check(mut bytes: &[u8], wildcards: bool) -> Result<(), Invalid> {
+pub(super) fn check(bytes: &[u8], wildcards: bool) -> Result<(), Invalid> {
     if bytes.len() > TERM_BYTES {
         return Err(Invalid::TooLarge(bytes.len()));
     }
-    check_next(&mut bytes, wildcards, TERM_DEPTH)?;
-    if bytes.is_empty() { Ok(()) } else { Err(Invalid::Malformed) }
+    let rest = check_items(bytes, (1, false), wildcards, TERM_DEPTH)?;
+    if rest.is_empty() { Ok(()) } else { Err(Invalid::Malformed) }
 }
 
-fn check_next(bytes: &mut &[u8], wildcards: bool, room: usize) -> Result<(), Invalid> {
-    let text = |bytes| str::from_utf8(bytes).map_err(|_| Invalid::Malformed);
-    match token(bytes).ok_or(Invalid::Malformed)? {
-        Token::Wildcard if !wildcards => Err(Invalid::Wildcard),
-        Token::Negative(n) if i64::try_from(n).is_err() => Err(Invalid::Malformed),
-        Token::Fraction(bits) if !f64::from_bits(bits).is_finite() => Err(Invalid::Malformed),
-        Token::Text(bytes) => text(bytes).map(drop),
-        Token::List(_) | Token::Object(_) if room == 0 => Err(Invalid::TooDeep),
-        Token::List(items) => (0..items).try_for_each(|_| check_next(bytes, wildcards, room - 1)),
-        Token::Object(fields) => {
-            let mut previous = None;
-            for _ in 0..fields {
-                let Some(Token::Text(key)) = token(bytes) else { return Err(Invalid::Malformed) };
-                let key = text(key)?;
-                if previous.replace(key).is_some_and(|previous| key_order(previous, key).is_ge()) {
-                    return Err(Invalid::Malformed);
-                }
-                check_next(bytes, wildcards, room - 1)?;
+/// Checks the items of a list or the fields of an object, and gives what follows them.
+fn check_items(
+    mut bytes: &[u8],
+    (count, has_keys): (u64, bool),
+    wildcards: bool,
+    room: usize,
+) -> Result<&[u8], Invalid> {
+    let text = |bytes| utf8(bytes).ok_or(Invalid::Malformed);
+    let mut previous = None;
+    for _ in 0..count {
+        if has_keys {
+            let Token::Text(key) = shortest_token(&mut bytes)? else {
+                return Err(Invalid::Malformed);
+            };
+            let key = text(key)?;
+            if previous.replace(key).is_some_and(|previous| key_order(previous, key).is_ge()) {
+                return Err(Invalid::Malformed);
             }
-            Ok(())
         }
-        _ => Ok(()),
+        match shortest_token(&mut bytes)? {
+            Token::Wildcard if !wildcards => return Err(Invalid::Wildcard),
+            Token::Negative(n) if i64::try_from(n).is_err() => return Err(Invalid::Malformed),
+            Token::Fraction(bits) if !f64::from_bits(bits).is_finite() => {
+                return Err(Invalid::Malformed);
+            }
+            Token::Text(bytes) => _ = text(bytes)?,
+            Token::List(_) | Token::Object(_) if room == 0 => return Err(Invalid::TooDeep),
+            Token::List(items) => bytes = check_items(bytes, (items, false), wildcards, room - 1)?,
+            Token::Object(fields) => {
+                bytes = check_items(bytes, (fields, true), wildcards, room - 1)?
+            }
+            _ => {}
+        }
     }
+    Ok(bytes)
 }
 
 /// Encodes a term or a pattern, outermost layer first.
@@ -150,6 +216,7 @@ pub struct Writer(pub Vec<u8>);
 
 impl Writer {
     /// Writes `null`.
+    #[inline]
     pub fn null(&mut self) {
         self.0.push(NULL);
     }
@@ -160,6 +227,7 @@ impl Writer {
     }
 
     /// Writes an integer that is not negative.
+    #[inline]
     pub fn unsigned(&mut self, n: u64) {
         self.head(UNSIGNED, n);
     }
@@ -180,17 +248,20 @@ impl Writer {
     }
 
     /// Writes text.
+    #[inline]
     pub fn text(&mut self, text: &str) {
         self.head(TEXT, text.len() as u64);
         self.raw(text.as_bytes());
     }
 
     /// Opens a list. So many items must follow.
+    #[inline]
     pub fn list(&mut self, items: usize) {
         self.head(LIST, items as u64);
     }
 
     /// Opens an object. So many keys must follow in [`key_order`], each with its value.
+    #[inline]
     pub fn object(&mut self, fields: usize) {
         self.head(OBJECT, fields as u64);
     }
@@ -202,24 +273,28 @@ impl Writer {
     }
 
     /// Writes `_`.
+    #[inline]
     pub fn wildcard(&mut self) {
         self.0.push(WILDCARD);
     }
 
     /// Copies what is already encoded.
+    #[inline]
     pub fn raw(&mut self, bytes: &[u8]) {
         self.0.extend_from_slice(bytes);
     }
 
+    #[inline]
     fn head(&mut self, kind: u8, n: u64) {
-        let (tag, width) = match n {
-            0..24 => return self.0.push(kind | n as u8),
-            24..0x100 => (24, 1),
-            0x100..0x1_0000 => (25, 2),
-            0x1_0000..0x1_0000_0000 => (26, 4),
-            _ => (27, 8),
-        };
-        self.0.push(kind | tag);
-        self.raw(n.to_be_bytes().split_at(8 - width).1);
+        if n < 24 { self.0.push(kind | n as u8) } else { self.long_head(kind, n) }
+    }
+
+    fn long_head(&mut self, kind: u8, n: u64) {
+        let width = 1_usize << (tag(n) & 3);
+        let end = self.0.len() + 1 + width;
+        // A copy of a known size needs no call.
+        let [a, b, c, d, e, f, g, h] = (n << (64 - 8 * width)).to_be_bytes();
+        self.0.extend_from_slice(&[kind | tag(n), a, b, c, d, e, f, g, h]);
+        self.0.truncate(end);
     }
 }

@@ -15,6 +15,7 @@ mod parse;
 use serde::{Deserialize, Serialize, Serializer};
 
 use cbor::Token;
+pub(crate) use cbor::utf8;
 pub use cbor::{Invalid, Writer, key_order};
 #[cfg(feature = "host")]
 pub use owned::{PatternBuf, TermBuf};
@@ -30,9 +31,8 @@ pub use parse::SyntaxError;
 pub struct Term<'a>(&'a [u8]);
 
 /// A borrowed term in which `_` stands for anything.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct Pattern<'a>(#[serde(borrow)] Term<'a>);
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Pattern<'a>(Term<'a>);
 
 /// The outermost layer of a term.
 #[derive(Clone, Debug)]
@@ -77,7 +77,7 @@ impl<'a> Term<'a> {
             Some(Token::Unsigned(n)) => Value::Integer(n.into()),
             Some(Token::Negative(n)) => Value::Integer(-1 - i128::from(n)),
             Some(Token::Fraction(bits)) => Value::Fraction(f64::from_bits(bits)),
-            Some(Token::Text(text)) => str::from_utf8(text).map_or(Value::Null, Value::Text),
+            Some(Token::Text(text)) => utf8(text).map_or(Value::Null, Value::Text),
             Some(Token::List(_)) => Value::List(Items(rest)),
             Some(Token::Object(_)) => Value::Object(Fields(Items(rest))),
             Some(Token::Wildcard) => Value::Wildcard,
@@ -87,10 +87,7 @@ impl<'a> Term<'a> {
 
     /// The text, if this is text.
     pub fn as_text(self) -> Option<&'a str> {
-        match self.value() {
-            Value::Text(text) => Some(text),
-            _ => None,
-        }
+        utf8(cbor::text(&mut &*self.0)?)
     }
 
     /// The integer that it ends with, if it does: 60 for `ticket(t1, 60)`.
@@ -110,6 +107,13 @@ impl<'a> Term<'a> {
     /// The functor and its argument: `("budget", Some(100))` for `budget(100)`, and
     /// `("staff", None)` for `staff`. Several arguments are one list.
     pub fn split(self) -> Option<(&'a str, Option<Self>)> {
+        self.split_bytes().and_then(|(functor, argument)| Some((utf8(functor)?, argument)))
+    }
+
+    /// The same for a functor that is only to be compared.
+    #[doc(hidden)]
+    #[inline]
+    pub fn split_bytes(self) -> Option<(&'a [u8], Option<Self>)> {
         let mut rest = self.0;
         let has_argument = match rest.split_first() {
             Some((&cbor::ONE_FIELD, field)) => {
@@ -118,8 +122,7 @@ impl<'a> Term<'a> {
             }
             _ => false,
         };
-        let Token::Text(functor) = cbor::token(&mut rest)? else { return None };
-        Some((str::from_utf8(functor).ok()?, has_argument.then_some(Self(rest))))
+        Some((cbor::text(&mut rest)?, has_argument.then_some(Self(rest))))
     }
 
     /// The name in front of the parentheses.
@@ -226,6 +229,7 @@ impl<'a> Items<'a> {
 impl<'a> Iterator for Items<'a> {
     type Item = Term<'a>;
 
+    #[inline]
     fn next(&mut self) -> Option<Term<'a>> {
         cbor::term(&mut self.0).map(Term)
     }
@@ -235,10 +239,19 @@ impl<'a> Iterator for Items<'a> {
 #[derive(Clone, Debug)]
 pub struct Fields<'a>(Items<'a>);
 
+impl<'a> Fields<'a> {
+    /// The next field, for a key that is only to be compared.
+    #[doc(hidden)]
+    #[inline]
+    pub fn next_bytes(&mut self) -> Option<(&'a [u8], Term<'a>)> {
+        Some((cbor::text(&mut self.0.0)?, self.0.next()?))
+    }
+}
+
 impl<'a> Iterator for Fields<'a> {
     type Item = (&'a str, Term<'a>);
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some((self.0.next()?.as_text()?, self.0.next()?))
+        self.next_bytes().and_then(|(key, value)| Some((utf8(key)?, value)))
     }
 }

@@ -1,7 +1,7 @@
 //! Puts a community into the facts that one law's invariants are shown.
 
 use lgi_abi::state::Viewer;
-use lgi_abi::{Event, Fact, FactKind, LawId, Level, Op, Term, encode};
+use lgi_abi::{Event, Fact, FactKind, LawId, Level, Op, Term, Wire};
 use lgi_controller::{Flight, Hearing};
 use lgi_engine::{Chain, Move};
 
@@ -45,16 +45,16 @@ impl Judge {
         let shared = Viewer { level: self.level, private: &[] };
         let viewer = if is_inside { agent.chain.viewer(self.level) } else { shared };
         let mut terms = Vec::new();
-        agent.state.terms(viewer).for_each(|term| encode(&term, &mut terms));
+        agent.state.terms(viewer).for_each(|term| term.put(&mut terms));
         let (mut view, mut facts) = (View { is_inside, terms, facts: Vec::new() }, Vec::new());
         let exists = fact(agent, &view, 0);
-        encode(&exists, &mut facts);
+        exists.put(&mut facts);
         for (entry, copies) in
             agent.state.entries().filter(|(it, _)| is_inside && it.level() == self.level)
         {
             if let Some(at) = entry.due() {
                 let owes = Fact { kind: FactKind::Owes, at, term: entry.term(), ..exists };
-                (0..copies).for_each(|_| encode(&owes, &mut facts));
+                (0..copies).for_each(|_| owes.put(&mut facts));
             }
         }
         view.facts = facts;
@@ -62,7 +62,7 @@ impl Judge {
     }
 
     pub(super) fn note_end(agent: &Agent, view: &View, out: &mut Vec<u8>) {
-        encode(&Fact { kind: FactKind::Ended, state: &[], ..fact(agent, view, 0) }, out);
+        Fact { kind: FactKind::Ended, state: &[], ..fact(agent, view, 0) }.put(out);
     }
 
     pub(super) fn note_flight(
@@ -113,10 +113,9 @@ impl Judge {
         match event {
             // It is sent again once the address has been looked up.
             Event::Sent { to, .. } if by_superior && to.contains('/') => {}
-            Event::Sent { to, message } => encode(
-                &Fact { kind: FactKind::Sent, peer: to, term: message, by_superior, ..fact },
-                out,
-            ),
+            Event::Sent { to, message } => {
+                Fact { kind: FactKind::Sent, peer: to, term: message, by_superior, ..fact }.put(out)
+            }
             Event::Arrived { from, message } => {
                 let ids = agent.chain.ids();
                 let ours = from
@@ -125,12 +124,12 @@ impl Judge {
                     .filter(|it| it.level <= self.level && from.law.shares(&ids, it.level));
                 labels = ours.map(|label| label.term.as_bytes()).collect::<Vec<_>>().concat();
                 (fact.peer, fact.labels) = (from.address, &labels);
-                encode(&Fact { kind: FactKind::Arrived, term: message, by_superior, ..fact }, out);
+                Fact { kind: FactKind::Arrived, term: message, by_superior, ..fact }.put(out);
             }
             Event::Certified(certificate) if certificate.level <= self.level => {
                 let (kind, single_use) = (FactKind::Certified, certificate.single_use);
                 for term in certificate.attributes {
-                    encode(&Fact { kind, term, single_use, ..fact }, out);
+                    Fact { kind, term, single_use, ..fact }.put(out);
                 }
             }
             _ => {}
@@ -150,7 +149,7 @@ impl Judge {
                 out,
             );
             if let Op::Deliver(term) = op {
-                encode(&Fact { kind: FactKind::Delivered, term, ..self.made_by(level, fact) }, out);
+                Fact { kind: FactKind::Delivered, term, ..self.made_by(level, fact) }.put(out);
             }
         }
     }
@@ -159,7 +158,7 @@ impl Judge {
         let is_message = !matches!(op, Op::Send { .. });
         let Some((peer, term)) = op.outgoing().filter(|_| is_message) else { return };
         let abroad = matches!(op, Op::Forward(to, _) if to.abroad);
-        encode(&Fact { peer, term, abroad, ..self.made_by(level, fact) }, out);
+        Fact { peer, term, abroad, ..self.made_by(level, fact) }.put(out);
     }
 
     fn made_by<'a>(&self, level: Level, fact: Fact<'a>) -> Fact<'a> {

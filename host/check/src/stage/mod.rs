@@ -151,7 +151,9 @@ impl Stage {
             Step::Wait(time) => until = until.saturating_add(milliseconds(*time)),
             Step::Restart => {
                 self.world.serial += 1;
+                let is_repeatable = self.controller.rehearsal().is_repeatable;
                 self.controller = open(&self.store, &self.engine, &self.world)?;
+                self.controller.rehearsal().is_repeatable = is_repeatable;
             }
             Step::Endpoint { name, refuses } => {
                 let listing = EndpointListing { name: name.clone(), url: String::new() };

@@ -46,6 +46,8 @@ pub(super) fn run(out: Output) -> Result<Status> {
         links: None,
         idle: Duration::from_secs(3600),
         retention: Default::default(),
+        capacity: Default::default(),
+        limits: Default::default(),
         new_tokens: false,
     })?;
     let mut demo = Demo::new(out, server.url(), &folder)?;

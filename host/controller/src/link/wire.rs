@@ -2,7 +2,7 @@
 //! later frame is a [`Header`], and then any number of [`Numbered`] items.
 
 use lgi_abi::name::check_name;
-use lgi_abi::{Level, Op, PublicKey, Term, TermBuf};
+use lgi_abi::{Level, Op, PublicKey, Term, TermBuf, Wire};
 use lgi_engine::Pedigree;
 use lgi_protocol::Certificate;
 use serde::{Deserialize, Serialize};
@@ -77,6 +77,7 @@ pub(crate) struct Letter {
     /// The level whose operation it was.
     pub(crate) level: Level,
     /// That operation as the ABI encodes it, without any password.
+    #[serde(with = "serde_bytes")]
     pub(crate) op: Vec<u8>,
     pub(crate) labels: Vec<(Level, TermBuf)>,
     /// What that level had the controller certify, after the controller's own certificate.
@@ -89,7 +90,7 @@ pub(crate) struct Letter {
 
 impl Letter {
     pub(crate) fn op(&self) -> Option<Op<'_>> {
-        lgi_abi::decode(&mut self.op.as_slice())
+        Wire::take(&mut self.op.as_slice())
     }
 
     /// Its address and its message.

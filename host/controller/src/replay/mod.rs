@@ -3,8 +3,8 @@
 mod states;
 mod succession;
 
-use lgi_abi::Event;
 use lgi_abi::state::State;
+use lgi_abi::{Event, Wire};
 use lgi_engine::{Chain, Module, Occasion, identify};
 use lgi_protocol::api::{Code, Decision, JournalEntry, Law};
 
@@ -45,12 +45,11 @@ impl Controller {
         let old = self.chain(law.id)?;
         let laws = Succession::new(self.admit_candidate(&old, modules)?, old);
         let mut states = self.oldest_states(law.id)?;
-        let (mut replayed, mut seq) = (Replayed { law, since: None, events: 0, skipped: 0 }, 0);
+        let mut replayed = Replayed { law, since: None, events: 0, skipped: 0 };
 
-        while let Some((last, page)) = self.page_after(seq)? {
-            seq = last;
+        self.walk_journal(|this, last, page| {
             if page.law != replayed.law.id {
-                continue;
+                return Ok(());
             }
             replayed.since.get_or_insert(page.at);
             // An agent whose state is not known is left out, until its name begins again.
@@ -58,8 +57,8 @@ impl Controller {
             let state = if page.begins() { Some(first_state(&laws.new, &page)?) } else { known };
             let state = match state {
                 Some(mut state) if !page.is_concealed() => {
-                    for (index, decision) in self.replay_page(&page, &laws, &mut state)? {
-                        changed(self.entries(last, &page)?.swap_remove(index), decision);
+                    for (index, decision) in this.replay_page(&page, &laws, &mut state)? {
+                        changed(this.entries(last, &page)?.swap_remove(index), decision);
                     }
                     replayed.events += page.rulings();
                     Some(state)
@@ -70,10 +69,11 @@ impl Controller {
                 }
             };
             if let Some(mut state) = state {
-                state.settle(|_, _| ());
+                state.settle();
                 states.insert(page.agent, state);
             }
-        }
+            Ok(())
+        })?;
         Ok(replayed)
     }
 
@@ -90,7 +90,7 @@ impl Controller {
                 continue;
             };
             let event: Event<'_> =
-                lgi_abi::decode(&mut event.as_slice()).ok_or_else(|| self.ledger.damaged())?;
+                Wire::take(&mut event.as_slice()).ok_or_else(|| self.ledger.damaged())?;
             states::remove_due(state, &event);
             let ruling = match laws.event(event.clone()) {
                 Ok(event) => {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use lgi_abi::state::{Entry, State};
-use lgi_abi::{Event, LawId};
+use lgi_abi::{Event, LawId, Wire};
 use lgi_engine::Chain;
 
 use crate::rows::{Minute, Page};
@@ -21,11 +21,10 @@ struct Life {
 impl Controller {
     /// The state of each of a law's agents before its oldest page, if that is not its beginning.
     pub(super) fn oldest_states(&mut self, law: LawId) -> Result<HashMap<String, State>> {
-        let (mut lives, mut seq) = (HashMap::<String, Life>::new(), 0);
-        while let Some((last, page)) = self.page_after(seq)? {
-            seq = last;
+        let mut lives = HashMap::<String, Life>::new();
+        self.walk_journal(|_, _, page| {
             if page.law != law {
-                continue;
+                return Ok(());
             }
             let life = lives.entry(page.agent.clone()).or_default();
             life.is_past |= page.begins();
@@ -33,10 +32,11 @@ impl Controller {
                 life.is_past =
                     matches!(page.minutes.as_slice(), [Minute::Ended | Minute::Moved(_, Ok(_))]);
                 for (entry, before, _) in page.changes {
-                    life.first.entry(entry).or_insert(before);
+                    life.first.entry(entry.into_vec()).or_insert(before);
                 }
             }
-        }
+            Ok(())
+        })?;
         let mut states = HashMap::new();
         for (name, life) in lives {
             let mut state = if life.is_past { State::default() } else { self.take_state(&name)? };
@@ -51,7 +51,7 @@ impl Page {
     pub(super) fn begins(&self) -> bool {
         match self.minutes.first() {
             Some(Minute::Ruled { event, .. }) => {
-                lgi_abi::decode(&mut event.as_slice()).is_some_and(|it: Event<'_>| it.is_first())
+                Wire::take(&mut event.as_slice()).is_some_and(|it: Event<'_>| it.is_first())
             }
             Some(Minute::Concealed { begins, .. }) => *begins,
             _ => false,
@@ -79,7 +79,7 @@ impl Page {
         for (entry, before, after) in &self.changes {
             let before = initial
                 .as_ref()
-                .map_or(*before, |it| it.get(&**entry).copied().unwrap_or_default());
+                .map_or(*before, |it| it.get(entry.as_slice()).copied().unwrap_or_default());
             changes.entry(entry.as_slice()).or_insert((before, *after));
         }
         changes.retain(|_, (before, after)| before != after);

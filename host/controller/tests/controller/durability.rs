@@ -4,7 +4,7 @@ use lgi_abi::limits::IDEMPOTENCY_MS;
 use lgi_controller::Controller;
 use lgi_protocol::Digest;
 use lgi_protocol::api::{Code, Outcome};
-use lgi_store::{Memory, Store};
+use lgi_store::{Batch, Memory, Store};
 use lgi_test_support::term;
 
 use crate::{ENGINE, Mishap, World, obedient, token};
@@ -35,6 +35,15 @@ fn a_ruling_is_kept_whole_or_not_at_all() {
     world.submit("ann", PAY, None).unwrap();
     world.controller.commit().unwrap();
     assert_paid_once(world.crash());
+}
+
+#[test]
+fn nothing_of_a_ruling_that_panics_happens_and_the_next_one_works() {
+    let mut world = World::with(obedient("law"));
+    let outcome = world.submit("ann", &format!("{PAY}, panic"), None).unwrap().to_string();
+    assert!(outcome.contains("src/lib.rs:") && outcome.ends_with("told to panic"), "{outcome}");
+    world.send("ann", PAY);
+    assert_paid_once(world);
 }
 
 #[test]
@@ -120,7 +129,7 @@ fn the_store_holds_no_token() {
 #[test]
 fn a_store_of_a_later_format_is_refused() {
     let mut store = Memory::default();
-    store.commit(&[(vec![0], Some(vec![2]))].into()).unwrap();
+    store.commit(&Batch { rows: vec![(vec![0], Some(vec![2]))], ..Batch::default() }).unwrap();
     let problem = Controller::open(Box::new(store), ENGINE.clone(), Digest([0; 32])).err().unwrap();
     assert_eq!(problem.message, "the store has format 2, and this lgi reads 1; upgrade lgi");
 }

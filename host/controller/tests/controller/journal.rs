@@ -12,6 +12,7 @@ use crate::{Mishap, World, claims, key, obedient, trusting};
 impl World {
     /// Every entry that a query wants, a line each.
     pub(crate) fn log(&mut self, mut query: JournalQuery) -> Vec<String> {
+        self.controller.commit().unwrap();
         let mut lines = Vec::new();
         loop {
             let page = self.controller.journal(&query).unwrap();
@@ -173,6 +174,7 @@ fn the_oldest_entries_go_by_age_and_by_size() {
     assert_eq!(world.numbers(JournalQuery::default()), [3]);
 
     (0..100).for_each(|_| world.send("ann", "deliver(pad(10000))"));
+    world.settle();
     assert_eq!(world.numbers(JournalQuery::default()), [100, 101, 102, 103]);
     world.at(2000);
     let page = world.controller.journal(&JournalQuery::default()).unwrap();

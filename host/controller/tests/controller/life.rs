@@ -279,6 +279,7 @@ fn an_agent_that_has_gone_leaves_only_its_last_mail_and_answers_and_those_for_a_
     world.send("dee", "power(quit)");
     assert_eq!(world.submit("eve", "power(quit)", Some("k")), Ok(Outcome::Accepted));
     world.at(IDEMPOTENCY_MS + 5);
+    world.settle();
     assert_eq!(rows(&mut world), before + 1, "the one is ann's message that came back");
 }
 

@@ -16,6 +16,7 @@ fn modules(drafts: impl IntoIterator<Item = Draft>) -> Vec<Module> {
 impl World {
     /// How many events were replayed, and the number and new ruling of each that changes.
     fn replay(&mut self, modules: &[Module]) -> (u64, Vec<String>) {
+        self.controller.commit().unwrap();
         let mut changes = Vec::new();
         let replayed = self
             .controller

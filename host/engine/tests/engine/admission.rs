@@ -275,3 +275,13 @@ fn only_a_root_names_its_controllers_and_aliases_follow_that() {
         assert!(error.contains(saying), "{error}");
     }
 }
+
+#[test]
+fn a_module_that_would_take_long_to_compile_is_refused() {
+    for (name, shape) in lgi_test_support::strain::SHAPES {
+        let parse = |size| Module::parse(lgi_test_support::strain::module(shape, size).file());
+        ENGINE.admit(vec![parse(20).unwrap()], &[]).unwrap();
+        let size = if name == "live_locals" { 10_000 } else { 150_000 };
+        assert!(matches!(parse(size), Err(lgi_engine::ModuleError::TooHard(_))), "{name}");
+    }
+}

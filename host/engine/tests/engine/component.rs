@@ -30,7 +30,7 @@ impl Components {
 }
 
 impl Sandbox for Components {
-    fn call(&mut self, call: Call<'_>, host: &mut Host) -> Result<Vec<u8>, Stop> {
+    fn call(&mut self, call: Call<'_>, host: &mut Box<Host>) -> Result<Vec<u8>, Stop> {
         let Self { engine, linked } = self;
         let law = linked.entry(call.module().digest()).or_insert_with(|| {
             let encoder = wit_component::ComponentEncoder::default().validate(true);
@@ -54,7 +54,7 @@ impl Sandbox for Components {
     }
 }
 
-struct Imports(Host);
+struct Imports(Box<Host>);
 
 impl lgi::law::host::Host for Imports {
     fn find(&mut self, pattern: Vec<u8>, limit: u32) -> Result<Vec<u8>> {

@@ -7,6 +7,7 @@ mod audit;
 mod cascade;
 mod component;
 mod fresh;
+mod generated;
 mod hospital;
 mod hostile;
 mod limits;

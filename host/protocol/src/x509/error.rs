@@ -1,7 +1,7 @@
 //! Why X.509 certificates are not good, in words that say what to mend.
 
-use super::{CERTIFICATE_BYTES, CHAIN_LENGTH};
 use crate::text;
+use lgi_abi::limits::{X509_BYTES, X509_CHAIN};
 
 /// What is wrong with an X.509 chain, its proof or its files. A number is a place in the chain.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -9,9 +9,9 @@ use crate::text;
 pub enum X509Error {
     #[error("an X.509 chain needs the leaf, any intermediates and then the CA")]
     TooShort,
-    #[error("an X.509 chain has at most {CHAIN_LENGTH} certificates")]
+    #[error("an X.509 chain has at most {X509_CHAIN} certificates")]
     TooLong,
-    #[error("X.509 certificate {0} has more than {CERTIFICATE_BYTES} bytes")]
+    #[error("X.509 certificate {0} has more than {X509_BYTES} bytes")]
     TooLarge(usize),
     #[error("X.509 certificate {0} is malformed")]
     Malformed(usize),

@@ -12,6 +12,7 @@ use lgi_protocol::api::{Code, Problem};
 use lgi_protocol::{Digest, Token, text};
 use serde::de::DeserializeOwned;
 
+use super::intake::too_large;
 use super::{Answer, Api, Rejection};
 
 /// The request has the operator's token.
@@ -53,7 +54,7 @@ impl Actor {
     }
 }
 
-fn bearer(parts: &Parts, whose: &str) -> Result<Token, Problem> {
+pub(super) fn bearer(parts: &Parts, whose: &str) -> Result<Token, Problem> {
     let value = parts.headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
     let value = value.and_then(|value| value.split_once(' '));
     let token = value.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
@@ -126,9 +127,7 @@ impl<T: DeserializeOwned> FromRequest<Api> for Body<T> {
         };
         let bytes =
             Bytes::from_request(request, api).await.map_err(|error| match error.status() {
-                StatusCode::PAYLOAD_TOO_LARGE => {
-                    Code::TooLarge.because(format!("a request has at most {REQUEST_BYTES} bytes"))
-                }
+                StatusCode::PAYLOAD_TOO_LARGE => too_large(REQUEST_BYTES),
                 _ => bad(&error.body_text()),
             })?;
         let json = text::decode(&bytes).map_err(|error| bad(&error)).and_then(|json| {

@@ -1,7 +1,9 @@
 //! The routes, and what all of them share. `docs/http-api.md` describes them.
 
 mod actor;
+mod door;
 mod extract;
+mod intake;
 mod journal;
 mod laws;
 mod mail;
@@ -9,7 +11,6 @@ mod operator;
 mod outside;
 mod tls;
 
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,26 +18,26 @@ use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{Method, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use axum::{Json, Router};
-use lgi_abi::limits::{CHAIN_DEPTH, MODULE_BYTES, REQUEST_BYTES};
+use axum::{Json, Router, middleware};
+use lgi_abi::limits::REQUEST_BYTES;
 use lgi_engine::Engine;
 use lgi_protocol::Digest;
 use lgi_protocol::api::{Code, Health, Outcome, Problem};
-use tokio::net::TcpListener;
 use tokio::sync::Notify;
-use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
 use crate::driver::Handle;
 use crate::enterprise::Library;
+pub(crate) use door::Door;
+pub(crate) use intake::Intake;
 pub use tls::Pem;
-use tls::TlsListener;
 
 #[derive(Clone)]
 pub(crate) struct Api {
     pub(crate) controller: Handle,
     pub(crate) engine: Engine,
     pub(crate) library: Library,
+    pub(crate) intake: Arc<Intake>,
     pub(crate) operator_token: Digest,
     pub(crate) adoption_token: Digest,
     /// How long an actor may be silent.
@@ -46,19 +47,8 @@ pub(crate) struct Api {
     pub(crate) stopping: CancellationToken,
 }
 
-/// Ends once the server is stopping and every request has its answer.
-pub(crate) async fn serve(tcp: TcpListener, tls: Option<TlsAcceptor>, api: Api) -> io::Result<()> {
-    let (stopping, routes) = (api.stopping.clone().cancelled_owned(), routes(api));
-    match tls {
-        None => axum::serve(tcp, routes).with_graceful_shutdown(stopping).await,
-        Some(tls) => {
-            axum::serve(TlsListener::new(tcp, tls), routes).with_graceful_shutdown(stopping).await
-        }
-    }
-}
-
-fn routes(api: Api) -> Router {
-    let chain_limit = DefaultBodyLimit::max(CHAIN_DEPTH * MODULE_BYTES + REQUEST_BYTES);
+pub(crate) fn routes(api: Api) -> Router {
+    let chain_limit = DefaultBodyLimit::max(intake::UPLOAD_BYTES);
     Router::new()
         .route("/v1/health", get(health))
         .route("/v1/laws", get(laws::list).post(laws::load).layer(chain_limit))
@@ -94,6 +84,7 @@ fn routes(api: Api) -> Router {
         .fallback(no_route)
         .method_not_allowed_fallback(no_method)
         .layer(DefaultBodyLimit::max(REQUEST_BYTES))
+        .layer(middleware::from_fn_with_state(api.clone(), intake::admit))
         .with_state(api)
 }
 

@@ -1,27 +1,18 @@
 //! HTTPS. Browsers refuse Ed25519 certificates, so this takes ordinary PEM files and not the
 //! controller's key.
 
-use std::net::SocketAddr;
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
-use std::{fs, io};
 
-use axum::serve::Listener;
 use lgi_protocol::text;
 use rustls::ServerConfig;
 use rustls::crypto::aws_lc_rs;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
-use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
-use tokio_rustls::server::TlsStream;
 
 use crate::Error;
-
-const HANDSHAKE: Duration = Duration::from_secs(10);
 
 /// The files for HTTPS.
 #[derive(Clone, Debug)]
@@ -56,42 +47,4 @@ fn read(path: &Path) -> Result<String, Error> {
     let bytes = fs::read(path).map_err(|error| Error::File(path.to_owned(), error))?;
     text::decode(&bytes)
         .map_err(|_| Error::Pem(path.to_owned(), "expected PEM, which is text".to_owned()))
-}
-
-/// Handshakes run side by side, so that a slow client holds up no other.
-pub(super) struct TlsListener {
-    tcp: TcpListener,
-    acceptor: TlsAcceptor,
-    handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
-}
-
-impl TlsListener {
-    pub(super) fn new(tcp: TcpListener, acceptor: TlsAcceptor) -> Self {
-        Self { tcp, acceptor, handshakes: JoinSet::new() }
-    }
-}
-
-impl Listener for TlsListener {
-    type Io = TlsStream<TcpStream>;
-    type Addr = SocketAddr;
-
-    async fn accept(&mut self) -> (Self::Io, SocketAddr) {
-        loop {
-            tokio::select! {
-                (socket, from) = Listener::accept(&mut self.tcp) => {
-                    let handshake = timeout(HANDSHAKE, self.acceptor.accept(socket));
-                    self.handshakes.spawn(async move { Some((handshake.await.ok()?.ok()?, from)) });
-                }
-                Some(done) = self.handshakes.join_next() => {
-                    if let Ok(Some(connection)) = done {
-                        return connection;
-                    }
-                }
-            }
-        }
-    }
-
-    fn local_addr(&self) -> io::Result<SocketAddr> {
-        self.tcp.local_addr()
-    }
 }

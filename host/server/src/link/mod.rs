@@ -10,11 +10,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::serve::Listener;
+use lgi_abi::limits::HANDSHAKES;
 use lgi_protocol::PublicKey;
 use lgi_protocol::api::{LinkStatus, Peer};
 use lgi_protocol::text::printable;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{Mutex, Notify};
+use tokio::sync::{Mutex, Notify, Semaphore};
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
@@ -32,6 +33,7 @@ struct Directory {
     lines: BTreeMap<PublicKey, Line>,
     /// The last key that was turned away, so that one that keeps trying is logged once.
     stranger: Mutex<Option<PublicKey>>,
+    handshakes: Semaphore,
 }
 
 struct Line {
@@ -62,6 +64,7 @@ pub(crate) async fn run(
             tls: tls.clone(),
             lines: peers.iter().map(line).collect(),
             stranger: Mutex::default(),
+            handshakes: Semaphore::new(HANDSHAKES),
         });
         let mut tasks = JoinSet::new();
         for Peer { key, address, .. } in peers {
@@ -114,7 +117,10 @@ impl Directory {
     }
 
     async fn answer(self: Arc<Self>, socket: TcpStream, from: SocketAddr) {
-        match promptly(self.tls.accept(socket)).await {
+        let Ok(place) = self.handshakes.try_acquire() else { return };
+        let secured = promptly(self.tls.accept(socket)).await;
+        drop(place);
+        match secured {
             Ok((stream, key)) if let Some(line) = self.lines.get(&key) => {
                 self.hang_up(line, converse(&self.controller, stream, key, &line.turn).await).await;
             }

@@ -1,7 +1,5 @@
 //! Three `lgi serve` processes on loopback move money, and are killed again and again.
 
-mod server;
-
 use std::fmt;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -14,7 +12,7 @@ use lgi_protocol::api::{Batch, Code, LinkStatus, Outcome, Sent};
 
 use crate::books::{Book, audit, free_budget};
 use crate::cast::{self, CONTROLLERS};
-use server::Server;
+use crate::server::{self, Server};
 
 const FUNDS: u64 = 1 << 50;
 /// How long anything may go without progress.

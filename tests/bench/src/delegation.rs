@@ -1,26 +1,19 @@
-//! Times a query at a guard: along chains of delegation, and among statements that have nothing to
-//! do with it. `cargo xtask bench` runs it.
-
-#![allow(clippy::unwrap_used, clippy::indexing_slicing, reason = "a benchmark stops at any error")]
-
-use std::hint::black_box;
-use std::process::ExitCode;
-use std::time::{Duration, Instant};
+//! A query at a guard, with its proof: along chains of delegation, and among statements that have
+//! nothing to do with it.
 
 use lgi_abi::state::{State, Viewer};
 use lgi_abi::{Event, Label, Op, Sender, TermBuf};
 use lgi_engine::{Chain, Engine, Module, Occasion, Ruling, Worker};
 use lgi_test_support::{Draft, term};
 
-const ROUNDS: usize = 21;
-const ROUND: Duration = Duration::from_millis(50);
-/// The most that ten times the links may cost, and that 10,000 other statements may.
-const LONGER: f64 = 15.0;
-const CROWDED: f64 = 2.0;
+use crate::figures::Target::AtMost;
+use crate::figures::{Figures, race};
 
 /// How one law's policies are written. Principal 0 has the right, and passes it on to the next.
 struct Language {
     law: &'static str,
+    /// What stands before a principal's number in their name.
+    initial: char,
     root: &'static str,
     link: fn(usize, usize) -> String,
     last: fn(usize) -> String,
@@ -32,7 +25,8 @@ struct Language {
 const LANGUAGES: [Language; 3] = [
     Language {
         law: "secpal",
-        root: "",
+        initial: 'P',
+        root: "P0 says P0 is the owner.",
         link: |from, to| format!("P{from} says P{to} can say inf x read Foo."),
         last: |from| format!("P{from} says Zoe read Foo."),
         query: "P0 says Zoe read Foo",
@@ -44,6 +38,7 @@ const LANGUAGES: [Language; 3] = [
     },
     Language {
         law: "rei",
+        initial: 'p',
         root: "has(p0, right(p0, delegate(right(X, delegate(right(Y, read)))))).",
         link: |from, to| {
             format!(
@@ -60,6 +55,7 @@ const LANGUAGES: [Language; 3] = [
     },
     Language {
         law: "trust-chain",
+        initial: 'p',
         root: "rightToDo(p0, delegate(read), true).",
         link: |from, to| {
             format!("idelegate(_, _, p{from}, p{to}, canDo(X, read, true), true, true).")
@@ -74,33 +70,25 @@ const LANGUAGES: [Language; 3] = [
     },
 ];
 
-fn main() -> ExitCode {
-    let (engine, mut met) = (Engine::new(None).unwrap(), true);
-    println!("A query with its proof, median of {ROUNDS} rounds of {ROUND:?}:\n");
-    println!(
-        "law            100 links 1,000 links  ratio  fuel for 1,000     3 links   +10,000  ratio"
-    );
+pub(crate) fn measure(figures: &mut Figures) {
+    let engine = Engine::new(None).unwrap();
     for language in &LANGUAGES {
         let chain = admit(&engine, language.law, None);
-        let mut guards =
-            [(100, 0), (1000, 0), (3, 0), (3, 10_000)].map(|it| Guard::new(&chain, language, it));
-        let [short, long, alone, crowded] = measure(&mut guards);
-        let fuel =
-            least_fuel(&engine, &mut guards[1], chain.modules().next().unwrap().manifest().fuel());
-        let (longer, denser) = (long / short, crowded / alone);
-        println!(
-            "{:<12} {:>8.2} ms {:>8.2} ms {longer:>6.1} {fuel:>7} million {alone:>8.1} µs {crowded:>6.1} µs {denser:>6.2}",
-            language.law,
-            short / 1000.0,
-            long / 1000.0,
+        let sizes = [(100, 0), (1000, 0), (3, 0), (3, 10_000)];
+        let mut guards = sizes.map(|size| Guard::new(&chain, language, size));
+        let mut askers = guards.each_mut().map(|guard| || drop(guard.ask().unwrap()));
+        let [short, long, alone, crowded] = race(askers.each_mut().map(|it| it as _));
+        let stated = chain.modules().next().unwrap().manifest().fuel();
+        let key = |what| format!("{}_{what}", language.law.replace('-', "_"));
+        figures.note(&key("3_links_us"), alone);
+        figures.note(&key("1000_links_ms"), long / 1000.0);
+        figures.note(
+            &key("1000_links_fuel_millions"),
+            least_fuel(&engine, &mut guards[1], stated) as f64,
         );
-        met &= longer <= LONGER && denser <= CROWDED;
+        figures.hold(&key("1000_links_vs_100"), long / short, AtMost(15.0));
+        figures.hold(&key("10000_unrelated_vs_none"), crowded / alone, AtMost(2.0));
     }
-    println!(
-        "\nThe targets of {LONGER}x and {CROWDED}x are {}.",
-        if met { "met" } else { "MISSED" }
-    );
-    if met { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 /// With the fuel that it states, unless another amount is given.
@@ -135,13 +123,18 @@ impl Guard {
                 .unwrap();
         }
         let mut policy = vec![language.root.to_owned()];
-        policy.extend((1..links).map(|to| (language.link)(to - 1, to)));
-        policy.push((language.last)(links - 1));
         policy.extend((0..unrelated).map(language.unrelated));
         for piece in policy.chunks(200) {
             let message = term(&format!("load({:?})", piece.join(" ")));
             let event = Event::Sent { to: "guard", message: message.as_term() };
             rule(&mut guard.worker, chain, &mut guard.state, event).unwrap();
+        }
+        let told = (1..links).map(|to| (language.link)(to - 1, to));
+        for (from, link) in told.chain([(language.last)(links - 1)]).enumerate() {
+            let label = term(&format!("name({}{from})", language.initial));
+            let message = term(&format!("bearing(tell({link:?}), 0, [])"));
+            let Self { chain, worker, state, .. } = &mut guard;
+            rule(worker, chain, state, arrival(chain, &label, &message)).unwrap();
         }
         let answer = guard.ask().unwrap().operations().last().unwrap().1.to_string();
         assert!(answer.starts_with("forward(ann, reply(yes("), "{answer:.200}");
@@ -149,13 +142,15 @@ impl Guard {
     }
 
     fn ask(&mut self) -> Option<Ruling> {
-        let (law, labels) =
-            (self.chain.lineage(), vec![Label { level: 0, term: self.label.as_term() }]);
-        let from =
-            Sender { address: "ann", key: None, law, level: 0, author: self.chain.id(), labels };
-        let event = Event::Arrived { from, message: self.question.as_term() };
+        let event = arrival(&self.chain, &self.label, &self.question);
         rule(&mut self.worker, &self.chain, &mut self.state, event)
     }
+}
+
+fn arrival<'a>(chain: &'a Chain, label: &'a TermBuf, message: &'a TermBuf) -> Event<'a> {
+    let (law, labels) = (chain.lineage(), vec![Label { level: 0, term: label.as_term() }]);
+    let from = Sender { address: "ann", key: None, law, level: 0, author: chain.id(), labels };
+    Event::Arrived { from, message: message.as_term() }
 }
 
 fn rule(worker: &mut Worker, chain: &Chain, state: &mut State, event: Event<'_>) -> Option<Ruling> {
@@ -168,7 +163,7 @@ fn rule(worker: &mut Worker, chain: &Chain, state: &mut State, event: Event<'_>)
         earlier: [None; _],
     };
     let ruling = worker.rule(chain, state, occasion).unwrap().ruling.ok();
-    state.settle(|_, _| ());
+    state.settle();
     ruling
 }
 
@@ -180,20 +175,4 @@ fn least_fuel(engine: &Engine, guard: &mut Guard, stated: u64) -> u64 {
         guard.ask().is_none()
     });
     millions[too_little]
-}
-
-/// Microseconds for one query at each guard. They take turns, so that noise falls on all alike.
-fn measure<const N: usize>(guards: &mut [Guard; N]) -> [f64; N] {
-    let mut samples = [const { Vec::new() }; N];
-    for _ in 0..ROUNDS {
-        for (guard, samples) in guards.iter_mut().zip(&mut samples) {
-            let (start, mut count) = (Instant::now(), 0);
-            while start.elapsed() < ROUND {
-                black_box(guard.ask().unwrap());
-                count += 1;
-            }
-            samples.push(start.elapsed().as_secs_f64() * 1e6 / f64::from(count));
-        }
-    }
-    samples.map(|mut samples| *samples.select_nth_unstable_by(ROUNDS / 2, f64::total_cmp).1)
 }

@@ -8,12 +8,17 @@ use std::process::{Child, Command, Stdio};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use lgi_client::Client;
+use lgi_protocol::Token;
 use lgi_protocol::api::Listing;
 
 use crate::cast;
 
-pub(super) struct Server {
-    pub(super) name: &'static str,
+/// Dropping it kills it.
+pub struct Server {
+    /// Its name as a controller.
+    pub name: &'static str,
+    /// More arguments for `lgi serve`, from its next start.
+    pub flags: Vec<&'static str>,
     lgi: PathBuf,
     data: PathBuf,
     listen: String,
@@ -22,7 +27,7 @@ pub(super) struct Server {
 }
 
 /// Servers that are certified, have the law `budget`, and all dial each other.
-pub(super) fn federation(lgi: &Path, folder: &Path, names: &[&'static str]) -> Result<Vec<Server>> {
+pub fn federation(lgi: &Path, folder: &Path, names: &[&'static str]) -> Result<Vec<Server>> {
     let (mut servers, mut listings) = (Vec::new(), Vec::new());
     // Below the ports that the system hands out, so that no client takes one while its server is down.
     let ports = (fastrand::u16(20_000..30_000)..32_000).map(|port| format!("127.0.0.1:{port}"));
@@ -31,6 +36,7 @@ pub(super) fn federation(lgi: &Path, folder: &Path, names: &[&'static str]) -> R
         let (listen, links) = free.next().zip(free.next()).context("no port is free")?;
         let mut server = Server {
             name,
+            flags: Vec::new(),
             lgi: lgi.to_owned(),
             data: folder.join(name),
             listen,
@@ -55,48 +61,71 @@ pub(super) fn federation(lgi: &Path, folder: &Path, names: &[&'static str]) -> R
 
 impl Server {
     /// Returns once it is serving.
-    pub(super) fn start(&mut self) -> Result<()> {
+    pub fn start(&mut self) -> Result<()> {
         let mut line = String::new();
         BufReader::new(self.spawn()?.stdout.as_mut().context("no output")?).read_line(&mut line)?;
         ensure!(line.starts_with("Listening"), "{} did not start", self.name);
         Ok(())
     }
 
-    pub(super) fn spawn(&mut self) -> Result<&mut Child> {
+    /// Returns at once.
+    pub fn spawn(&mut self) -> Result<&mut Child> {
         let log =
             OpenOptions::new().create(true).append(true).open(self.data.with_extension("log"))?;
         let mut serve = Command::new(&self.lgi);
         serve
             .args(["serve", "--listen", &self.listen, "--links", &self.links, "--data"])
-            .arg(&self.data);
+            .arg(&self.data)
+            .args(&self.flags);
         Ok(self.process.insert(serve.stdout(Stdio::piped()).stderr(log).spawn()?))
     }
 
     /// SIGKILL.
-    pub(super) fn kill(&mut self) -> Result<()> {
+    pub fn kill(&mut self) -> Result<()> {
         let mut process = self.process.take().context("it is not running")?;
         ensure!(process.try_wait()?.is_none(), "{} has ended by itself", self.name);
         process.kill()?;
         Ok(process.wait().map(drop)?)
     }
 
-    pub(super) fn operator(&self) -> Result<Client> {
+    /// Its folder.
+    pub fn data(&self) -> &Path {
+        &self.data
+    }
+
+    /// The process's folder under `/proc`.
+    pub fn proc(&self) -> Result<PathBuf> {
+        Ok(format!("/proc/{}", self.process.as_ref().context("it is not running")?.id()).into())
+    }
+
+    /// A client with the adoption token.
+    pub fn newcomer(&self) -> Result<Client> {
+        self.client("adoption.token")
+    }
+
+    /// A client with any token.
+    pub fn with(&self, token: Token) -> Client {
+        Client::new(&format!("http://{}", self.listen), token)
+    }
+
+    /// A client with the operator's token.
+    pub fn operator(&self) -> Result<Client> {
         self.client("operator.token")
     }
 
-    /// Gives the actor's client.
-    pub(super) fn adopt(&self, address: &str, funds: u64) -> Result<Client> {
-        let newcomer = self.client("adoption.token")?;
+    /// Makes an agent under `budget`, and gives its actor's client.
+    pub fn adopt(&self, address: &str, funds: u64) -> Result<Client> {
+        let newcomer = self.newcomer()?;
         let adoption =
             cast::adoption(address, "budget", Some(funds), newcomer.health()?.controller)?;
         let adopted = newcomer.adopt(&adoption)?.map_err(|outcome| anyhow!("{outcome}"))?;
-        Ok(Client::new(&format!("http://{}", self.listen), adopted.token))
+        Ok(self.with(adopted.token))
     }
 
     fn client(&self, token_file: &str) -> Result<Client> {
         let token =
             fs::read_to_string(self.data.join(token_file))?.parse().map_err(anyhow::Error::msg)?;
-        Ok(Client::new(&format!("http://{}", self.listen), token))
+        Ok(self.with(token))
     }
 }
 

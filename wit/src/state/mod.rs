@@ -3,14 +3,16 @@
 //!
 //! It lives here so that the SDK's native test kit runs the same code as the engine.
 
+mod key;
+
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry as Slot;
-use std::ops::Bound;
 
-use crate::limits::{CHAIN_DEPTH, STATE_BYTES};
+use crate::limits::{CHAIN_DEPTH, STATE_BYTES, TERM_BYTES};
 use crate::term::{Invalid, Writer};
 use crate::{Level, Op, Pattern, PatternBuf, PublicKey, Term, TermBuf, Value};
+use key::Key;
 
 // A key is a space, a term and a trailer. The trailer of a term is the level that pays for it, and
 // that of an obligation or an authority is a time. All spaces but the shared one are per level.
@@ -26,13 +28,13 @@ const OVERHEAD: usize = 32;
 /// A bag of terms and obligations, with a record of changes that can be undone.
 #[derive(Clone, Debug, Default)]
 pub struct State {
-    counts: BTreeMap<Vec<u8>, u32>,
+    counts: BTreeMap<Key, u32>,
     bytes: [usize; CHAIN_DEPTH],
     /// Each key that changed, and its count before.
-    undo: Vec<(Vec<u8>, u32)>,
+    undo: Vec<(Key, u32)>,
     work: Cell<u64>,
     /// What `get-state` finds.
-    saved: Option<BTreeMap<Vec<u8>, u32>>,
+    saved: Option<BTreeMap<Key, u32>>,
     /// Whether it has been used since the state was last settled.
     taken: bool,
 }
@@ -96,7 +98,7 @@ impl<'a> Entry<'a> {
 
     /// The bytes of the same obligation, due at another time.
     pub fn postponed(self, due: u64) -> Vec<u8> {
-        timed_key(self.space(), self.term(), due)
+        timed_key(self.space(), self.term(), due).to_vec()
     }
 
     fn time(self, space: u8) -> Option<u64> {
@@ -108,8 +110,8 @@ impl<'a> Entry<'a> {
     }
 }
 
-fn timed_key(space: u8, term: Term<'_>, time: u64) -> Vec<u8> {
-    [&[space], term.as_bytes(), &time.to_be_bytes()].concat()
+fn timed_key(space: u8, term: Term<'_>, time: u64) -> Key {
+    Key::of([&[space], term.as_bytes(), &time.to_be_bytes()])
 }
 
 /// The term `KEY(NAME)`, or without a name the pattern `KEY(_)`.
@@ -188,10 +190,7 @@ impl State {
                 self.remove_first(viewer, pattern);
                 Ok(())
             }
-            Op::Replace(old, new) => match self.remove_first(viewer, old) {
-                Some(_) => self.add(viewer, new),
-                None => Ok(()),
-            },
+            Op::Replace(old, new) if self.remove_first(viewer, old) => self.add(viewer, new),
             Op::Incr(counter, by) => self.count(viewer, counter, by.into()),
             Op::Decr(counter, by) => self.count(viewer, counter, -i128::from(by)),
             Op::ImposeObligation(term, delay) => {
@@ -243,7 +242,7 @@ impl State {
 
     /// Removes one copy of an entry.
     pub fn remove(&mut self, entry: Entry<'_>) {
-        self.change(entry.0.to_vec(), |count| count.saturating_sub(1));
+        self.change(Key::of([entry.0]), |count| count.saturating_sub(1));
     }
 
     /// Every entry, with the number of its copies.
@@ -253,7 +252,7 @@ impl State {
 
     /// Puts back an entry that a store kept.
     pub fn restore(&mut self, entry: Entry<'_>, count: u32) {
-        self.set(entry.0.to_vec(), |_| count);
+        self.set(Key::of([entry.0]), |_| count);
     }
 
     /// The present point.
@@ -278,13 +277,15 @@ impl State {
         self.undo.iter().map(move |(key, before)| (Entry(key), *before, now(key)))
     }
 
-    /// Makes the changes final. Calls `changed` with each entry that they touched and the number
-    /// of its copies now.
-    pub fn settle(&mut self, mut changed: impl FnMut(Entry<'_>, u32)) {
+    /// Makes the changes final.
+    pub fn settle(&mut self) {
         (self.saved, self.taken) = (None, false);
-        for (key, _) in self.undo.drain(..) {
-            changed(Entry(&key), self.counts.get(&key).copied().unwrap_or_default());
-        }
+        self.undo.clear();
+    }
+
+    /// What all levels together hold, as the limit counts it.
+    pub fn bytes(&self) -> usize {
+        self.bytes.iter().sum()
     }
 
     /// The bytes that look-ups and operations have gone through since the last call.
@@ -297,20 +298,32 @@ impl State {
         space: u8,
         pattern: Pattern<'a>,
     ) -> impl Iterator<Item = (Entry<'a>, u32)> {
-        let prefix = [&[space], pattern.around_wildcard().0].concat();
+        self.starting(space, pattern, pattern.around_wildcard())
+    }
+
+    /// The same for a pattern that is already cut at its wildcard.
+    fn starting<'a>(
+        &'a self,
+        space: u8,
+        pattern: Pattern<'a>,
+        (before, after): (&[u8], Option<&[u8]>),
+    ) -> impl Iterator<Item = (Entry<'a>, u32)> + use<'a> {
+        let prefix = Key::of([&[space], before]);
+        // With nothing after its wildcard, a pattern matches all that starts as it does.
+        let is_prefix = after.is_none_or(<[u8]>::is_empty);
         self.counts
-            .range::<[u8], _>((Bound::Included(prefix.as_slice()), Bound::Unbounded))
+            .range(&prefix..)
             .take_while(move |(key, _)| key.starts_with(&prefix))
             .inspect(|(key, _)| self.work.update(|work| work + (key.len() + OVERHEAD) as u64))
             .map(|(key, &count)| (Entry(key), count))
-            .filter(move |(entry, _)| pattern.matches(entry.term()))
+            .filter(move |(entry, _)| is_prefix || pattern.matches(entry.term()))
     }
 
     fn add(&mut self, viewer: Viewer<'_>, term: Term<'_>) -> Result<(), Error> {
-        self.insert([&[viewer.space(term.into())], term.as_bytes(), &[viewer.level]].concat())
+        self.insert(Key::of([&[viewer.space(term.into())], term.as_bytes(), &[viewer.level]]))
     }
 
-    fn insert(&mut self, key: Vec<u8>) -> Result<(), Error> {
+    fn insert(&mut self, key: Key) -> Result<(), Error> {
         let held = self.bytes.get(usize::from(Entry(&key).level()));
         if held.is_none_or(|held| held + key.len() + OVERHEAD > STATE_BYTES) {
             return Err(Error::Full);
@@ -340,49 +353,52 @@ impl State {
     }
 
     fn remove_all(&mut self, space: u8, pattern: Pattern<'_>) {
-        let keys = self.matching(space, pattern).map(|(entry, _)| entry.0.to_vec());
+        let keys = self.matching(space, pattern).map(|(entry, _)| Key::of([entry.0]));
         for key in keys.collect::<Vec<_>>() {
             self.change(key, |_| 0);
         }
     }
 
-    fn remove_first(&mut self, viewer: Viewer<'_>, pattern: Pattern<'_>) -> Option<TermBuf> {
-        let (entry, _) = self.matching(viewer.space(pattern), pattern).next()?;
-        let (key, term) = (entry.0.to_vec(), entry.term().into());
-        self.change(key, |count| count - 1);
-        Some(term)
+    fn remove_first(&mut self, viewer: Viewer<'_>, pattern: Pattern<'_>) -> bool {
+        let first = self.matching(viewer.space(pattern), pattern).next();
+        first
+            .map(|(entry, _)| Key::of([entry.0]))
+            .map(|key| self.change(key, |count| count - 1))
+            .is_some()
     }
 
     fn count(&mut self, viewer: Viewer<'_>, counter: Pattern<'_>, by: i128) -> Result<(), Error> {
-        let (before, after) = counter.around_wildcard();
+        let (space, cut @ (before, after)) = (viewer.space(counter), counter.around_wildcard());
         let after = after.filter(|after| Pattern::from_bytes(after).around_wildcard().1.is_none());
         let after = after.ok_or_else(|| Error::NoCounter(counter.into()))?;
-        let old = match self.remove_first(viewer, counter) {
-            None => 0,
-            Some(term) => {
-                let number = term.as_term().as_bytes().strip_prefix(before).unwrap_or_default();
-                match Term::from_bytes(number).value() {
-                    Value::Integer(n) => n,
-                    _ => return Err(Error::NoInteger(term)),
-                }
-            }
-        };
-        let mut new = Writer(Vec::with_capacity(counter.as_bytes().len() + 8));
-        new.raw(before);
+        let mut old = 0;
+        let first = self.starting(space, counter, cut).next();
+        if let Some((entry, _)) = first {
+            let number = entry.term().as_bytes().get(before.len()..).unwrap_or_default();
+            let Value::Integer(number) = Term::from_bytes(number).value() else {
+                return Err(Error::NoInteger(entry.term().into()));
+            };
+            old = number;
+            self.change(Key::of([entry.0]), |count| count - 1);
+        }
+        let mut new = Writer(Vec::with_capacity(9));
         new.integer(old + by).ok_or_else(|| Error::Overflow(counter.into()))?;
-        new.raw(after);
-        let new = Term::from_bytes(&new.0);
-        new.check()?;
-        self.add(viewer, new)
+        // It is as sound as the counter, but may be longer.
+        match before.len() + new.0.len() + after.len() {
+            ..=TERM_BYTES => {
+                self.insert(Key::of([&[space], before, &new.0, after, &[viewer.level]]))
+            }
+            length => Err(Invalid::TooLarge(length).into()),
+        }
     }
 
-    fn change(&mut self, key: Vec<u8>, count: impl FnOnce(u32) -> u32) {
+    fn change(&mut self, key: Key, count: impl FnOnce(u32) -> u32) {
         let before = self.set(key.clone(), count);
         self.undo.push((key, before));
     }
 
     /// Returns the count before.
-    fn set(&mut self, key: Vec<u8>, count: impl FnOnce(u32) -> u32) -> u32 {
+    fn set(&mut self, key: Key, count: impl FnOnce(u32) -> u32) -> u32 {
         let (level, size) = (usize::from(Entry(&key).level()), key.len() + OVERHEAD);
         let mut slot = match self.counts.entry(key) {
             Slot::Occupied(slot) => slot,

@@ -1,0 +1,59 @@
+//! How many laws and agents a controller takes.
+
+use lgi_abi::limits::{AGENTS, LAWS};
+use lgi_protocol::api::{Code, Problem};
+
+use crate::rows::Table;
+use crate::{Controller, Result};
+
+/// The most that it takes of each. Those that it has beyond that stay.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Capacity {
+    /// Agents, with those that have gone and are not yet forgotten.
+    pub agents: u64,
+    /// Laws, retired ones included. An upgrade may go beyond it.
+    pub laws: u64,
+}
+
+impl Default for Capacity {
+    fn default() -> Self {
+        Self { agents: AGENTS, laws: LAWS }
+    }
+}
+
+impl Controller {
+    /// Sets how much it takes.
+    pub fn set_capacity(&mut self, capacity: Capacity) {
+        self.capacity = capacity;
+    }
+
+    /// Why there is no room for an agent of this name, if there is none.
+    pub(crate) fn crowding(&mut self, name: &str) -> Result<Option<Problem>> {
+        let is_full = self.population()? >= self.capacity.agents && self.find_row(name)?.is_none();
+        Ok(is_full.then(|| full(self.capacity.agents, "agents")))
+    }
+
+    pub(crate) fn count_agent(&mut self, change: i64) -> Result<()> {
+        let population = self.population()?.saturating_add_signed(change);
+        self.ledger.put(Table::Census.key(), &population);
+        Ok(())
+    }
+
+    pub(crate) fn check_room_for_law(&self, held: usize) -> Result<()> {
+        if held as u64 >= self.capacity.laws {
+            Err(full(self.capacity.laws, "laws"))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn population(&mut self) -> Result<u64> {
+        Ok(self.ledger.get(&Table::Census.key())?.unwrap_or(0))
+    }
+}
+
+fn full(most: u64, what: &str) -> Problem {
+    Code::TooLarge.because(format!(
+        "the controller has its limit of {most} {what}; `lgi serve --max-{what}` sets that"
+    ))
+}
