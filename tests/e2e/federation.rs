@@ -51,8 +51,14 @@ fn the_demo_fits_one_screen_and_shows_a_transfer_surviving_a_crash() {
 
 #[test]
 fn three_processes_that_are_killed_again_and_again_lose_nothing() {
-    let report = lgi_faults::chaos::run(LGI.as_ref(), 3000, 12).unwrap();
-    assert!(report.delivered >= 3000 && report.crossed > 1000 && report.kills >= 12, "{report}");
+    let report =
+        lgi_faults::chaos::run(LGI.as_ref(), lgi_faults::chaos::Store::Redb, 3000, 12).unwrap();
+    assert!(
+        report.delivered >= 3000
+            && report.crossed > 1000
+            && report.faults["kill -9s of a serving process"] >= 12,
+        "{report}"
+    );
     assert!(report.refunded > 0 && report.retries > 0, "{report}");
 }
 

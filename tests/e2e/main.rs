@@ -13,6 +13,7 @@ mod journal;
 mod life;
 mod operator;
 mod policy;
+mod postgres;
 mod upgrade;
 mod upkeep;
 mod vendor;
@@ -86,7 +87,7 @@ impl Desk {
             .stdin(Stdio::null());
         // Keeps what is compiled for a new law from one run to the next.
         shell.env("CARGO_TARGET_DIR", concat!(env!("CARGO_TARGET_TMPDIR"), "/laws"));
-        ["LGI_URL", "LGI_DATA", "LGI_AGENTS", "LGI_CA_FILE"]
+        ["LGI_URL", "LGI_DATA", "LGI_AGENTS", "LGI_CA_FILE", "LGI_STORE"]
             .iter()
             .for_each(|name| _ = shell.env_remove(name));
         shell

@@ -30,7 +30,7 @@ fn no_crate_knows_what_the_architecture_page_says_it_must_not() {
         rows.filter(|row| row.get(2).is_some_and(|cell| cell.starts_with("`lgi"))).collect();
     assert_eq!(
         rows.len(),
-        root().join("host").read_dir().unwrap().count() + 3,
+        root().join("host").read_dir().unwrap().count() + 4,
         "a crate has no row"
     );
     let lock = read("Cargo.lock");

@@ -7,6 +7,7 @@ mod fuzz;
 #[cfg(test)]
 mod layout;
 mod modules;
+mod postgres;
 mod scratch;
 
 use std::path::{Path, PathBuf};
@@ -22,7 +23,7 @@ use conformance::Checker;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask", about = "The project's chores")]
 enum Chore {
-    /// Get the Wasm compiler, then run rustfmt, clippy, every test, the canary and a short `conformance`
+    /// Get the Wasm compiler and PostgreSQL, then run rustfmt, clippy, every test, the canary and a short `conformance`
     Test,
     /// Compile the bundled laws and the tests' law, and write them into the tree
     Laws,
@@ -87,9 +88,10 @@ fn main() -> Result<()> {
 
 fn test() -> Result<()> {
     let rust = Toolchain::find()?;
+    let skipped = postgres::provide()?;
     cargo("fmt --all --check")?;
     cargo("clippy --locked --workspace --all-targets --all-features -- --deny warnings")?;
-    cargo("test --locked --workspace")?;
+    cargo(&format!("test --locked --workspace{skipped}"))?;
     canary::run()?;
     // The tests have just built it, beside this program. It is not optimised, so the chains that
     // pass get a shorter search.
@@ -98,6 +100,9 @@ fn test() -> Result<()> {
     Checker { lgi: lgi.clone(), arguments: &[] }.slips(false)?;
     if let Some(rebuilt) = modules::compare(&rust)? {
         run(Command::new(lgi).args(["test", "laws", "--modules"]).arg(rebuilt))?;
+    }
+    if !skipped.is_empty() {
+        postgres::warn();
     }
     Ok(())
 }

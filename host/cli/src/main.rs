@@ -19,6 +19,7 @@ mod peer;
 mod policy;
 mod remote;
 mod serve;
+mod store;
 mod test;
 mod tree;
 mod upgrade;
@@ -90,6 +91,9 @@ enum Command {
     Replay(journal::Replay),
     #[command(flatten)]
     Backup(backup::Command),
+    /// Move a controller between its data folder and PostgreSQL
+    #[command(subcommand)]
+    Store(store::Command),
     /// Make and show Ed25519 keys
     #[command(subcommand)]
     Key(key::Command),
@@ -124,6 +128,7 @@ fn main() -> ExitCode {
         Command::Endpoint(command) => command.run(out),
         Command::Enterprise(command) => command.run(out),
         Command::Backup(command) => command.run(out),
+        Command::Store(command) => command.run(out),
         Command::Key(command) => command.run(out),
         Command::Cert(command) => command.run(out),
         Command::Agent(command) => command.run(out),

@@ -5,12 +5,12 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Error, Result, ensure};
 use bytesize::ByteSize;
 use clap::{Args, value_parser};
 use lgi_abi::limits::{AGENTS, CONNECTIONS, LAWS, PATIENCE_MS, REQUEST_RATE};
 use lgi_protocol::milliseconds;
-use lgi_server::{Capacity, Folder, Limits, Options, Pem, Retention, Server};
+use lgi_server::{Capacity, Folder, Limits, Options, Pem, Retention, Server, Shared};
 use serde_json::json;
 use tracing::Level;
 
@@ -24,9 +24,15 @@ pub(crate) const DEFAULT_DATA: &str = "lgi-data";
 The first start writes operator.token and adoption.token into the data folder. The other commands \
 find them there when they run from the same folder as this one, or with the same --data.")]
 pub(crate) struct Serve {
-    /// The folder for all of the controller's data
+    /// The folder for the controller's data; with --store, each process has its own
     #[arg(long, env = "LGI_DATA", value_name = "FOLDER", default_value = DEFAULT_DATA)]
     data: PathBuf,
+    /// Keep the store in PostgreSQL: postgres://USER@HOST/DATABASE. All processes on it are one controller
+    #[arg(long, env = "LGI_STORE", hide_env_values = true, value_name = "URL")]
+    store: Option<String>,
+    /// Where the other processes reach this one [default: a free port at --listen's IP]
+    #[arg(long, value_name = "IP:PORT", requires = "store")]
+    cluster: Option<SocketAddr>,
     /// Where the HTTP API listens; port 0 takes any free one
     #[arg(long, value_name = "IP:PORT", default_value = DEFAULT_ADDRESS)]
     listen: SocketAddr,
@@ -89,12 +95,23 @@ impl Serve {
         };
         let patience = Duration::from_secs(1)..=Duration::from_hours(24);
         ensure!(patience.contains(&limits.patience), "--patience is from 1s to 24h");
+        let database = self.store.map(|url| url.parse()).transpose().map_err(Error::msg)?;
+        let cluster = self.cluster.unwrap_or(SocketAddr::new(self.listen.ip(), 0));
+        ensure!(
+            database.is_none() || !cluster.ip().is_unspecified(),
+            "give --cluster an IP address at which the other processes reach this one"
+        );
+        let shared = database.map(|database| Shared { database, listen: cluster });
         let Self { data, listen, tls_cert, tls_key, links, idle, new_tokens, .. } = self;
         ensure!(idle >= Duration::from_secs(1), "--idle is at least 1s");
         let tls = tls_cert.zip(tls_key).map(|(certificate, key)| Pem { certificate, key });
         let folder = Folder(data.clone());
+        let kept = shared.as_ref().map_or("data and tokens".to_owned(), |it| {
+            format!("its store in {} and the rest", it.database)
+        });
         let server = Server::start(&Options {
             folder,
+            shared,
             listen,
             tls,
             links,
@@ -107,7 +124,7 @@ impl Serve {
 
         let (url, links) = (server.url(), server.links());
         let peers = links.map(|links| format!(" and for peers on {links}")).unwrap_or_default();
-        let text = format!("Listening on {url}{peers}, with data and tokens in {}", data.display());
+        let text = format!("Listening on {url}{peers}, with {kept} in {}", data.display());
         let json = json!({ "url": url, "links": links, "data": data.to_string_lossy() });
         // It serves whether or not anyone reads that.
         server.run(|| drop(out.show(&json, text)))?;

@@ -77,7 +77,7 @@ impl Controller {
         self.connect(name)?;
         self.spend(certificates);
         if let Some(saved) = saved.filter(|_| home.state.took_offer()) {
-            self.ledger.delete(saved);
+            self.ledger.claim(saved)?;
         }
         self.carry_out(home, &rulings, None)?;
         Ok(Ok(law))
@@ -119,7 +119,7 @@ impl Controller {
     ) -> Result<()> {
         // An actor that is back finds its mail, and can still repeat a send safely.
         let (last, law, life) = (self.predecessor(home)?, home.chain.id(), self.serials.number());
-        self.count_agent(last.is_none().into())?;
+        self.count_agent(home.name, last.is_none().into())?;
         let answers = match &last {
             Some(last) if self.latest(last.law)? == law => last.answers,
             _ => life,

@@ -152,7 +152,7 @@ impl Controller {
             let why = format!("it could not move from an earlier version of {}", receiver.name());
             return Ok(Some(Turn::returned(Cause::WrongLaw, why)));
         }
-        if !self.is_moving()? && self.line(&Place::Here(name.to_owned()))?.queue.len() == 1 {
+        if self.sweep()?.is_none() && self.line(&Place::Here(name.to_owned()))?.queue.len() == 1 {
             let from = self.sender_address(incoming, receiver)?;
             self.report(name, "arrived", Note::Behind(from));
         }

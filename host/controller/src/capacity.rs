@@ -3,8 +3,9 @@
 use lgi_abi::limits::{AGENTS, LAWS};
 use lgi_protocol::api::{Code, Problem};
 
+use crate::ledger::Ledger;
 use crate::rows::Table;
-use crate::{Controller, Result};
+use crate::{Controller, Result, Shard};
 
 /// The most that it takes of each. Those that it has beyond that stay.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,9 +34,14 @@ impl Controller {
         Ok(is_full.then(|| full(self.capacity.agents, "agents")))
     }
 
-    pub(crate) fn count_agent(&mut self, change: i64) -> Result<()> {
-        let population = self.population()?.saturating_add_signed(change);
-        self.ledger.put(Table::Census.key(), &population);
+    pub(crate) fn count_agent(&mut self, name: &str, change: i64) -> Result<()> {
+        let key = Table::Census.key().shard(Shard::of(name));
+        let count: u64 = self.ledger.get(&key)?.unwrap_or(0);
+        match count.saturating_add_signed(change) {
+            0 => self.ledger.delete(key),
+            count => self.ledger.put(key, &count),
+        }
+        self.population = self.population.map(|all| all.saturating_add_signed(change));
         Ok(())
     }
 
@@ -48,7 +54,12 @@ impl Controller {
     }
 
     fn population(&mut self) -> Result<u64> {
-        Ok(self.ledger.get(&Table::Census.key())?.unwrap_or(0))
+        let count = |ledger: &mut Ledger| {
+            Ok(ledger.all::<u64>(&Table::Census.key())?.iter().map(|(_, n)| n).sum())
+        };
+        let population =
+            self.population.map_or_else(|| count(&mut self.ledger), Ok::<_, Problem>)?;
+        Ok(*self.population.insert(population))
     }
 }
 

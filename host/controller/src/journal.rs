@@ -14,12 +14,14 @@ use crate::describe::{Ruled, decision, happening, is_secret};
 use crate::laws::SHORT_ID;
 use crate::rows::{AgentRow, Extent, Key, Minute, Page, Table, Window};
 use crate::ruling::Home;
-use crate::{Controller, Result, Topic, encoded};
+use crate::{Controller, Result, Shard, Topic, encoded};
 
 /// How many rows one step drops.
 const DROPPED: usize = 8;
 /// A row takes pages for as long as it stays within this, which fits four of redb's pages.
 const ROW_BYTES: usize = 16_000;
+/// How soon it looks again, if other processes add to the journal too.
+const LOOK_AGAIN_MS: u64 = 1000;
 /// The event of [`Minute::Ended`].
 const ENDED: &str = "ended";
 /// The event of [`Minute::Abandoned`].
@@ -167,7 +169,7 @@ impl Controller {
 
     /// Drops some of what is past the retention, and returns whether there was any.
     pub(crate) fn prune(&mut self) -> Result<bool> {
-        if self.now < self.prune_at {
+        if self.now < self.prune_at || !self.has(Shard::HUB) {
             return Ok(false);
         }
         let (totals, mut dropped) = (self.totals()?, self.dropped()?);
@@ -188,6 +190,9 @@ impl Controller {
             any = true;
         }
         self.prune_at = oldest.map_or(0, |at| at.saturating_add(self.retention.milliseconds));
+        if self.ledger.is_shared() {
+            self.prune_at = self.prune_at.min(self.now.saturating_add(LOOK_AGAIN_MS));
+        }
         self.journal_room =
             self.retention.bytes.saturating_sub(totals.bytes.saturating_sub(dropped.bytes));
         Ok(any)

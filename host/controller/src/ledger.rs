@@ -7,13 +7,14 @@ use std::mem;
 use std::ops::Bound;
 
 use lgi_protocol::api::{Code, Problem};
-use lgi_store::{Batch, Row, Snapshot, Store, log};
+use lgi_store::{Batch, Change, Row, Snapshot, Store, log};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::cache::Cache;
 use crate::rows::{Key, Table};
-use crate::{Result, encoded};
+use crate::shard::Owner;
+use crate::{Result, Shards, encoded};
 
 /// How much is remembered of the rows that were last read or written.
 const CACHED_BYTES: usize = 48 << 20;
@@ -34,6 +35,19 @@ pub(crate) struct Ledger {
     /// A read that fails can leave an event half carried out, so the batch must be neither
     /// committed nor read.
     spoiled: Option<Problem>,
+    pub(crate) mine: Shards,
+    /// Present if other processes write to the store.
+    sharing: Option<Sharing>,
+}
+
+/// What a batch rests on, beside the process's own rows.
+#[derive(Default)]
+struct Sharing {
+    /// That row, as it was before anything that is remembered was read.
+    edition: Option<Change>,
+    /// Whether the batch makes another.
+    amends: bool,
+    claims: Vec<Change>,
 }
 
 struct Pending {
@@ -51,9 +65,27 @@ struct Stretch {
 }
 
 impl Ledger {
-    pub(crate) fn new(store: Box<dyn Store>) -> Self {
+    pub(crate) fn new(store: Box<dyn Store>, is_shared: bool) -> Self {
         let (pending, log, stretches, spoiled) = Default::default();
-        Self { store, pending, log, known: Cache::new(CACHED_BYTES), stretches, spoiled }
+        let (mine, sharing) = if is_shared {
+            (Shards::default(), Some(Sharing::default()))
+        } else {
+            (Shards::ALL, None)
+        };
+        Self {
+            store,
+            pending,
+            log,
+            known: Cache::new(CACHED_BYTES),
+            stretches,
+            spoiled,
+            mine,
+            sharing,
+        }
+    }
+
+    pub(crate) fn is_shared(&self) -> bool {
+        self.sharing.is_some()
     }
 
     pub(crate) fn get<T: DeserializeOwned>(&mut self, key: &Key) -> Result<Option<T>> {
@@ -113,18 +145,22 @@ impl Ledger {
 
     /// A row as of the last commit.
     pub(crate) fn read(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        self.check()?;
+        self.prepare()?;
         self.store.get(key).map_err(|error| self.spoil(error))
     }
 
     /// The first rows of a range as of the last commit.
     pub(crate) fn scan(&mut self, start: &[u8], end: &[u8], limit: usize) -> Result<Vec<Row>> {
-        self.check()?;
+        self.prepare()?;
         self.store.scan(start..end, limit).map_err(|error| self.spoil(error))
     }
 
     pub(crate) fn put(&mut self, key: Key, value: &impl Serialize) {
         self.change(key, Some(encoded(value)), false);
+    }
+
+    pub(crate) fn put_bytes(&mut self, key: Key, value: Vec<u8>) {
+        self.change(key, Some(value), false);
     }
 
     /// The same where there is certainly no row.
@@ -134,6 +170,23 @@ impl Ledger {
 
     pub(crate) fn delete(&mut self, key: Key) {
         self.change(key, None, false);
+    }
+
+    /// Deletes a row that another process may be after too. Only one of them commits.
+    pub(crate) fn claim(&mut self, key: Key) -> Result<()> {
+        if self.is_shared() && self.pending(&key, &key.clone().next().0).next().is_none() {
+            let value = self.read(&key.0)?.unwrap_or_default();
+            self.sharing
+                .iter_mut()
+                .for_each(|it| it.claims.push((key.0.clone(), Some(value.clone()))));
+        }
+        self.delete(key);
+        Ok(())
+    }
+
+    /// Has every other process start afresh, before it commits anything after this batch.
+    pub(crate) fn amend(&mut self) {
+        self.sharing.iter_mut().for_each(|sharing| sharing.amends = true);
     }
 
     /// Postcard cannot hold the API's tagged enums, so a row keeps those as their JSON.
@@ -153,17 +206,30 @@ impl Ledger {
         !self.pending.is_empty() || !self.log.is_empty()
     }
 
+    /// With other processes, even an empty batch is put to the store, which then vouches for what
+    /// was read.
     pub(crate) fn commit(&mut self) -> Result<()> {
-        let has_changes = self.has_changes();
+        let ready = self.prepare();
         let rows = mem::take(&mut self.pending).into_values().flatten();
         let rows = rows.map(|(key, pending)| (key, pending.value)).collect();
-        let batch = Batch { rows, log: mem::take(&mut self.log) };
+        let mut batch = Batch { rows, log: mem::take(&mut self.log), expected: Vec::new() };
         self.stretches.clear();
-        match self.spoiled.take() {
-            Some(problem) => return Err(problem),
-            None if !has_changes => return Ok(()),
-            None => self.store.commit(&batch).map_err(|error| Code::Unavailable.because(error))?,
+        self.spoiled = None;
+        ready?;
+        if let Some(Sharing { edition: Some(edition), amends, claims }) = &mut self.sharing {
+            batch.expected = [mem::take(claims), vec![edition.clone()]].concat();
+            if mem::take(amends) {
+                let number = edition.1.as_deref().and_then(|mut it| lgi_abi::decode(&mut it));
+                edition.1 = Some(encoded(&number.map_or(0, |number: u64| number + 1)));
+                batch.rows.push(edition.clone());
+            }
+        } else if !batch.writes() {
+            return Ok(());
         }
+        self.store.commit(&batch).map_err(|error| match error {
+            lgi_store::Error::Stale => elsewhere(),
+            error => Code::Unavailable.because(error),
+        })?;
         batch.rows.into_iter().for_each(|(key, value)| self.remember(Key(key), value));
         Ok(())
     }
@@ -172,6 +238,9 @@ impl Ledger {
     pub(crate) fn forget(&mut self) {
         self.known.clear();
         self.stretches.clear();
+        if let Some(sharing) = &mut self.sharing {
+            (*sharing, self.mine) = Default::default();
+        }
     }
 
     pub(crate) fn damaged(&mut self) -> Problem {
@@ -186,11 +255,31 @@ impl Ledger {
         self.spoiled.clone().map_or(Ok(()), Err)
     }
 
+    /// Comes before any read of the store.
+    fn prepare(&mut self) -> Result<()> {
+        self.check()?;
+        if let Some(Sharing { edition: edition @ None, .. }) = &mut self.sharing {
+            let key = Table::Edition.key().0;
+            match self.store.get(&key) {
+                Ok(value) => *edition = Some((key, value)),
+                Err(error) => return Err(self.spoil(error)),
+            }
+        }
+        Ok(())
+    }
+
     fn decode<T: DeserializeOwned>(&mut self, mut value: &[u8]) -> Result<T> {
         lgi_abi::decode(&mut value).ok_or_else(|| self.damaged())
     }
 
     fn change(&mut self, key: Key, value: Option<Vec<u8>>, is_new: bool) {
+        match self.is_shared().then(|| key.owner()) {
+            Some(Owner::Edition) => self.amend(),
+            Some(Owner::Shard(shard)) if !self.mine.has(shard) => {
+                _ = self.spoiled.get_or_insert_with(elsewhere)
+            }
+            _ => {}
+        }
         match self.pending.entry(key.table()).or_default().entry(key.0) {
             Entry::Vacant(entry) => _ = entry.insert(Pending { value, is_new }),
             Entry::Occupied(entry) if value.is_none() && entry.get().is_new => _ = entry.remove(),
@@ -233,11 +322,20 @@ impl Ledger {
             Some(_) => !key.is_in(&[Table::State, Table::Module]),
             None => key.is_in(&[Table::Line, Table::Name, Table::Link, Table::Certificates]),
         };
-        if is_wanted {
+        let stays_true = || match key.owner() {
+            // Others look only at what makes an edition when it changes.
+            Owner::Shard(shard) => self.mine.has(shard) || key.is_in(&[Table::Link]),
+            owner => owner == Owner::Edition,
+        };
+        if is_wanted && (!self.is_shared() || stays_true()) {
             let bytes = OVERHEAD + key.0.capacity() + value.as_ref().map_or(0, Vec::capacity);
             self.known.insert(key.0, value, bytes);
         } else {
             self.known.take(&key.0);
         }
     }
+}
+
+pub(crate) fn elsewhere() -> Problem {
+    Code::Elsewhere.because("another process has taken this over, or has changed what it needs")
 }

@@ -31,7 +31,9 @@ mod release;
 mod replay;
 mod rows;
 mod ruling;
+mod shard;
 mod timers;
+mod transit;
 mod upgrade;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
@@ -57,6 +59,7 @@ use queue::Ready;
 pub use rehearsal::{Flight, Hearing, Rehearsal, Resident};
 pub use replay::Replayed;
 use rows::{FORMAT, Key, Table};
+pub use shard::{Shard, Shards};
 pub use upgrade::Trial;
 
 /// How much of the agents' states stays in memory.
@@ -81,6 +84,13 @@ pub struct Controller {
     engine: Engine,
     worker: Worker,
     news: News,
+    /// What this commit has for other shards.
+    parcels: BTreeMap<Shard, Vec<u8>>,
+    /// Orders the parcels from one shard to another.
+    stamp: u64,
+    /// Whether parcels from a shard that it has may still wait for another that it has. A message
+    /// between those must not pass them.
+    is_behind: bool,
     // The rest follows from the ledger, and is only there to save reading it.
     chains: HashMap<LawId, Chain>,
     states: Cache<String, State>,
@@ -95,6 +105,10 @@ pub struct Controller {
     journal_room: u64,
     /// Without this, no agent has yet to follow an upgrade.
     may_be_moving: bool,
+    /// While they do, the key from which to go on.
+    sweep: Option<Key>,
+    /// How many agents there are, as far as it knows of other processes'.
+    population: Option<u64>,
 }
 
 /// What a commit made known.
@@ -104,6 +118,8 @@ pub struct News {
     pub topics: BTreeSet<Topic>,
     /// What an operator or an author would want to hear of.
     pub reports: Vec<Report>,
+    /// The shards for which there is something to [`collect`](Controller::collect).
+    pub parcels: Shards,
 }
 
 /// Something that there can be more of.
@@ -153,7 +169,21 @@ impl Controller {
     /// Opens a store and admits its laws. `entropy` must be secret and never used again: it makes
     /// the key of a new controller, and tells this run from any other on a copy of the store.
     pub fn open(store: Box<dyn Store>, engine: Engine, entropy: Digest) -> Result<Self> {
-        let mut ledger = Ledger::new(store);
+        let mut controller = Self::start(Ledger::new(store, false), engine, entropy)?;
+        // The store may have been several processes'.
+        while controller.collect()? {
+            controller.commit()?;
+        }
+        controller.commit().map(|_| controller)
+    }
+
+    /// The same for a store that other processes use too. It has no agents until it is
+    /// [given shards](Self::reshard). An error of the kind `Elsewhere` has changed nothing.
+    pub fn open_shared(store: Box<dyn Store>, engine: Engine, entropy: Digest) -> Result<Self> {
+        Self::start(Ledger::new(store, true), engine, entropy)
+    }
+
+    fn start(mut ledger: Ledger, engine: Engine, entropy: Digest) -> Result<Self> {
         let format = ledger.get(&Table::Format.key())?.unwrap_or(FORMAT);
         if format != FORMAT {
             let versions = format!("the store has format {format}, and this lgi reads {FORMAT}");
@@ -169,7 +199,7 @@ impl Controller {
         let mut controller = Self {
             secret: SecretKey::from_seed(seed),
             serials,
-            now: ledger.get(&Table::Clock.key())?.unwrap_or(0),
+            now: 0,
             idle: None,
             seen: HashMap::new(),
             sessions: BTreeMap::new(),
@@ -180,6 +210,9 @@ impl Controller {
             engine,
             worker: Worker::default(),
             news: News::default(),
+            parcels: BTreeMap::new(),
+            stamp: 0,
+            is_behind: false,
             chains: HashMap::new(),
             states: Cache::new(CACHED_BYTES),
             ready: Ready::default(),
@@ -188,7 +221,10 @@ impl Controller {
             prune_at: 0,
             journal_room: 0,
             may_be_moving: true,
+            sweep: None,
+            population: None,
         };
+        controller.read_clocks()?;
         controller.laws()?;
         controller.commit()?;
         Ok(controller)
@@ -205,13 +241,18 @@ impl Controller {
     /// starve the other. It also takes an upgrade one agent further, and trims the journal. Returns
     /// whether there was any of that to do.
     pub fn step(&mut self) -> Result<bool> {
+        if self.ledger.mine == Shards::default() {
+            return Ok(false);
+        }
         let (fired, moved, upgraded) = (self.fire_timer(), self.take_turn(), self.move_next());
         Ok(fired? | moved? | upgraded? | self.prune()?)
     }
 
     /// When [`step`](Self::step) may next have an event. It can be early, but never late.
     pub fn next_step(&self) -> Option<u64> {
-        if self.ready.is_empty() && !self.may_be_moving {
+        if self.ledger.mine == Shards::default() {
+            None
+        } else if self.ready.is_empty() && !self.may_be_moving {
             self.next_timer()
         } else {
             Some(self.now)
@@ -221,25 +262,28 @@ impl Controller {
     /// Makes everything since the last commit durable. After an error the controller goes on from
     /// whatever the store holds, which is all of that or none of it.
     pub fn commit(&mut self) -> Result<News> {
-        if self.ledger.has_changes() {
-            self.ledger.put(Table::Clock.key(), &self.now);
-        }
+        self.note_sweep();
+        self.dispatch();
         self.count_journal();
         let (committed, news) = (self.ledger.commit(), mem::take(&mut self.news));
-        if committed.is_err() {
-            self.ledger.forget();
-            self.states.clear();
-            self.chains.clear();
-            self.ready.forget();
-            self.sessions.values_mut().for_each(Session::rewind);
-            (self.first_timer, self.prune_at, self.may_be_moving) = (Table::Timer.key(), 0, true);
-        }
-        committed.map(|()| news)
+        committed.inspect_err(|_| self.forget()).map(|()| news)
     }
 
     /// Every row as of the last commit, for a backup.
     pub fn snapshot(&mut self) -> Result<Snapshot> {
         self.ledger.snapshot()
+    }
+
+    /// Drops all that follows from the ledger.
+    fn forget(&mut self) {
+        self.ledger.forget();
+        self.states.clear();
+        self.chains.clear();
+        self.parcels.clear();
+        self.sessions.values_mut().for_each(Session::rewind);
+        (self.first_timer, self.prune_at, self.may_be_moving) = (Table::Timer.key(), 0, true);
+        (self.ready, self.sweep, self.population) = Default::default();
+        self.is_behind = self.ledger.is_shared();
     }
 
     fn report(&mut self, agent: &str, event: &'static str, note: Note) {

@@ -12,7 +12,8 @@ use lgi_protocol::api::{Fate, Release, Returned};
 use crate::link::Letter;
 use crate::rows::{Envelope, Key, Line, Place, Source, Table, Timer};
 use crate::ruling::Home;
-use crate::{Controller, Note, Result};
+use crate::transit::Parcel;
+use crate::{Controller, Note, Result, Shard};
 
 /// What became of a message: it had its effect, or why it had none.
 pub(crate) type Verdict = std::result::Result<(), (Cause, String)>;
@@ -76,6 +77,14 @@ impl Controller {
     }
 
     pub(crate) fn enqueue(&mut self, place: Place, envelope: &Envelope) -> Result<()> {
+        if self.has(place.shard()) && !self.is_behind {
+            return self.enqueue_here(place, envelope);
+        }
+        self.hand_over(place.shard(), &Parcel::Post(place, envelope));
+        Ok(())
+    }
+
+    pub(crate) fn enqueue_here(&mut self, place: Place, envelope: &Envelope) -> Result<()> {
         let number = self.update_line(&place, |line| line.queue.enter())?;
         self.ledger.add(queue_key(&place, number), envelope);
         self.ready.add(place);
@@ -154,7 +163,10 @@ impl Controller {
 
     /// Puts their places back in the ring.
     pub(crate) fn wake(&mut self, prefix: &Key) -> Result<()> {
-        self.lines(prefix)?.for_each(|(place, _)| self.ready.add(place));
+        let (lines, mine) = (self.lines(prefix)?, self.ledger.mine);
+        lines
+            .filter(|(place, _)| mine.has(place.shard()))
+            .for_each(|(place, _)| self.ready.add(place));
         Ok(())
     }
 
@@ -169,11 +181,21 @@ impl Controller {
     }
 
     /// Tells the sender's side what became of a message.
-    pub(crate) fn settle(
-        &mut self,
-        Envelope { letter, source, .. }: Envelope,
-        verdict: Verdict,
-    ) -> Result<()> {
+    pub(crate) fn settle(&mut self, mut envelope: Envelope, verdict: Verdict) -> Result<()> {
+        let shard = if let Source::Here(_) = envelope.source {
+            Shard::of(&envelope.letter.from)
+        } else {
+            Shard::HUB
+        };
+        if !self.has(shard) {
+            // Only an exception needs the message.
+            if verdict.is_ok() {
+                envelope.letter.op.clear();
+            }
+            self.hand_over(shard, &Parcel::Verdict(&envelope, verdict));
+            return Ok(());
+        }
+        let Envelope { letter, source, .. } = envelope;
         let law = match source {
             Source::Here(law) => law,
             Source::Peer { peer, epoch, number, .. } => {
@@ -238,10 +260,6 @@ impl Ready {
 
     pub(crate) fn add(&mut self, place: Place) {
         self.places.insert(place);
-    }
-
-    pub(crate) fn forget(&mut self) {
-        self.is_loaded = false;
     }
 
     fn next(&mut self) -> Option<Place> {

@@ -5,6 +5,7 @@ use lgi_abi::state::Entry;
 use lgi_abi::{LawId, PublicKey};
 use lgi_protocol::api::Code;
 
+use crate::ledger::elsewhere;
 use crate::rows::{AgentRow, Key, Minute, Stage, Table, Timer};
 use crate::ruling::{Home, agent_key, restored};
 use crate::{Controller, Result};
@@ -37,7 +38,7 @@ impl Controller {
         if self.find_row(name)?.is_some_and(|row| row.life == life) {
             self.ledger.delete_all(&Table::Mail.key().name(name))?;
             self.ledger.delete(agent_key(name));
-            self.count_agent(-1)?;
+            self.count_agent(name, -1)?;
         }
         Ok(())
     }
@@ -62,8 +63,7 @@ impl Controller {
             if self.latest(law)? != home.chain.id() {
                 continue;
             }
-            let (old, mut state) =
-                (self.chain(law)?, restored(self.ledger.expect::<Vec<_>>(&oldest)?));
+            let (old, mut state) = (self.chain(law)?, restored(self.saved_entries(&oldest)?));
             if let Err(failure) = self.migrate_state(&old, &mut state, home)? {
                 let why = home.chain.explain(&failure);
                 let why = format!("this key has a saved state, which cannot be migrated: {why}");
@@ -73,6 +73,11 @@ impl Controller {
             return Ok(Some(oldest));
         }
         Ok(None)
+    }
+
+    /// Another process may just have taken them.
+    fn saved_entries(&mut self, key: &Key) -> Result<Vec<(Vec<u8>, u32)>> {
+        self.ledger.get(key)?.ok_or_else(elsewhere)
     }
 }
 

@@ -162,6 +162,7 @@ impl Controller {
         (self.now, self.ready, self.first_timer) = (now, Default::default(), Table::Timer.key());
         self.states.clear();
         self.ledger.forget();
+        (self.sweep, self.population) = (None, None);
     }
 
     /// Like [`step`](Self::step), but it rules on one event at most.

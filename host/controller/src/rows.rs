@@ -19,7 +19,7 @@ pub(crate) const FORMAT: u32 = 1;
 pub(crate) enum Table {
     /// [`FORMAT`].
     Format = 0,
-    /// The time of the last commit.
+    /// Shard → the time of the last commit by a process whose first that was, and its last stamp.
     Clock = 1,
     /// The hashes of the operator's token and of the adoption token.
     Credentials = 2,
@@ -70,12 +70,16 @@ pub(crate) enum Table {
     /// [`Extent`]: how much of the journal has been dropped. That is the store's log, in which each
     /// entry is some [`Page`]s of one moment, and each minute has a number.
     Dropped = 25,
-    /// While agents are being moved to their laws' successors, the key from which to go on.
+    /// Shard → while its agents are being moved to their laws' successors, the key from which to go on.
     Moving = 26,
     /// The enterprise that the controller has joined.
     Membership = 27,
-    /// How many rows [`Agent`](Self::Agent) has.
+    /// Shard → how many of [`Agent`](Self::Agent)'s rows it has.
     Census = 28,
+    /// Shard, stamp, the writer's first shard → [`Parcel`](crate::transit::Parcel)s, one after another.
+    Parcels = 29,
+    /// How often the rows that every process remembers have changed.
+    Edition = 30,
 }
 
 /// A key, or the start of many.

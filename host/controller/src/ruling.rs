@@ -8,9 +8,10 @@ use lgi_protocol::Certificate;
 use lgi_protocol::api::{Code, Delivery, Label, Problem, Release};
 use serde_bytes::Bytes;
 
+use crate::ledger::elsewhere;
 use crate::link::Letter;
 use crate::rows::{AgentRow, Key, Minute, Place, Stage, Table};
-use crate::{Controller, Note, Result};
+use crate::{Controller, Note, Result, Shard};
 
 /// An agent with an event in hand.
 ///
@@ -120,6 +121,9 @@ impl Controller {
 
     /// The row of an agent, or of what is left of one.
     pub(crate) fn find_row(&mut self, name: &str) -> Result<Option<AgentRow>> {
+        if !self.has(Shard::of(name)) {
+            return Err(elsewhere());
+        }
         self.ledger.get(&agent_key(name))
     }
 

@@ -7,7 +7,7 @@ use lgi_protocol::api::{Outcome, Stuck};
 
 use crate::describe::unruled;
 use crate::rows::{Key, Table, Timer};
-use crate::{Controller, Note, Result};
+use crate::{Controller, Note, Result, Shard};
 
 impl Controller {
     /// Sets a timer. `which` tells it from the agent's others of its kind.
@@ -52,7 +52,12 @@ impl Controller {
         if !is_due(self) {
             return Ok(false);
         }
-        self.fire(self.first_timer.clone()).map(|()| true)
+        let first = self.first_timer.clone();
+        if parts(&first).is_some_and(|(_, name, _)| !self.has(Shard::of(name))) {
+            self.first_timer = first.next();
+            return Ok(true);
+        }
+        self.fire(first).map(|()| true)
     }
 
     /// Fires a timer, whether or not it is due.

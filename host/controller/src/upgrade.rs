@@ -14,7 +14,7 @@ use crate::describe::Ruled;
 use crate::laws::describe;
 use crate::rows::{AgentRow, Key, LawRow, Minute, Place, Stage, Table};
 use crate::ruling::Home;
-use crate::{Controller, Note, Result};
+use crate::{Controller, Note, Result, Shard, Shards};
 
 /// How many agents one call tries.
 const TRIED: usize = 256;
@@ -78,31 +78,33 @@ impl Controller {
             self.hold(&new, row.retired)?;
             self.update_law(old, |row| row.successor = Some(new.id()))?;
         }
-        self.ledger.put(Table::Moving.key(), &Table::Agent.key().0);
-        self.may_be_moving = true;
+        Shards::ALL
+            .iter()
+            .for_each(|shard| self.ledger.put(moving_key(shard), &Table::Agent.key().0));
+        self.ledger.amend();
+        (self.may_be_moving, self.sweep) = (true, None);
         Ok(())
     }
 
     /// Whether some agents may have yet to follow an upgrade.
     pub fn is_moving(&mut self) -> Result<bool> {
-        Ok(self.ledger.get::<Vec<u8>>(&Table::Moving.key())?.is_some())
+        Ok(!self.ledger.all::<()>(&Table::Moving.key())?.is_empty())
     }
 
     /// Looks at the next agent, and moves it if its law has a successor. Returns whether there was
     /// any of that to do.
     pub(crate) fn move_next(&mut self) -> Result<bool> {
-        let from = if self.may_be_moving { self.ledger.get(&Table::Moving.key())? } else { None };
-        let Some(from) = from.map(Key) else {
-            self.may_be_moving = false;
-            return Ok(false);
-        };
+        let Some(from) = self.sweep()? else { return Ok(false) };
         match self.agent_from(&from)? {
             Some((name, row, next)) => {
-                self.move_agent(&name, &row)?;
-                self.ledger.put(Table::Moving.key(), &next.0);
+                if self.has(Shard::of(&name)) {
+                    self.move_agent(&name, &row)?;
+                }
+                self.sweep = Some(next);
             }
             None => {
-                self.ledger.delete(Table::Moving.key());
+                self.ledger.mine.iter().for_each(|shard| self.ledger.delete(moving_key(shard)));
+                (self.may_be_moving, self.sweep) = (false, None);
                 // What still waits for an agent to move must now go back.
                 self.wake(&Table::Line.key())?;
             }
@@ -110,11 +112,29 @@ impl Controller {
         Ok(true)
     }
 
+    /// Where to go on, if some of this process's agents may have yet to move.
+    pub(crate) fn sweep(&mut self) -> Result<Option<Key>> {
+        if self.may_be_moving && self.sweep.is_none() {
+            let rows = self.ledger.all(&Table::Moving.key())?.into_iter();
+            let is_ours =
+                |(key, _): &(Key, _)| key.rest().iter().any(|&it| self.has(Shard::numbered(it)));
+            self.sweep = rows.filter(is_ours).map(|(_, from)| Key(from)).min();
+            self.may_be_moving = self.sweep.is_some();
+        }
+        Ok(self.sweep.clone())
+    }
+
+    pub(crate) fn note_sweep(&mut self) {
+        if let Some(Key(from)) = &self.sweep {
+            self.ledger.mine.iter().for_each(|shard| self.ledger.put(moving_key(shard), from));
+        }
+    }
+
     /// Whether a message from a later version of this law is to wait. An agent that could not
     /// move may never, so one to that goes back.
     pub(crate) fn awaits_upgrade(&mut self, law: &Chain) -> Result<bool> {
         let has_it = self.held()?.iter().any(|(later, _)| law.is_behind(&later.lineage()));
-        Ok(!has_it || self.is_moving()?)
+        Ok(!has_it || self.sweep()?.is_some())
     }
 
     /// Brings a state that was under `old` to an agent's law.
@@ -218,6 +238,10 @@ impl Controller {
         let name = name.ok_or_else(|| self.ledger.damaged())?.to_owned();
         Ok(Some((name, self.ledger.expect(&key)?, key.end())))
     }
+}
+
+fn moving_key(shard: Shard) -> Key {
+    Table::Moving.key().shard(shard)
 }
 
 fn is_due(row: &AgentRow, new: &Chain) -> bool {

@@ -358,6 +358,10 @@ pub enum Code {
     Busy,
     /// The controller failed. Try again with the same idempotency key.
     Unavailable,
+    /// Nothing was done, since another process of the controller has the agent or has changed the
+    /// store. The processes tell this to each other, and never to a client.
+    #[doc(hidden)]
+    Elsewhere,
     /// A kind from a later version.
     #[serde(other)]
     Other,

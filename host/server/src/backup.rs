@@ -34,6 +34,17 @@ impl Folder {
         let open =
             || File::open(path).map(BufReader::new).map_err(|e| Error::File(path.to_owned(), e));
         backup::verify(open()?).map_err(|error| Error::Backup(path.to_owned(), error))?;
+        let restore = |store: &mut Redb| {
+            backup::restore(open()?, store).map(drop).map_err(|e| Error::Backup(path.to_owned(), e))
+        };
+        self.fill(restore)
+    }
+
+    /// Makes the store, which gets its name only once it is whole and opens.
+    pub(crate) fn fill(
+        &self,
+        fill: impl FnOnce(&mut Redb) -> Result<(), Error>,
+    ) -> Result<Identity, Error> {
         self.create()?;
         let _lock = self.lock()?;
         if self.store().exists() {
@@ -41,7 +52,7 @@ impl Folder {
         }
         let draft = NamedTempFile::new_in(&self.0).map_err(|e| Error::File(self.0.clone(), e))?;
         let mut store = Redb::open(draft.path()).map_err(|e| Error::Store(self.store(), e))?;
-        backup::restore(open()?, &mut store).map_err(|e| Error::Backup(path.to_owned(), e))?;
+        fill(&mut store)?;
         // This refuses a store of a later format, and admits every law.
         let engine = Engine::new(Some(self.cache()))?;
         let identity = Controller::open(Box::new(store), engine, Digest::random()?)?.identity()?;

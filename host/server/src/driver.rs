@@ -2,6 +2,7 @@
 //! commits once for all of them, and only then answers.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
@@ -9,10 +10,13 @@ use std::time::{Duration, Instant, SystemTime};
 use std::{io, iter};
 
 use lgi_abi::Cause;
-use lgi_controller::{Controller, News, Note, Topic};
+use lgi_controller::{Controller, News, Note, Shard, Shards, Topic};
 use lgi_protocol::api::{Code, Outcome, Problem};
 use lgi_protocol::milliseconds;
+use tokio::sync::mpsc::UnboundedSender;
 use tokio::sync::{oneshot, watch};
+
+use crate::cluster::{Standing, Tenant};
 
 /// Requests in one commit.
 const REQUESTS: usize = 256;
@@ -33,15 +37,44 @@ pub(crate) struct Driver(Option<JoinHandle<()>>);
 pub(crate) struct Handle {
     jobs: Sender<Job>,
     listeners: Listeners,
+    standing: watch::Receiver<Standing>,
+    hints: Arc<Hints>,
+}
+
+#[derive(Default)]
+struct Hints {
+    leases: AtomicBool,
+    parcels: AtomicBool,
+}
+
+/// What the thread has.
+struct Cab {
+    controller: Controller,
+    queue: Receiver<Job>,
+    listeners: Listeners,
+    standing: watch::Sender<Standing>,
+    hints: Arc<Hints>,
+    /// If the store is shared: the leases, and whom to tell of the shards that have parcels.
+    cluster: Option<(Tenant, UnboundedSender<Shards>)>,
 }
 
 impl Driver {
-    pub(crate) fn start(controller: Controller) -> io::Result<(Self, Handle)> {
-        let (jobs, queue) = mpsc::channel();
-        let handle = Handle { jobs, listeners: Listeners::default() };
-        let listeners = handle.listeners.clone();
+    pub(crate) fn start(
+        controller: Controller,
+        standing: Standing,
+        cluster: Option<(Tenant, UnboundedSender<Shards>)>,
+    ) -> io::Result<(Self, Handle)> {
+        let ((jobs, queue), (standing, watched)) = (mpsc::channel(), watch::channel(standing));
+        let handle = Handle {
+            jobs,
+            listeners: Listeners::default(),
+            standing: watched,
+            hints: Arc::default(),
+        };
+        let (listeners, hints) = (handle.listeners.clone(), handle.hints.clone());
+        let cab = Cab { controller, queue, listeners, standing, hints, cluster };
         let thread = thread::Builder::new().name("controller".to_owned()).stack_size(8 << 20);
-        Ok((Self(Some(thread.spawn(move || drive(controller, &queue, &listeners))?)), handle))
+        Ok((Self(Some(thread.spawn(move || cab.drive())?)), handle))
     }
 }
 
@@ -75,37 +108,104 @@ impl Handle {
         let bell = self.listeners.lock().entry(topic.clone()).or_default().subscribe();
         Listener { topic, bell, listeners: self.listeners.clone() }
     }
+
+    pub(crate) fn standing(&self) -> Standing {
+        self.standing.borrow().clone()
+    }
+
+    pub(crate) async fn until(&self, is_so: impl FnMut(&Standing) -> bool) {
+        if self.standing.clone().wait_for(is_so).await.is_err() {
+            std::future::pending().await
+        }
+    }
+
+    /// Does some work for as long as this process has a shard, and anew whenever it has it again.
+    pub(crate) async fn while_holding<F: Future>(&self, shard: Shard, mut work: impl FnMut() -> F) {
+        loop {
+            self.until(|standing| standing.mine.has(shard)).await;
+            tokio::select! {
+                _ = work() => return,
+                () = self.until(|standing| !standing.mine.has(shard)) => {}
+            }
+        }
+    }
+
+    /// Says that there are parcels for this process.
+    pub(crate) fn nudge(&self) {
+        self.hint(&self.hints.parcels);
+    }
+
+    /// Says that the leases may have changed.
+    pub(crate) fn look_again(&self) {
+        self.hint(&self.hints.leases);
+    }
+
+    fn hint(&self, hint: &AtomicBool) {
+        if !hint.swap(true, Relaxed) {
+            drop(self.jobs.send(Box::new(|_| Box::new(drop))));
+        }
+    }
 }
 
-fn drive(mut controller: Controller, queue: &Receiver<Job>, listeners: &Listeners) {
-    // After a failure only requests are taken for a while, so those that write nothing still work.
-    let mut resume = Instant::now();
-    loop {
-        let time = controller.advance(now());
-        let due = controller
-            .next_step()
-            .map_or(NAP, |due| Duration::from_millis(due.saturating_sub(time)));
-        let idle = due.max(resume.saturating_duration_since(Instant::now())).min(NAP);
-        let first = match queue.recv_timeout(idle) {
-            Err(RecvTimeoutError::Disconnected) => return,
-            first => first.ok(),
-        };
+impl Cab {
+    fn drive(mut self) {
+        // After a failure only requests are taken for a while, so those that write nothing still work.
+        let mut resume = Instant::now();
+        loop {
+            let time = self.controller.advance(now());
+            let due = self
+                .controller
+                .next_step()
+                .map_or(NAP, |due| Duration::from_millis(due.saturating_sub(time)));
+            let due = self.cluster.as_ref().map_or(due, |(tenant, _)| due.min(tenant.patience()));
+            let idle = due.max(resume.saturating_duration_since(Instant::now())).min(NAP);
+            let first = match self.queue.recv_timeout(idle) {
+                Err(RecvTimeoutError::Disconnected) => break,
+                first => first.ok(),
+            };
+            let paused = Instant::now() < resume;
+            match self.round(first, paused) {
+                Err(problem) if !paused && problem.error != Code::Elsewhere => {
+                    tracing::error!("{problem}");
+                    resume = Instant::now() + NAP;
+                }
+                _ => {}
+            }
+        }
+        self.cluster.iter().for_each(|(tenant, _)| tenant.leave());
+    }
+
+    fn round(&mut self, first: Option<Job>, paused: bool) -> Result<(), Problem> {
+        let Self { controller, queue, listeners, standing, hints, cluster } = self;
         controller.advance(now());
-        let paused = Instant::now() < resume;
+        let hinted = (hints.leases.swap(false, Relaxed), hints.parcels.swap(false, Relaxed));
+        let attended =
+            cluster.as_mut().map_or(Ok(false), |(it, _)| it.attend(controller, standing, hinted));
         let step = |controller: &mut _| if paused { Ok(()) } else { catch_up(controller) };
         // What was due comes before the requests, and what they set off shares their commit.
-        let before = step(&mut controller);
+        let before = attended.clone().and_then(|_| step(controller));
         let start = Instant::now();
         let more = iter::from_fn(|| (start.elapsed() < SLICE).then(|| queue.try_recv().ok())?);
         let jobs = first.into_iter().chain(more).take(REQUESTS);
-        let answers: Vec<_> = jobs.map(|job| job(&mut controller)).collect();
-        let stepped = before.and_then(|()| step(&mut controller));
-        let committed = controller.commit().map(|news| announce(&news, listeners));
-        answers.into_iter().for_each(|answer| answer(committed.clone()));
-        if let (Err(problem), false) = (committed.and(stepped), paused) {
-            tracing::error!("{problem}");
-            resume = Instant::now() + NAP;
+        let answers: Vec<_> = jobs.map(|job| job(controller)).collect();
+        let stepped = before.and_then(|()| step(controller));
+        let committed = controller.commit().inspect(|news| announce(news, listeners));
+        if let Some((tenant, nudges)) = cluster {
+            match &committed {
+                Ok(news) if news.parcels != Shards::default() => drop(nudges.send(news.parcels)),
+                Ok(_) => {}
+                Err(problem) => {
+                    tenant.recover(controller, standing, problem.error == Code::Elsewhere)
+                }
+            }
+            // An agent at which somebody waits may now be another process's.
+            if committed.is_err() || attended != Ok(false) {
+                listeners.ring_all();
+            }
         }
+        let committed = committed.map(drop);
+        answers.into_iter().for_each(|answer| answer(committed.clone()));
+        committed.and(stepped)
     }
 }
 
@@ -144,6 +244,10 @@ fn now() -> u64 {
 struct Listeners(Arc<Mutex<BTreeMap<Topic, watch::Sender<()>>>>);
 
 impl Listeners {
+    fn ring_all(&self) {
+        self.lock().values().for_each(|bell| bell.send_replace(()));
+    }
+
     fn lock(&self) -> MutexGuard<'_, BTreeMap<Topic, watch::Sender<()>>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

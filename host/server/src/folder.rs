@@ -78,6 +78,28 @@ impl Folder {
         Ok([issue(self.operator_token())?, issue(self.adoption_token())?])
     }
 
+    /// Removes tokens that were never stored.
+    pub(crate) fn withdraw_tokens(&self) {
+        drop([self.operator_token(), self.adoption_token()].map(fs::remove_file));
+    }
+
+    /// A `--store` that is forgotten, or given by mistake, must not start another controller here.
+    pub(crate) fn check_use(&self, is_shared: bool) -> Result<(), Error> {
+        match (is_shared, self.store().exists()) {
+            (true, true) => Err(Error::HasStore(self.0.clone())),
+            (false, false) if self.mark().exists() => Err(Error::HasNoStore(self.0.clone())),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn mark_as_shared(&self) -> Result<(), Error> {
+        File::create(self.mark()).map(drop).map_err(|error| Error::File(self.mark(), error))
+    }
+
+    fn mark(&self) -> PathBuf {
+        self.0.join("store-is-in-postgres")
+    }
+
     /// A file that is right is left alone, so that a controller can start on a full disk.
     pub(crate) fn publish(&self, url: &str, key: PublicKey) -> Result<(), Error> {
         for (path, line) in

@@ -1,11 +1,14 @@
 //! A controller behind an HTTP API and linked to its peers, with its data in one folder.
 
 mod backup;
+mod cluster;
+mod copy;
 mod driver;
 mod enterprise;
 mod folder;
 mod http;
 mod link;
+mod open;
 mod release;
 mod upgrade;
 
@@ -17,19 +20,23 @@ use std::time::Duration;
 use std::{io, thread};
 
 use lgi_abi::limits::{CONNECTIONS, PATIENCE_MS, REQUEST_RATE};
-use lgi_controller::Controller;
+use lgi_controller::Shards;
 pub use lgi_controller::{Capacity, Retention};
 use lgi_engine::{Engine, HostError};
+pub use lgi_postgres::Address;
+use lgi_postgres::Process;
+use lgi_protocol::NoRandomness;
 use lgi_protocol::api::Problem;
-use lgi_protocol::{Digest, NoRandomness, milliseconds};
-use lgi_store::Redb;
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
-use tokio::sync::Notify;
+use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
 pub use backup::save_backup;
+pub use cluster::Shared;
+use cluster::{Colleagues, Standing, Tenant};
+pub use copy::{Place, copy};
 use driver::Driver;
 use enterprise::Library;
 pub use folder::{Folder, write_secret};
@@ -44,6 +51,8 @@ const GRACE: Duration = Duration::from_secs(5);
 pub struct Options {
     /// Where the data is, or is to be.
     pub folder: Folder,
+    /// With this, the store is not in the folder.
+    pub shared: Option<Shared>,
     /// Where the API listens. Port 0 takes any free one.
     pub listen: SocketAddr,
     /// With this the API is HTTPS.
@@ -91,9 +100,17 @@ pub enum Error {
     File(PathBuf, io::Error),
     #[error("{}: {}", .0.display(), .1)]
     Store(PathBuf, lgi_store::Error),
+    #[error("{0}: {1}")]
+    Database(Address, lgi_store::Error),
+    #[error("{} has a store of its own, and would start as a second controller without --store; move store.redb away, or give another --data", .0.display())]
+    HasStore(PathBuf),
+    #[error("{} belongs to a controller in PostgreSQL; give --store, or another --data", .0.display())]
+    HasNoStore(PathBuf),
+    #[error("{0} {1}")]
+    Copy(String, &'static str),
     #[error("{}: {}", .0.display(), .1)]
     Backup(PathBuf, lgi_store::backup::Error),
-    #[error("{} has a store already; restore into a new folder with --data", .0.display())]
+    #[error("{} has a store already; give a new folder", .0.display())]
     Occupied(PathBuf),
     #[error("{}: {}", .0.display(), .1)]
     Pem(PathBuf, String),
@@ -137,9 +154,11 @@ impl Server {
         let (listener, address) = bind(&runtime, options.listen, "--listen")?;
         let links = options.links.map(|address| bind(&runtime, address, "--links")).transpose()?;
         let (link_listener, links) = links.unzip();
+        let inner =
+            options.shared.as_ref().map(|it| bind(&runtime, it.listen, "--cluster")).transpose()?;
 
         let engine = Engine::new(Some(folder.cache()))?;
-        let (mut controller, [operator_token, adoption_token]) = open(options, &engine)?;
+        let (mut controller, database) = open::controller(options, &engine)?;
         let url = format!("http{}://{address}", if tls.is_some() { "s" } else { "" });
         folder.publish(&url, controller.key())?;
         folder::sync_folder(&folder.0)?;
@@ -147,27 +166,61 @@ impl Server {
             tracing::warn!("tokens and messages cross the network to {address} unencrypted");
         }
 
-        let keys = link::Tls::new(controller.secret())?;
-        let membership = controller.membership()?;
-        let (driver, controller) = Driver::start(controller).map_err(Error::Thread)?;
         let (stopping, relink) = (CancellationToken::new(), Arc::new(Notify::new()));
+        let (inner, (nudges, parcels)) = (inner.zip(database), mpsc::unbounded_channel());
+        let cluster = inner.as_ref().map(|((_, address), store)| {
+            // The others reach its links at the same host.
+            let at = |links: SocketAddr| {
+                if links.ip().is_unspecified() {
+                    (address.ip(), links.port()).into()
+                } else {
+                    links
+                }
+            };
+            (
+                Tenant::new(
+                    store.clone(),
+                    Process { address: *address, links: links.map(at) },
+                    stopping.clone(),
+                ),
+                nudges,
+            )
+        });
+        let (key, keys) = (controller.key(), Arc::new(link::Tls::new(controller.secret())?));
+        let standing = Standing::read(
+            &mut controller,
+            if inner.is_some() { Shards::default() } else { Shards::ALL },
+        )?;
+        let (driver, controller) =
+            Driver::start(controller, standing, cluster).map_err(Error::Thread)?;
+        let colleagues =
+            inner.is_some().then(|| Colleagues::new(controller.clone(), keys.clone(), key));
         runtime.spawn(link::run(controller.clone(), keys, link_listener, relink.clone()));
         runtime.spawn(release::run(controller.clone()));
-        let (library, actors) = Library::new(controller.clone(), engine.clone(), membership);
+        let (library, actors) =
+            Library::new(controller.clone(), engine.clone(), colleagues.clone());
         runtime.spawn(actors);
+        let intake = Arc::new(Intake::new(*limits));
         let api = Api {
             library,
-            intake: Arc::new(Intake::new(*limits)),
+            intake,
             controller,
             engine,
-            operator_token,
-            adoption_token,
             idle: *idle,
             relink,
             stopping: stopping.clone(),
         };
         let door = Door { tls, patience: limits.patience, stopping: stopping.clone() };
-        let requests = runtime.spawn(door.serve(listener, http::routes(api), limits.connections));
+        let clients =
+            door.serve(listener, http::public(api.clone(), colleagues.clone()), limits.connections);
+        let others = inner.zip(colleagues).map(|(((listener, _), _), colleagues)| {
+            runtime.spawn(colleagues.clone().nudge(parcels));
+            runtime.spawn(cluster::serve(listener, colleagues, api))
+        });
+        let requests = runtime.spawn(async {
+            clients.await;
+            drop(futures_util::future::join_all(others).await);
+        });
         Ok(Self { url, links, stopping, requests, runtime, _driver: driver, _lock: lock })
     }
 
@@ -199,29 +252,6 @@ impl Server {
         self.runtime.shutdown_timeout(Duration::from_secs(1));
         Ok(())
     }
-}
-
-/// The controller, and the hashes of its two tokens.
-fn open(options: &Options, engine: &Engine) -> Result<(Controller, [Digest; 2]), Error> {
-    let Options { folder, idle, new_tokens, .. } = options;
-    let store = Redb::open(folder.store()).map_err(|e| Error::Store(folder.store(), e))?;
-    let mut controller = Controller::open(Box::new(store), engine.clone(), Digest::random()?)?;
-    controller.set_idle(milliseconds(*idle));
-    controller.set_retention(options.retention);
-    controller.set_capacity(options.capacity);
-    let credentials = match controller.credentials()? {
-        Some(hashes) if !new_tokens => hashes,
-        _ => {
-            let hashes = folder.issue_tokens()?;
-            controller.set_credentials(hashes);
-            controller.commit().map(|_| hashes)?
-        }
-    };
-    tracing::info!(laws = controller.laws()?.len(), compiled = engine.compilations(), "started");
-    if controller.is_moving()? {
-        tracing::info!("an upgrade was cut short, and goes on");
-    }
-    Ok((controller, credentials))
 }
 
 fn bind(

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use lgi_abi::limits::REASON_BYTES;
 use lgi_client::{Roots, transport};
-use lgi_controller::Topic;
+use lgi_controller::{Shard, Topic};
 use lgi_protocol::api::{Code, Endpoint, Problem, Release};
 use lgi_protocol::text::printable;
 use tokio::task::{JoinSet, spawn_blocking};
@@ -36,6 +36,10 @@ pub(crate) fn check_url(url: &str) -> Result<(), Problem> {
 }
 
 pub(crate) async fn run(controller: Handle) {
+    controller.while_holding(Shard::HUB, || post_all(&controller)).await;
+}
+
+async fn post_all(controller: &Handle) {
     let http = transport(&Roots::default(), TIMEOUT);
     let mut listener = controller.listen(Topic::Releases);
     let (mut tries, mut busy, mut pauses) = (JoinSet::new(), BTreeSet::new(), BTreeMap::new());

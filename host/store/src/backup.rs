@@ -61,18 +61,43 @@ pub fn verify(file: impl Read) -> Result<u64, Error> {
 
 /// Fills an empty store from a backup. After an error the store is of no use.
 pub fn restore(file: impl Read, store: &mut dyn Store) -> Result<u64, Error> {
-    let (mut batch, mut bytes) = (Batch::default(), 0);
-    let rows = read(file, |(key, value)| {
-        bytes += key.len() + value.len();
-        batch.rows.push((key, Some(value)));
-        if bytes >= CHUNK_BYTES {
-            bytes = 0;
-            store.commit(&mem::take(&mut batch))?;
-        }
-        Ok(())
-    })?;
-    store.commit(&batch)?;
+    let mut filler = Filler::new(|batch: &Batch| store.commit(batch));
+    let rows = read(file, |row| Ok(filler.push(row)?))?;
+    filler.flush()?;
     Ok(rows)
+}
+
+/// Hands every row of a snapshot to `commit`, many at a time.
+pub fn pour(
+    mut rows: Snapshot,
+    commit: impl FnMut(&Batch) -> Result<(), crate::Error>,
+) -> Result<(), crate::Error> {
+    let mut filler = Filler::new(commit);
+    rows.try_for_each(|row| filler.push(row?))?;
+    filler.flush()
+}
+
+struct Filler<F> {
+    batch: Batch,
+    bytes: usize,
+    commit: F,
+}
+
+impl<F: FnMut(&Batch) -> Result<(), crate::Error>> Filler<F> {
+    fn new(commit: F) -> Self {
+        Self { batch: Batch::default(), bytes: 0, commit }
+    }
+
+    fn push(&mut self, (key, value): Row) -> Result<(), crate::Error> {
+        self.bytes += key.len() + value.len();
+        self.batch.rows.push((key, Some(value)));
+        if self.bytes >= CHUNK_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> Result<(), crate::Error> {
+        self.bytes = 0;
+        (self.commit)(&mem::take(&mut self.batch))
+    }
 }
 
 fn frame(bytes: &[u8], out: &mut Vec<u8>) {

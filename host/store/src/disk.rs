@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, TableDefinition};
 
-use crate::{Batch, Change, Error, Row, Snapshot, Store, log};
+use crate::{Batch, Change, Error, Row, Snapshot, Store, check_expected, log};
 
 const ROWS: TableDefinition<'_, &[u8], &[u8]> = TableDefinition::new("rows");
 /// The batches that are not yet in [`ROWS`], by their order: each key and value after its length in
@@ -149,6 +149,7 @@ impl Store for Redb {
     }
 
     fn commit(&mut self, batch: &Batch) -> Result<(), Error> {
+        check_expected(self, batch)?;
         self.with(|open| open.commit(batch))
     }
 
@@ -203,4 +204,39 @@ fn decode(mut bytes: &[u8]) -> Option<Vec<Change>> {
         changes.push((part(&mut bytes)??, part(&mut bytes)?));
     }
     Some(changes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Memory;
+
+    #[test]
+    fn it_has_the_rows_that_memory_has_before_and_after_it_merges() {
+        let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+        let open = || Redb::open(folder.path().join("db")).unwrap();
+        let (mut disk, mut memory) = (open(), Memory::default());
+        for round in 0..700_u32 {
+            let rows = (0..3).map(|n| {
+                (vec![random.u8(..10), n], random.bool().then(|| round.to_be_bytes().into()))
+            });
+            let batch = Batch { rows: rows.collect(), ..Batch::default() };
+            disk.commit(&batch).and(memory.commit(&batch)).unwrap();
+            if round % 97 == 0 {
+                drop(disk);
+                disk = open();
+            }
+            let (start, limit) = ([random.u8(..10)], random.usize(1..30));
+            assert_eq!(
+                disk.scan(&start..&[8], limit).unwrap(),
+                memory.scan(&start..&[8], limit).unwrap()
+            );
+            assert!(
+                disk.snapshot()
+                    .unwrap()
+                    .map(Result::unwrap)
+                    .eq(memory.snapshot().unwrap().map(Result::unwrap))
+            );
+        }
+    }
 }

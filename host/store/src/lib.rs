@@ -17,6 +17,15 @@ pub struct Batch {
     pub rows: Vec<Change>,
     /// What to add to the [`log`].
     pub log: Vec<log::Entry>,
+    /// Unless each of these is so at the moment of the commit, it is [`Error::Stale`].
+    pub expected: Vec<Change>,
+}
+
+impl Batch {
+    /// Whether it changes anything.
+    pub fn writes(&self) -> bool {
+        !self.rows.is_empty() || !self.log.is_empty()
+    }
 }
 
 /// A key, and its value or `None` for no row.
@@ -36,8 +45,8 @@ pub trait Store: Send {
     /// The first `limit` rows with keys in the range.
     fn scan(&mut self, keys: Range<&[u8]>, limit: usize) -> Result<Vec<Row>, Error>;
 
-    /// Makes all of the batch durable, or none of it. After an error either may have happened, and
-    /// later reads show which.
+    /// Makes all of the batch durable, or none of it. After [`Error::Failed`] either may have
+    /// happened, and later reads show which.
     fn commit(&mut self, batch: &Batch) -> Result<(), Error>;
 
     /// The rows as they are now.
@@ -50,88 +59,17 @@ pub enum Error {
     /// Another process has it open.
     #[error("another process is using the store")]
     Locked,
+    /// Another process has changed what the batch rests on, and none of it is committed.
+    #[error("another process has changed the store")]
+    Stale,
     /// Anything else.
     #[error("the store failed: {0}")]
     Failed(String),
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn batch(changes: &[(&str, Option<&str>)]) -> Batch {
-        let rows = changes.iter().map(|&(key, value)| (key.into(), value.map(Vec::from))).collect();
-        Batch { rows, ..Batch::default() }
-    }
-
-    fn keeps_what_was_committed(open: impl Fn() -> Box<dyn Store>) {
-        let text = "nul \0, dash —, 東京, 🙂";
-        let mut store = open();
-        assert_eq!(store.get(b"a").unwrap(), None);
-        let rows = [("a", Some("1")), ("b\0", Some(text)), ("b\0x", Some("")), ("c", Some("3"))];
-        store.commit(&batch(&rows)).unwrap();
-        store.commit(&batch(&[("a", None), ("c", Some("4")), ("never", None)])).unwrap();
-        drop(store);
-
-        let mut store = open();
-        assert_eq!(store.get(b"a").unwrap(), None);
-        assert_eq!(store.get(b"c").unwrap(), Some("4".into()));
-        let rows: [Row; 2] = [("b\0".into(), text.into()), ("b\0x".into(), vec![])];
-        assert_eq!(store.scan(b"a"..b"c", 9).unwrap(), rows);
-        assert_eq!(store.scan(b"a"..b"z", 1).unwrap(), rows[..1]);
-        assert_eq!(store.scan(b"c"..b"c", 9).unwrap(), []);
-
-        let snapshot = store.snapshot().unwrap();
-        store.commit(&batch(&[("a", Some("later")), ("c", None)])).unwrap();
-        let seen: Vec<_> = snapshot.map(Result::unwrap).collect();
-        assert_eq!(seen, [&rows[..], &[("c".into(), "4".into())]].concat());
-    }
-
-    #[test]
-    fn memory_keeps_what_was_committed() {
-        let memory = Memory::default();
-        keeps_what_was_committed(|| Box::new(memory.clone()));
-    }
-
-    #[test]
-    fn redb_keeps_what_was_committed() {
-        let folder = tempfile::tempdir().unwrap();
-        keeps_what_was_committed(|| Box::new(Redb::open(folder.path().join("db")).unwrap()));
-    }
-
-    #[test]
-    fn redb_has_the_rows_that_memory_has_before_and_after_it_merges() {
-        let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
-        let open = || Redb::open(folder.path().join("db")).unwrap();
-        let (mut disk, mut memory) = (open(), Memory::default());
-        for round in 0..700_u32 {
-            let rows = (0..3).map(|n| {
-                (vec![random.u8(..10), n], random.bool().then(|| round.to_be_bytes().into()))
-            });
-            let batch = Batch { rows: rows.collect(), ..Batch::default() };
-            disk.commit(&batch).and(memory.commit(&batch)).unwrap();
-            if round % 97 == 0 {
-                drop(disk);
-                disk = open();
-            }
-            let (start, limit) = ([random.u8(..10)], random.usize(1..30));
-            assert_eq!(
-                disk.scan(&start..&[8], limit).unwrap(),
-                memory.scan(&start..&[8], limit).unwrap()
-            );
-            assert!(
-                disk.snapshot()
-                    .unwrap()
-                    .map(Result::unwrap)
-                    .eq(memory.snapshot().unwrap().map(Result::unwrap))
-            );
-        }
-    }
-
-    #[test]
-    fn redb_is_open_once() {
-        let folder = tempfile::tempdir().unwrap();
-        let _first = Redb::open(folder.path().join("db")).unwrap();
-        assert!(matches!(Redb::open(folder.path().join("db")), Err(Error::Locked)));
-    }
+/// For a store that one process has to itself, in which nothing comes between this and the commit.
+fn check_expected(store: &mut impl Store, batch: &Batch) -> Result<(), Error> {
+    let check =
+        |(key, value): &Change| if store.get(key)? == *value { Ok(()) } else { Err(Error::Stale) };
+    batch.expected.iter().try_for_each(check)
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::{Bound, Range};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::{Batch, Error, Row, Snapshot, Store, log};
+use crate::{Batch, Error, Row, Snapshot, Store, check_expected, log};
 
 /// Rows in memory. Clones share them, so a controller can be dropped and opened again.
 #[derive(Clone, Debug, Default)]
@@ -45,6 +45,7 @@ impl Store for Memory {
     }
 
     fn commit(&mut self, batch: &Batch) -> Result<(), Error> {
+        check_expected(self, batch)?;
         let mut moment = self.rows();
         let rows = Arc::make_mut(&mut moment.0);
         let logged = log::rows(batch, rows.get(log::TOTALS).map(Arc::as_ref));

@@ -10,6 +10,7 @@ mod growth;
 #[path = "../../../host/engine/tests/engine/hospital.rs"]
 mod hospital;
 mod peers;
+mod postgres;
 mod rulings;
 mod scale;
 mod serving;
@@ -50,6 +51,8 @@ enum Part {
     Rulings,
     /// Durable messages through `lgi serve`, and across a link
     Serving,
+    /// The same on PostgreSQL, against pgbench
+    Postgres,
     /// A million agents, a hundred laws, and `lgi check`
     Scale,
     /// What ten times each input costs, and what a refusal does
@@ -72,6 +75,7 @@ fn main() -> Result<ExitCode> {
         match part {
             Part::Rulings => rulings::measure(&mut figures)?,
             Part::Serving => serving::measure(&mut figures, &lgi)?,
+            Part::Postgres => postgres::measure(&mut figures, &lgi)?,
             Part::Scale => scale::measure(&mut figures, &lgi)?,
             Part::Growth => growth::measure(&mut figures, &lgi)?,
             Part::Compilation => growth::compilation(&mut figures)?,

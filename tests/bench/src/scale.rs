@@ -28,7 +28,7 @@ fn million_agents(figures: &mut Figures, lgi: &Path) -> Result<()> {
     let mut site = Site::new(lgi, &["north"])?;
     let server = &mut site.servers[0];
     // All adoptions have the one token.
-    server.flags.push("--max-rate=1000000");
+    server.flags.push("--max-rate=1000000".into());
     server.kill().and_then(|()| server.start())?;
     let server = &*server;
     let law = puppet("idle", "adopted: [obey]").initial("budget(100)");

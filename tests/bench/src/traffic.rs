@@ -22,8 +22,13 @@ pub(crate) struct Site {
 impl Site {
     /// The folder is beside the binary, since a temporary one may be in memory.
     pub(crate) fn new(lgi: &Path, names: &[&'static str]) -> Result<Self> {
+        Self::on(None, lgi, names)
+    }
+
+    /// The same with the first one's store in a database.
+    pub(crate) fn on(database: Option<&str>, lgi: &Path, names: &[&'static str]) -> Result<Self> {
         let folder = tempfile::tempdir_in(lgi.parent().context("lgi is in no folder")?)?;
-        Ok(Self { servers: federation(lgi, folder.path(), names)?, folder })
+        Ok(Self { servers: federation(lgi, folder.path(), names, database)?, folder })
     }
 
     /// Senders at the first server, and their receivers at the last.

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use clap::Parser;
-use lgi_faults::chaos;
+use lgi_faults::chaos::{self, Store};
 use lgi_faults::simulation::Simulator;
 
 #[derive(Parser)]
@@ -31,9 +31,11 @@ enum Command {
         /// Go on until at least so many are made
         #[arg(long, default_value_t = 100_000)]
         transfers: u64,
-        /// Go on until a process has been killed so often
-        #[arg(long, default_value_t = 200)]
-        kills: u64,
+        /// Go on until there have been so many faults [default: 200, or 20 with postgres]
+        #[arg(long)]
+        faults: Option<u64>,
+        #[arg(long, value_enum, default_value_t = Store::Redb)]
+        store: Store,
     },
 }
 
@@ -48,8 +50,9 @@ fn main() -> Result<()> {
         Command::Simulate { seeds, from, .. } => {
             print!("{}", Simulator::new()?.run(from..from.saturating_add(seeds))?);
         }
-        Command::Chaos { lgi, transfers, kills } => {
-            print!("{}", chaos::run(&lgi, transfers, kills)?)
+        Command::Chaos { lgi, transfers, faults, store } => {
+            let faults = faults.unwrap_or(if store == Store::Redb { 200 } else { 20 });
+            print!("{}", chaos::run(&lgi, store, transfers, faults)?)
         }
     }
     println!("Passed in {:.0?}.", start.elapsed());

@@ -18,7 +18,7 @@ pub struct Server {
     /// Its name as a controller.
     pub name: &'static str,
     /// More arguments for `lgi serve`, from its next start.
-    pub flags: Vec<&'static str>,
+    pub flags: Vec<String>,
     lgi: PathBuf,
     data: PathBuf,
     listen: String,
@@ -26,23 +26,18 @@ pub struct Server {
     process: Option<Child>,
 }
 
-/// Servers that are certified, have the law `budget`, and all dial each other.
-pub fn federation(lgi: &Path, folder: &Path, names: &[&'static str]) -> Result<Vec<Server>> {
+/// Servers that are certified, have the law `budget`, and all dial each other. The first has its store
+/// in `database`, if there is one.
+pub fn federation(
+    lgi: &Path,
+    folder: &Path,
+    names: &[&'static str],
+    mut database: Option<&str>,
+) -> Result<Vec<Server>> {
     let (mut servers, mut listings) = (Vec::new(), Vec::new());
-    // Below the ports that the system hands out, so that no client takes one while its server is down.
-    let ports = (fastrand::u16(20_000..30_000)..32_000).map(|port| format!("127.0.0.1:{port}"));
-    let mut free = ports.filter(|address| TcpListener::bind(address).is_ok());
     for &name in names {
-        let (listen, links) = free.next().zip(free.next()).context("no port is free")?;
-        let mut server = Server {
-            name,
-            flags: Vec::new(),
-            lgi: lgi.to_owned(),
-            data: folder.join(name),
-            listen,
-            links,
-            process: None,
-        };
+        let flags = database.take().map(|url| format!("--store={url}")).into_iter().collect();
+        let mut server = Server::new(name, lgi, folder.join(name), flags)?;
         server.start()?;
         let operator = server.operator()?;
         let key = operator.identity()?.key;
@@ -60,6 +55,33 @@ pub fn federation(lgi: &Path, folder: &Path, names: &[&'static str]) -> Result<V
 }
 
 impl Server {
+    fn new(name: &'static str, lgi: &Path, data: PathBuf, flags: Vec<String>) -> Result<Self> {
+        // Below the ports that the system hands out, so that no client takes one while its server is down.
+        let ports = (fastrand::u16(20_000..30_000)..32_000).map(|port| format!("127.0.0.1:{port}"));
+        let mut free = ports.filter(|address| TcpListener::bind(address).is_ok());
+        let (listen, links) = free.next().zip(free.next()).context("no port is free")?;
+        Ok(Self { name, flags, lgi: lgi.to_owned(), data, listen, links, process: None })
+    }
+
+    /// Starts another process on the same database.
+    pub fn colleague(&self, number: usize) -> Result<Self> {
+        let data = self.data.with_file_name(format!("{}-{number}", self.name));
+        let mut other = Self::new(self.name, &self.lgi, data, self.flags.clone())?;
+        other.start()?;
+        for file in ["operator.token", "adoption.token"] {
+            fs::copy(self.data.join(file), other.data.join(file))?;
+        }
+        Ok(other)
+    }
+
+    /// Sends it a signal, such as `STOP`.
+    pub fn signal(&self, signal: &str) -> Result<()> {
+        let kill =
+            format!("kill -{signal} {}", self.process.as_ref().context("it is not running")?.id());
+        ensure!(Command::new("sh").args(["-c", &kill]).status()?.success(), "`{kill}` failed");
+        Ok(())
+    }
+
     /// Returns once it is serving.
     pub fn start(&mut self) -> Result<()> {
         let mut line = String::new();

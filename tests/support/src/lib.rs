@@ -3,6 +3,8 @@
 
 #![expect(clippy::unwrap_used, reason = "only tests use this crate")]
 
+#[cfg(unix)]
+pub mod postgres;
 pub mod strain;
 
 use lgi_abi::manifest::{Declaration, Kind, MANIFEST_SECTION, Manifest, Shape};

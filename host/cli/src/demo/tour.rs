@@ -42,6 +42,7 @@ pub(super) fn run(out: Output) -> Result<Status> {
     let server = Server::start(&Options {
         folder: folder.clone(),
         listen: ([127, 0, 0, 1], 0).into(),
+        shared: None,
         tls: None,
         links: None,
         idle: Duration::from_secs(3600),

@@ -6,8 +6,9 @@ use lgi_protocol::api::{Code, Fate, Incoming, Peer, Settlement, Unsettled};
 
 use super::wire::{Item, Numbered};
 use super::{Rift, unsettled_key};
-use crate::queue::declared;
-use crate::rows::{Envelope, Key, LinkRow, Source, Table, UnsettledRow};
+use crate::queue::{Verdict, declared};
+use crate::rows::{Key, LinkRow, Place, Source, Table, UnsettledRow};
+use crate::transit::Parcel;
 use crate::{Controller, Result};
 
 impl Controller {
@@ -28,16 +29,26 @@ impl Controller {
         self.known_peer(peer)?;
         let link = self.link(peer)?;
         let (halted, mut fates) = (link.halt.is_some(), BTreeMap::new());
-        for (_, Envelope { source, .. }) in self.ledger.all(&Table::Queue.key())? {
+        // Other processes move letters on meanwhile, so this looks where they go in that order.
+        let mut parcels = self.in_transit()?;
+        let queued = self.ledger.all(&Table::Queue.key())?.into_iter();
+        parcels
+            .extend(queued.map(|(_, envelope)| Parcel::Post(Place::Here(String::new()), envelope)));
+        parcels.extend(self.in_transit()?);
+        for parcel in parcels {
+            let (source, fate) = match parcel {
+                Parcel::Post(_, envelope) => (envelope.source, halted.then_some(Fate::Lost)),
+                Parcel::Verdict(envelope, verdict) => (envelope.source, Some(fate(&verdict))),
+            };
             if let Source::Peer { peer: from, epoch, number, .. } = source
                 && (from.as_str(), epoch) == (peer, link.epoch)
             {
-                fates.insert(number, halted.then_some(Fate::Lost));
+                fates.insert(number, fate);
             }
         }
         for (_, Numbered { item, .. }) in self.ledger.all(&Table::Outbox.key().name(peer))? {
             if let Item::Verdict(number, verdict) = item {
-                fates.insert(number, Some(verdict.map_or(Fate::Lost, |()| Fate::Arrived)));
+                fates.insert(number, Some(fate(&verdict)));
             }
         }
         Ok(Incoming { through: link.received.number, halted, fates })
@@ -81,7 +92,12 @@ impl Controller {
         self.ledger.delete_all(&Table::Outbox.key().name(peer))?;
         let epoch = link.next_epoch.max(link.epoch.saturating_add(1));
         self.put_link(peer, &LinkRow { epoch, ..LinkRow::default() });
+        self.ledger.amend();
         self.hang_up(peer, "it has not been heard since the reset");
         self.describe_peer(row)
     }
+}
+
+fn fate(verdict: &Verdict) -> Fate {
+    if verdict.is_ok() { Fate::Arrived } else { Fate::Lost }
 }

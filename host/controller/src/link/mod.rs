@@ -132,6 +132,8 @@ impl Controller {
             return Ok(());
         }
         link.halt = Some(rift);
+        // From this commit on, the peer's letters must have no effect in any process.
+        self.ledger.amend();
         self.session(peer).beat_at = 0;
         self.report(peer, "link", Note::Halted(rift.reason().to_owned()));
         if rift == Rift::WeForgot { self.doubt_waiting_letters(peer, link) } else { Ok(()) }

@@ -45,7 +45,8 @@ impl Controller {
                 return Ok(false);
             }
             Ordering::Greater if link.is_unused() && link.halt.is_none() => {
-                link.epoch = header.epoch
+                link.epoch = header.epoch;
+                self.ledger.amend();
             }
             Ordering::Greater => {
                 let at_start = header.halt.is_none()

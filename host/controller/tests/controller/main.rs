@@ -12,6 +12,7 @@ mod messages;
 mod release;
 mod replay;
 mod rifts;
+mod shards;
 mod time;
 mod upgrade;
 

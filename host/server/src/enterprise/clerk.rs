@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 
 use lgi_abi::name::split_address;
+use lgi_controller::Shard;
 use lgi_engine::{Module, Successor, ids};
 use lgi_protocol::api::{Code, Delivery, Membership, Problem};
 use lgi_protocol::law_server::{Answer, Bytes, Edition, Part, Request, from_term};
@@ -12,6 +13,7 @@ use tokio::time::sleep;
 
 use super::post::Post;
 use super::{Library, PAUSE, gazette};
+use crate::cluster::is_passing;
 use crate::upgrade;
 
 struct Clerk<'a> {
@@ -39,6 +41,10 @@ pub(super) async fn run(library: &Library, membership: &Membership) {
             Err(_) => sleep(PAUSE).await,
         }
     };
+    library.controller.while_holding(Shard::of(agent), || work(library, agent)).await;
+}
+
+async fn work(library: &Library, agent: &str) {
     let post = Post { controller: &library.controller, agent };
     let mut clerk = Clerk { library, post, uploads: HashMap::new() };
     loop {
@@ -54,7 +60,7 @@ impl Clerk<'_> {
     async fn serve_next(&mut self) -> Result<(), Problem> {
         let delivery = self.post.next().await?;
         match self.serve(&delivery).await {
-            Err(problem) if problem.error == Code::Unavailable => return Err(problem),
+            Err(problem) if is_passing(&problem) => return Err(problem),
             Err(problem) => {
                 tracing::warn!("the clerk drops a message from {}: {problem}", delivery.from)
             }
@@ -67,7 +73,7 @@ impl Clerk<'_> {
         if let Ok(Answer::Examine { case, request, .. }) = from_term(message) {
             let after = self.library.order(None).await?.acts;
             let objection = match self.examine(&request).await {
-                Err(problem) if problem.error == Code::Unavailable => return Err(problem),
+                Err(problem) if is_passing(&problem) => return Err(problem),
                 verdict => verdict.err().map(|problem| problem.message),
             };
             return self

@@ -15,6 +15,7 @@ use tokio::time::{sleep, timeout};
 use super::gazette::{self, Gazette};
 use super::post::Post;
 use super::{Fetched, Library, Order, PAUSE, clerk};
+use crate::cluster::is_passing;
 
 /// How long the law server has to answer.
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -34,7 +35,7 @@ struct Librarian<'a> {
 pub(super) async fn run(
     library: &Library,
     membership: &Membership,
-    mut queue: UnboundedReceiver<Order>,
+    queue: &mut UnboundedReceiver<Order>,
 ) {
     let post = Post { controller: &library.controller, agent: LIBRARIAN };
     let mut librarian = Librarian {
@@ -87,7 +88,7 @@ impl Librarian<'_> {
             if gazette::is_outstanding(&act, &laws, |name| wants_all || wanted.contains(name)) {
                 let law = gazette::subject(&act).cloned().unwrap_or_default();
                 match self.follow(act, &laws).await {
-                    Err(problem) if problem.error == Code::Unavailable => return Err(problem),
+                    Err(problem) if is_passing(&problem) => return Err(problem),
                     Err(problem) => {
                         tracing::error!("an act about {law} cannot be followed: {problem}");
                         self.refused.push((law, problem));

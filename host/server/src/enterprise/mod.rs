@@ -11,14 +11,25 @@ mod post;
 use std::sync::Arc;
 use std::time::Duration;
 
-use lgi_controller::Controller;
+use axum::body::to_bytes;
+use axum::extract::{Request, State};
+use axum::routing::post;
+use axum::{Json, Router};
+use lgi_abi::limits::REQUEST_BYTES;
+use lgi_controller::{Controller, Shard};
 use lgi_engine::Engine;
 use lgi_protocol::api::{Code, Membership, Problem};
+use lgi_protocol::law_server::LIBRARIAN;
 use lgi_protocol::{LawId, Token};
-use tokio::sync::{SetOnce, mpsc, oneshot};
+use serde::{Deserialize, Serialize};
+use tokio::sync::{Mutex, SetOnce, mpsc, oneshot};
 
+use crate::cluster::Colleagues;
 use crate::driver::Handle;
+use crate::http::Api;
 
+/// Where the process that has the librarian takes the others' orders.
+const ORDER: &str = "/inner/order";
 /// The pause after a failure.
 const PAUSE: Duration = Duration::from_secs(1);
 
@@ -29,6 +40,7 @@ pub(crate) struct Library {
     engine: Engine,
     membership: Arc<SetOnce<Membership>>,
     orders: mpsc::UnboundedSender<Order>,
+    colleagues: Option<Colleagues>,
 }
 
 /// Has the librarian catch up with the law server, and fetch a law if one is named.
@@ -37,6 +49,7 @@ struct Order {
     answer: oneshot::Sender<Result<Fetched, Problem>>,
 }
 
+#[derive(Serialize, Deserialize)]
 struct Fetched {
     /// How many acts this controller has now followed.
     acts: u64,
@@ -49,19 +62,22 @@ impl Library {
     pub(crate) fn new(
         controller: Handle,
         engine: Engine,
-        membership: Option<Membership>,
+        colleagues: Option<Colleagues>,
     ) -> (Self, impl Future<Output = ()>) {
         let (orders, queue) = mpsc::unbounded_channel();
-        let library = Self {
-            controller,
-            engine,
-            membership: Arc::new(SetOnce::new_with(membership)),
-            orders,
-        };
+        let library = Self { controller, engine, membership: Arc::default(), orders, colleagues };
         (library.clone(), async move {
-            let membership = library.membership.wait().await;
+            tokio::select! {
+                _ = library.membership.wait() => {}
+                () = library.controller.until(|it| it.membership.is_some()) => {
+                    library.membership();
+                }
+            }
+            let (membership, queue) = (library.membership.wait().await, Mutex::new(queue));
+            let librarian =
+                || async { librarian::run(&library, membership, &mut *queue.lock().await).await };
             tokio::join!(
-                librarian::run(&library, membership, queue),
+                library.controller.while_holding(Shard::of(LIBRARIAN), librarian),
                 clerk::run(&library, membership)
             );
         })
@@ -81,7 +97,7 @@ impl Library {
 
     /// Refuses the operator a change to a member's laws.
     pub(crate) fn check_operator_decides(&self) -> Result<(), Problem> {
-        self.membership.get().map_or(Ok(()), |Membership { law_server, .. }| {
+        self.membership().map_or(Ok(()), |Membership { law_server, .. }| {
             Err(Code::Conflict.because(format!(
                 "this controller is in an enterprise, where {law_server} says which laws there are; see `lgi enterprise`"
             )))
@@ -91,7 +107,7 @@ impl Library {
     /// The law that an actor may adopt by this name or id, or `None` outside an enterprise. The law
     /// server is asked every time, so a law that it has removed takes no more agents.
     pub(crate) async fn fetch(&self, wanted: &str) -> Result<Option<LawId>, Problem> {
-        if self.membership.get().is_none() {
+        if self.membership().is_none() {
             return Ok(None);
         }
         let wanted = wanted.to_owned();
@@ -102,10 +118,46 @@ impl Library {
         Ok(self.order(Some(self.controller.ask(name).await?)).await?.law)
     }
 
-    async fn order(&self, law: Option<String>) -> Result<Fetched, Problem> {
-        let (answer, answered) = oneshot::channel();
-        let stopped = || Code::Unavailable.because("the controller has stopped");
-        self.orders.send(Order { law, answer }).map_err(|_| stopped())?;
-        answered.await.map_err(|_| stopped())?
+    /// Another process may have joined.
+    fn membership(&self) -> Option<&Membership> {
+        if !self.membership.initialized() {
+            let _is_a_repeat = self.membership.set(self.controller.standing().membership?);
+        }
+        self.membership.get()
     }
+
+    async fn order(&self, law: Option<String>) -> Result<Fetched, Problem> {
+        let shard = Shard::of(LIBRARIAN);
+        let Some(colleagues) =
+            self.colleagues.as_ref().filter(|_| !self.controller.standing().mine.has(shard))
+        else {
+            return self.order_here(law).await;
+        };
+        let garbled = |error: &dyn ToString| Code::Unavailable.because(error.to_string());
+        let request = Request::post(ORDER).header("content-type", "application/json");
+        let request = request.body(serde_json::Value::from(law).to_string().into());
+        let answer = colleagues.forward(shard, request.map_err(|error| garbled(&error))?).await?;
+        let answer =
+            to_bytes(answer.into_body(), REQUEST_BYTES).await.map_err(|error| garbled(&error))?;
+        serde_json::from_slice(&answer).map_err(|error| garbled(&error))?
+    }
+
+    async fn order_here(&self, law: Option<String>) -> Result<Fetched, Problem> {
+        let (answer, answered) = oneshot::channel();
+        let gone = || Code::Elsewhere.because("another process has the librarian");
+        self.orders
+            .send(Order { law, answer })
+            .map_err(|_| Code::Unavailable.because("the controller has stopped"))?;
+        tokio::select! {
+            answer = answered => answer.map_err(|_| gone())?,
+            () = self.controller.until(|it| !it.mine.has(Shard::of(LIBRARIAN))) => Err(gone()),
+        }
+    }
+}
+
+pub(crate) fn inner_routes() -> Router<Api> {
+    Router::new().route(
+        ORDER,
+        post(async |State(api): State<Api>, Json(law)| Json(api.library.order_here(law).await)),
+    )
 }

@@ -101,7 +101,8 @@ pub(super) async fn batch(
 fn agent_token(api: &Api, chosen: Option<Token>) -> Result<Token, Problem> {
     let token =
         chosen.map_or_else(Token::generate, Ok).map_err(|e| Code::Unavailable.because(e))?;
-    if [api.operator_token, api.adoption_token].contains(&token.hash()) {
+    let standing = api.controller.standing();
+    if [standing.operator_token, standing.adoption_token].contains(&token.hash()) {
         return Err(Code::BadRequest.because("an agent needs a token of its own"));
     }
     Ok(token)

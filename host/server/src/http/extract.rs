@@ -75,7 +75,8 @@ impl FromRequestParts<Api> for Operator {
     type Rejection = Rejection;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Answer<Self> {
-        require(parts, api.operator_token, "the operator's token").map(|()| Self)
+        require(parts, api.controller.standing().operator_token, "the operator's token")
+            .map(|()| Self)
     }
 }
 
@@ -83,7 +84,8 @@ impl FromRequestParts<Api> for Newcomer {
     type Rejection = Rejection;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Answer<Self> {
-        require(parts, api.adoption_token, "the adoption token").map(|()| Self)
+        require(parts, api.controller.standing().adoption_token, "the adoption token")
+            .map(|()| Self)
     }
 }
 

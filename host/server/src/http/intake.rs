@@ -40,7 +40,11 @@ pub(super) async fn admit(
 ) -> Answer<Response> {
     let (head, body) = request.into_parts();
     let token = bearer(&head, "").ok().map(|token| token.hash());
-    let most = if token == Some(api.operator_token) { UPLOAD_BYTES } else { REQUEST_BYTES };
+    let most = if token == Some(api.controller.standing().operator_token) {
+        UPLOAD_BYTES
+    } else {
+        REQUEST_BYTES
+    };
     // A client that is still sending would not hear a refusal, so the body comes first.
     let (body, _held) = api.intake.read(body, most).await?;
     token.map(|token| api.intake.count(token)).transpose()?;

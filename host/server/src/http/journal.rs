@@ -7,9 +7,12 @@ use axum::extract::State;
 use lgi_abi::limits::WAIT_SECONDS;
 use lgi_controller::Topic;
 use lgi_protocol::api::{Code, JournalPage, JournalQuery};
+use tokio::time::{Instant, timeout_at};
 
 use super::extract::{Operator, Params};
 use super::{Answer, Api};
+
+const LOOK_AGAIN: Duration = Duration::from_millis(250);
 
 /// It waits only while it is at the journal's end, and answers once that has moved.
 pub(super) async fn read(
@@ -24,12 +27,19 @@ pub(super) async fn read(
     }
     let look =
         |query: JournalQuery| api.controller.ask(move |controller| controller.journal(&query));
-    let mut listener = api.controller.listen(Topic::Journal);
-    let page = look(query.clone()).await?;
-    if query.wait == 0 || !page.entries.is_empty() || page.through < page.last {
-        return Ok(Json(page));
+    let (mut listener, end) =
+        (api.controller.listen(Topic::Journal), Instant::now() + Duration::from_secs(query.wait));
+    let mut page = look(query.clone()).await?;
+    let start = page.through;
+    while page.entries.is_empty()
+        && page.last <= start
+        && Instant::now() < end
+        && !api.stopping.is_cancelled()
+    {
+        // Another process's commits ring no bell here.
+        let rung = timeout_at(end.min(Instant::now() + LOOK_AGAIN), listener.rung());
+        api.stopping.run_until_cancelled(rung).await;
+        page = look(JournalQuery { after: start, ..query.clone() }).await?;
     }
-    let rung = tokio::time::timeout(Duration::from_secs(query.wait), listener.rung());
-    api.stopping.run_until_cancelled(rung).await;
-    Ok(Json(look(JournalQuery { after: page.through, ..query }).await?))
+    Ok(Json(page))
 }

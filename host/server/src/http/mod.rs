@@ -21,11 +21,11 @@ use axum::routing::{get, post};
 use axum::{Json, Router, middleware};
 use lgi_abi::limits::REQUEST_BYTES;
 use lgi_engine::Engine;
-use lgi_protocol::Digest;
 use lgi_protocol::api::{Code, Health, Outcome, Problem};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
+use crate::cluster::{self, Colleagues};
 use crate::driver::Handle;
 use crate::enterprise::Library;
 pub(crate) use door::Door;
@@ -38,8 +38,6 @@ pub(crate) struct Api {
     pub(crate) engine: Engine,
     pub(crate) library: Library,
     pub(crate) intake: Arc<Intake>,
-    pub(crate) operator_token: Digest,
-    pub(crate) adoption_token: Digest,
     /// How long an actor may be silent.
     pub(crate) idle: Duration,
     /// Tells the links that the peers or the controller's certificates have changed.
@@ -47,7 +45,16 @@ pub(crate) struct Api {
     pub(crate) stopping: CancellationToken,
 }
 
-pub(crate) fn routes(api: Api) -> Router {
+/// What clients reach.
+pub(crate) fn public(api: Api, colleagues: Option<Colleagues>) -> Router {
+    let routes = colleagues.into_iter().fold(routes(), |routes, colleagues| {
+        routes.layer(middleware::from_fn_with_state((api.clone(), colleagues), cluster::route))
+    });
+    routes.layer(middleware::from_fn_with_state(api.clone(), intake::admit)).with_state(api)
+}
+
+/// They answer for this process's shards.
+pub(crate) fn routes() -> Router<Api> {
     let chain_limit = DefaultBodyLimit::max(intake::UPLOAD_BYTES);
     Router::new()
         .route("/v1/health", get(health))
@@ -84,10 +91,9 @@ pub(crate) fn routes(api: Api) -> Router {
         .fallback(no_route)
         .method_not_allowed_fallback(no_method)
         .layer(DefaultBodyLimit::max(REQUEST_BYTES))
-        .layer(middleware::from_fn_with_state(api.clone(), intake::admit))
-        .with_state(api)
 }
 
+/// With a shared store, it fails unless the database answers.
 async fn health(State(api): State<Api>) -> Answer<Json<Health>> {
     let controller = api.controller.ask(|controller| Ok(controller.key())).await?;
     Ok(Json(Health { controller, version: env!("CARGO_PKG_VERSION").to_owned() }))
@@ -108,9 +114,9 @@ fn ruled(outcome: Outcome) -> Response {
     (status, Json(outcome)).into_response()
 }
 
-type Answer<T> = Result<T, Rejection>;
+pub(crate) type Answer<T> = Result<T, Rejection>;
 
-struct Rejection(Problem);
+pub(crate) struct Rejection(Problem);
 
 impl From<Problem> for Rejection {
     fn from(problem: Problem) -> Self {
@@ -130,6 +136,7 @@ impl IntoResponse for Rejection {
             Code::Conflict => (StatusCode::CONFLICT, None),
             Code::TooLarge => (StatusCode::PAYLOAD_TOO_LARGE, None),
             Code::NoChain | Code::BadCertificate => (StatusCode::UNPROCESSABLE_ENTITY, None),
+            Code::Elsewhere => (StatusCode::MISDIRECTED_REQUEST, None),
             Code::Busy => (StatusCode::TOO_MANY_REQUESTS, retry),
             Code::Unavailable | Code::Other => (StatusCode::SERVICE_UNAVAILABLE, retry),
         };

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use axum::serve::Listener;
 use lgi_abi::limits::HANDSHAKES;
+use lgi_controller::Shard;
 use lgi_protocol::PublicKey;
 use lgi_protocol::api::{LinkStatus, Peer};
 use lgi_protocol::text::printable;
@@ -47,12 +48,12 @@ struct Line {
 /// controller's certificates have changed.
 pub(crate) async fn run(
     controller: Handle,
-    tls: Tls,
+    tls: Arc<Tls>,
     mut listener: Option<TcpListener>,
     relink: Arc<Notify>,
 ) {
-    let tls = Arc::new(tls);
     loop {
+        relay(&controller, &mut listener).await;
         let Ok(mut peers) = controller.ask(|controller| controller.peers()).await else {
             sleep(PAUSES[1]).await;
             continue;
@@ -73,10 +74,31 @@ pub(crate) async fn run(
         loop {
             tokio::select! {
                 () = relink.notified() => break,
+                () = controller.until(|standing| !standing.mine.has(Shard::HUB)) => break,
                 (socket, from) = accept(&mut listener) => {
                     tasks.spawn(directory.clone().answer(socket, from));
                 }
                 Some(_) = tasks.join_next() => {}
+            }
+        }
+    }
+}
+
+/// For as long as another process has the links, passes it the peers that dial this one.
+async fn relay(controller: &Handle, listener: &mut Option<TcpListener>) {
+    let mut relays = JoinSet::new();
+    loop {
+        tokio::select! {
+            biased;
+            () = controller.until(|standing| standing.mine.has(Shard::HUB)) => return,
+            Some(_) = relays.join_next() => {}
+            (mut peer, _) = accept(listener) => {
+                let hub = controller.standing().holder(Shard::HUB).and_then(|hub| hub.links);
+                relays.extend(hub.filter(|_| relays.len() < HANDSHAKES).map(|hub| async move {
+                    let mut hub = promptly(TcpStream::connect(hub)).await?;
+                    [&peer, &hub].iter().try_for_each(|socket| socket.set_nodelay(true))?;
+                    Ok::<_, Trouble>(tokio::io::copy_bidirectional(&mut peer, &mut hub).await?)
+                }));
             }
         }
     }

@@ -28,7 +28,7 @@ use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
 const SPKI: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";
 
 /// A connection, and the key that its other end has proved.
-pub(super) type Secured = (TlsStream<TcpStream>, PublicKey);
+pub(crate) type Secured = (TlsStream<TcpStream>, PublicKey);
 
 /// A controller's key, ready for both ends of a connection.
 pub(crate) struct Tls {
@@ -60,7 +60,7 @@ impl Tls {
         Ok(Self { connector: Arc::new(client).into(), acceptor: Arc::new(server).into() })
     }
 
-    pub(super) async fn dial(&self, address: &str) -> io::Result<Secured> {
+    pub(crate) async fn dial(&self, address: &str) -> io::Result<Secured> {
         let socket = TcpStream::connect(address).await?;
         socket.set_nodelay(true)?;
         // A peer is known by its key, and with an IP address for a name none is sent.
@@ -68,7 +68,7 @@ impl Tls {
         secured(self.connector.connect(nameless, socket).await?.into())
     }
 
-    pub(super) async fn accept(&self, socket: TcpStream) -> io::Result<Secured> {
+    pub(crate) async fn accept(&self, socket: TcpStream) -> io::Result<Secured> {
         socket.set_nodelay(true)?;
         secured(self.acceptor.accept(socket).await?.into())
     }

@@ -1,5 +1,9 @@
-//! Three `lgi serve` processes on loopback move money, and are killed again and again.
+//! `lgi serve` processes on loopback move money, while things go wrong again and again.
 
+mod kills;
+mod postgres;
+
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -11,15 +15,25 @@ use lgi_client::{Client, Error};
 use lgi_protocol::api::{Batch, Code, LinkStatus, Outcome, Sent};
 
 use crate::books::{Book, audit, free_budget};
-use crate::cast::{self, CONTROLLERS};
-use crate::server::{self, Server};
+use crate::cast;
+use crate::server::Server;
 
 const FUNDS: u64 = 1 << 50;
 /// How long anything may go without progress.
 const PATIENCE: Duration = Duration::from_secs(120);
 
+/// Where the processes keep their rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Store {
+    /// Three controllers, which are killed
+    Redb,
+    /// Three processes of one controller, and a peer. They are killed and frozen, and the database is
+    /// restarted and fails over
+    Postgres,
+}
+
 /// A run that passed.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Report {
     /// Transfers that were acknowledged, and delivered once and in order.
     pub delivered: u64,
@@ -29,18 +43,31 @@ pub struct Report {
     pub refunded: u64,
     /// Requests that got no answer, and were repeated.
     pub retries: u64,
-    /// How often a process that was serving was killed.
-    pub kills: u64,
-    /// How often one was killed while it started, on top of those.
-    pub kills_at_start: u64,
+    /// What went wrong, and what was measured of it.
+    pub faults: Tally,
     /// The sum of all budgets, which is what the bank gave.
     pub total: u64,
+}
+
+type Tally = BTreeMap<&'static str, u64>;
+
+/// Processes, and what can go wrong with them.
+trait Stage {
+    fn servers(&self) -> &[Server];
+
+    /// The addresses of the agents.
+    fn cast(&self) -> Vec<String>;
+
+    /// Has something go wrong, and mends it. Gives how many faults that was.
+    fn strike(&mut self, tally: &mut Tally) -> Result<u64>;
 }
 
 /// What the threads share.
 #[derive(Default)]
 struct Run {
     addresses: Vec<String>,
+    /// Whether a controller that is up may say that it cannot serve.
+    may_be_unavailable: bool,
     /// The amount of the last transfer.
     amount: AtomicU64,
     acknowledged: AtomicU64,
@@ -49,40 +76,46 @@ struct Run {
     stop_reading: AtomicBool,
 }
 
-/// Goes on until there have been so many transfers and kills, and then audits the books. After a
+/// Goes on until there have been so many transfers and faults, and then audits the books. After a
 /// failure the data folders and logs are kept.
-pub fn run(lgi: &Path, transfers: u64, kills: u64) -> Result<Report> {
+pub fn run(lgi: &Path, store: Store, transfers: u64, faults: u64) -> Result<Report> {
     let folder = tempfile::tempdir()?;
-    let result = run_in(folder.path(), lgi, transfers, kills);
+    let result = match store {
+        Store::Redb => kills::Federation::new(lgi, folder.path())
+            .and_then(|it| play(it, store, transfers, faults)),
+        Store::Postgres => postgres::Cluster::new(lgi, folder.path())
+            .and_then(|it| play(it, store, transfers, faults)),
+    };
     result.with_context(|| format!("the run failed; see {}", folder.keep().display()))
 }
 
-fn run_in(folder: &Path, lgi: &Path, transfers: u64, kills: u64) -> Result<Report> {
-    let mut servers = server::federation(lgi, folder, CONTROLLERS.split_at(3).0)?;
-    let mut actors = Vec::new();
-    for server in &servers {
-        for address in ["ann", "bob"].map(|name| format!("{name}@{}", server.name)) {
-            actors.push((
-                server.adopt(&address, FUNDS)?,
-                server.operator()?,
-                Book::new(address, FUNDS),
-            ));
-        }
+fn play(mut stage: impl Stage, store: Store, transfers: u64, faults: u64) -> Result<Report> {
+    let (addresses, mut actors) = (stage.cast(), Vec::new());
+    for address in &addresses {
+        let homes: Vec<_> =
+            stage.servers().iter().filter(|it| address.ends_with(it.name)).collect();
+        let (first, token) = (homes.first().context("no server")?, cast::token(address)?);
+        first.adopt(address, FUNDS)?;
+        let clients: Vec<_> = homes.iter().map(|server| server.with(token.clone())).collect();
+        actors.push((clients, first.operator()?, Book::new(address.clone(), FUNDS)));
     }
-    let addresses = actors.iter().map(|(.., book)| book.address.clone()).collect();
-    let run = &Run { addresses, ..Run::default() };
+    let run = &Run { addresses, may_be_unavailable: store == Store::Postgres, ..Run::default() };
     let agents =
         || actors.iter().map(|(_, operator, book)| operator.agent(cast::name(&book.address)));
 
-    let (books, (kills, kills_at_start)) = thread::scope(|scope| {
+    let (books, faults) = thread::scope(|scope| {
         let senders: Vec<_> =
             actors.iter().map(|(c, _, b)| scope.spawn(|| run.send(c, b.clone()))).collect();
         let readers: Vec<_> =
             actors.iter().map(|(c, _, b)| scope.spawn(|| run.read(c, b.clone()))).collect();
         let gave_up = || senders.iter().chain(&readers).any(ScopedJoinHandle::is_finished);
-        let killed = kill(&mut servers, |done| {
-            gave_up() || (done >= kills && run.acknowledged.load(Relaxed) >= transfers)
-        });
+        let (mut struck, mut tally) = (Ok(0), Tally::new());
+        while let Ok(done) = struck
+            && !gave_up()
+            && (done < faults || run.acknowledged.load(Relaxed) < transfers)
+        {
+            struck = stage.strike(&mut tally).map(|more| done + more);
+        }
         run.stop_sending.store(true, Relaxed);
         let sent = join(senders);
         let settled = wait("the last transfers", || {
@@ -92,15 +125,15 @@ fn run_in(folder: &Path, lgi: &Path, transfers: u64, kills: u64) -> Result<Repor
             Ok(quiet()? && quiet()?)
         });
         run.stop_reading.store(true, Relaxed);
-        let (killed, sent, read) = (killed?, sent?, join(readers)?);
+        let (_, sent, read) = (struck?, sent?, join(readers)?);
         let books: Vec<_> =
             sent.into_iter().zip(read).map(|(sent, read)| sent.with_mail_of(read)).collect();
-        settled.map(|()| (books, killed))
+        settled.map(|()| (books, tally))
     })?;
 
     let budgets = agents().map(|agent| Ok(free_budget(&agent?))).collect::<Result<Vec<_>>>()?;
     let total = audit(&books, &budgets, false)?;
-    for server in &servers {
+    for server in stage.servers() {
         ensure!(server.operator()?.peers()?.iter().all(|peer| peer.status != LinkStatus::Halted));
     }
     let controller = |address: &str| address.split_once('@').map(|(_, at)| at.to_owned());
@@ -112,39 +145,13 @@ fn run_in(folder: &Path, lgi: &Path, transfers: u64, kills: u64) -> Result<Repor
         crossed: delivered().filter(|(from, to)| controller(from) != controller(to)).count() as u64,
         refunded: (all().count() - delivered().count()) as u64,
         retries: run.retries.load(Relaxed),
-        kills,
-        kills_at_start,
+        faults,
         total,
     })
 }
 
-/// Gives the number of kills while serving, and while starting.
-fn kill(servers: &mut [Server], is_enough: impl Fn(u64) -> bool) -> Result<(u64, u64)> {
-    let (mut serving, mut starting) = (0, 0);
-    let pause = |most| sleep(Duration::from_millis(fastrand::u64(..most)));
-    while !is_enough(serving) {
-        pause(600);
-        // Mostly one, and at times two or all at once.
-        fastrand::shuffle(servers);
-        let victims = servers.split_at_mut(fastrand::usize(..12).saturating_sub(8).max(1)).0;
-        victims.iter_mut().try_for_each(Server::kill)?;
-        serving += victims.len() as u64;
-        pause(100);
-        for victim in victims {
-            if fastrand::u8(..5) == 0 {
-                victim.spawn()?;
-                pause(60);
-                victim.kill()?;
-                starting += 1;
-            }
-            victim.start()?;
-        }
-    }
-    Ok((serving, starting))
-}
-
 impl Run {
-    fn send(&self, client: &Client, mut book: Book) -> Result<Book> {
+    fn send(&self, clients: &[Client], mut book: Book) -> Result<Book> {
         while !self.stop_sending.load(Relaxed) {
             let draw = |_| {
                 let to = fastrand::choice(&self.addresses).context("no address")?;
@@ -156,7 +163,8 @@ impl Run {
             wait("a batch", || {
                 let sends = transfers.iter().map(|(to, amount)| cast::transfer(to, *amount));
                 let batch = Batch { sends: sends.collect::<Result<_>>()? };
-                let answers = self.tolerate(client.send_all(cast::name(&book.address), &batch))?;
+                let answers =
+                    self.tolerate(any(clients)?.send_all(cast::name(&book.address), &batch))?;
                 // Once one is told to wait, so are those after it.
                 let answers = answers.unwrap_or_default();
                 let accepted = answers
@@ -179,11 +187,11 @@ impl Run {
         Ok(book)
     }
 
-    fn read(&self, client: &Client, mut book: Book) -> Result<Book> {
+    fn read(&self, clients: &[Client], mut book: Book) -> Result<Book> {
         let name = &cast::name(&book.address).to_owned();
         while !self.stop_reading.load(Relaxed) {
-            if self.tolerate(client.acknowledge(name, book.read))?.is_some() {
-                book.receive(&self.tolerate(client.mail(name, 0, 1))?.unwrap_or_default())?;
+            if self.tolerate(any(clients)?.acknowledge(name, book.read))?.is_some() {
+                book.receive(&self.tolerate(any(clients)?.mail(name, 0, 1))?.unwrap_or_default())?;
             }
         }
         Ok(book)
@@ -191,13 +199,21 @@ impl Run {
 
     /// A controller that is down gives no answer. Any answer that it gives must be a good one.
     fn tolerate<T>(&self, answer: Result<T, Error>) -> Result<Option<T>> {
-        if let Err(Error::Unreachable(..)) = answer {
+        let is_unavailable =
+            matches!(&answer, Err(Error::Problem(it)) if it.error == Code::Unavailable);
+        if matches!(answer, Err(Error::Unreachable(..)))
+            || (is_unavailable && self.may_be_unavailable)
+        {
             self.retries.fetch_add(1, Relaxed);
             sleep(Duration::from_millis(20));
             return Ok(None);
         }
         Ok(Some(answer?))
     }
+}
+
+fn any(clients: &[Client]) -> Result<&Client> {
+    fastrand::choice(clients).context("no client")
 }
 
 fn wait(what: &str, mut done: impl FnMut() -> Result<bool>) -> Result<()> {
@@ -224,11 +240,11 @@ impl fmt::Display for Report {
             (self.delivered, "transfers delivered, each once and in order"),
             (self.crossed, "of them across a link"),
             (self.refunded, "transfers to nobody, refunded"),
-            (self.kills, "kill -9s of a serving process"),
-            (self.kills_at_start, "more while one was starting"),
             (self.retries, "requests repeated for want of an answer"),
             (self.total, "in all budgets, which is what the bank gave"),
         ];
-        rows.iter().try_for_each(|(count, what)| writeln!(f, "{count:>16}  {what}"))
+        rows.into_iter()
+            .chain(self.faults.iter().map(|(what, count)| (*count, *what)))
+            .try_for_each(|(count, what)| writeln!(f, "{count:>16}  {what}"))
     }
 }
