@@ -136,10 +136,10 @@ fn laws_and_agents_are_limited_and_a_module_that_would_take_long_is_not_compiled
     desk.write("hard.wasm", strain::module(strain::SHAPES[6].1, 100_000).file());
     desk.check("lgi law load hard.wasm", 2, "to compile, and the limit is");
     desk.ok("lgi law load one.wasm; lgi law load one.wasm; lgi adopt ann one; lgi adopt bob one");
-    desk.check("lgi law load two.wasm", 2, "its limit of 1 laws; `lgi serve --max-laws`");
+    desk.check("lgi law load two.wasm", 2, "its limit of laws, which is 1; `lgi serve --max-laws`");
     desk.ok("lgi send ann bob '[create(cy, null, [])]'");
-    desk.until("lgi state ann", "its limit of 2 agents");
+    desk.until("lgi state ann", "its limit of agents, which is 2");
     drop(server);
     let _server = desk.serve_with("", "--max-agents 2");
-    desk.check("lgi adopt cy one", 2, "its limit of 2 agents; `lgi serve --max-agents`");
+    desk.check("lgi adopt cy one", 2, "its limit of agents, which is 2; `lgi serve --max-agents`");
 }

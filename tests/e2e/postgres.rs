@@ -112,10 +112,11 @@ fn a_controller_is_copied_to_a_database_and_back_whole() {
     desk.check(&copy, 2, "another process is using the store");
     drop(server);
     let store = format!("--store {}", database.url());
-    desk.check(&format!("lgi serve {store}"), 2, "move store.redb away");
+    desk.check(&format!("lgi serve {store}"), 2, "has a controller of its own");
     desk.ok(&example(PAGE, "## Moving")
         .replace("postgres://lgi@db.example.com/lgi", &database.url())
         .replace("lgi serve", "# "));
+    desk.check("lgi serve", 2, "this controller is in PostgreSQL");
     let server = desk.serve_with("", &store);
     assert_eq!(desk.ok(look), before);
     desk.ok("lgi backup all.lgi; lgi restore all.lgi --data restored");
@@ -127,8 +128,8 @@ fn a_controller_is_copied_to_a_database_and_back_whole() {
     let back = format!("lgi store copy {} lgi-data", database.url());
     desk.check(&back, 2, "is in use");
     assert_eq!(server.stop(), Some(0));
-    desk.check("lgi serve", 2, "belongs to a controller in PostgreSQL");
-    desk.ok(&back);
+    desk.check(&back, 2, "has a store already");
+    desk.ok(&format!("rm lgi-data/store.redb; {back}"));
     let _server = desk.serve();
     assert_eq!(desk.ok(look), before);
     assert_eq!(desk.ok("lgi receive bob"), "ann: send-budget(60)\n");

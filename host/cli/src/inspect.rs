@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use anyhow::Result;
+use lgi_abi::limits::COMPILE_EFFORT;
 use lgi_abi::manifest::Declaration;
 use lgi_engine::{Bound, Module};
 use serde_json::json;
@@ -21,6 +22,7 @@ pub(crate) fn show(out: Output, module: &Module) -> Result<Status> {
             "file",
             lines([format!("{bytes} bytes, ABI {}, SHA-256 {}", manifest.abi, module.digest())]),
         ),
+        ("effort", lines([format!("{} to compile, of at most {COMPILE_EFFORT}", module.effort())])),
         ("fuel", lines([manifest.fuel()])),
         ("protects", lines(&manifest.protects)),
         ("private", lines(&manifest.private)),
@@ -34,7 +36,7 @@ pub(crate) fn show(out: Output, module: &Module) -> Result<Status> {
     let values =
         module.settings().map(|(setting, value)| (&setting.name, value.map(Bound::to_term)));
     let settings: BTreeMap<_, _> = values.collect();
-    let json = json!({ "bytes": bytes, "sha256": module.digest(), "manifest": manifest, "settings": settings });
+    let json = json!({ "bytes": bytes, "effort": module.effort(), "sha256": module.digest(), "manifest": manifest, "settings": settings });
     out.show(&json, table(&rows))
 }
 

@@ -47,14 +47,14 @@ impl Remote {
     pub(crate) fn operator(&self) -> Result<Client> {
         self.client(
             &self.folder().operator_token(),
-            "the operator's token, which `lgi serve` writes into --data",
+            "the operator's token, which a controller's first start writes into --data",
         )
     }
 
     pub(crate) fn newcomer(&self) -> Result<Client> {
         self.client(
             &self.folder().adoption_token(),
-            "the adoption token, which `lgi serve` writes into --data",
+            "the adoption token, which a controller's first start writes into --data",
         )
     }
 

@@ -31,10 +31,10 @@ impl Command {
         let rows = lgi_server::copy(&from, &to)?;
         let next = match (&from, &to) {
             (Place::Folder(_), Place::Database(_)) => {
-                format!("Move store.redb out of {from}, and give `lgi serve` --store.")
+                format!("Give `lgi serve` --store. {from}/store.redb is no longer used.")
             }
             (_, Place::Folder(_)) => {
-                "Copy operator.token and adoption.token there, or start it once with --new-tokens."
+                "Put operator.token and adoption.token there, or start it once with --new-tokens."
                     .to_owned()
             }
             _ => "Give every process the new --store.".to_owned(),

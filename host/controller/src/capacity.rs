@@ -65,6 +65,6 @@ impl Controller {
 
 fn full(most: u64, what: &str) -> Problem {
     Code::TooLarge.because(format!(
-        "the controller has its limit of {most} {what}; `lgi serve --max-{what}` sets that"
+        "the controller has its limit of {what}, which is {most}; `lgi serve --max-{what}` sets that"
     ))
 }

@@ -22,12 +22,17 @@ impl Controller {
 
     /// Its name, key and certificates.
     pub fn identity(&mut self) -> Result<Identity> {
-        Ok(Identity { name: self.name()?, key: self.key(), certificates: self.certificates()? })
+        Ok(Identity {
+            name: self.name()?.map(str::to_owned),
+            key: self.key(),
+            certificates: self.certificates()?,
+        })
     }
 
     /// Takes a certificate about this controller, in the place of any from the same authority. The
     /// first gives it its name, which is then in its agents' addresses and cannot change.
     pub fn certify(&mut self, certificate: &Certificate) -> Result<Identity> {
+        self.need_hub()?;
         let bad = |why: String| {
             Code::BadCertificate.because(format!("the certificate is not good: {why}"))
         };
@@ -37,7 +42,7 @@ impl Controller {
         if subject != key {
             return Err(bad(format!("it is about {subject}, and this controller's key is {key}")));
         }
-        if let Some(ours) = self.name()?.filter(|ours| ours != name) {
+        if let Some(ours) = self.name()?.filter(|&ours| ours != name) {
             let message = format!("this controller is {ours}, and cannot become {name}");
             return Err(Code::Conflict.because(message));
         }
@@ -59,8 +64,12 @@ impl Controller {
         self.address(&chain, name)
     }
 
-    pub(crate) fn name(&mut self) -> Result<Option<String>> {
-        self.ledger.get(&Table::Name.key())
+    /// Once it has one, that never changes.
+    pub(crate) fn name(&mut self) -> Result<Option<&str>> {
+        if self.name.is_none() {
+            self.name = self.ledger.get(&Table::Name.key())?;
+        }
+        Ok(self.name.as_deref())
     }
 
     /// This controller's certificate from the authority that a law names, expired or not.
@@ -85,13 +94,14 @@ impl Controller {
     /// put an address in a message, so its addresses mean the same everywhere.
     pub(crate) fn address(&mut self, chain: &Chain, name: &str) -> Result<String> {
         let controller = if chain.controllers().is_some() { self.name()? } else { None };
-        Ok(controller.map_or_else(|| name.to_owned(), |controller| format!("{name}@{controller}")))
+        Ok(controller
+            .map_or_else(|| name.to_owned(), |controller| [name, "@", controller].concat()))
     }
 
     /// Where an address leads.
     pub(crate) fn place(&mut self, address: &str) -> Result<std::result::Result<Place, BadName>> {
         Ok(match split_address(address) {
-            Ok((name, Some(peer))) if self.name()?.as_deref() != Some(peer) => {
+            Ok((name, Some(peer))) if self.name()? != Some(peer) => {
                 Ok(Place::Abroad { peer: peer.to_owned(), name: name.to_owned() })
             }
             parts => parts.map(|(name, _)| Place::Here(name.to_owned())),

@@ -146,8 +146,14 @@ impl Controller {
         };
         let mut modules = Vec::new();
         for &digest in &row.modules {
-            let file: ByteBuf = self.ledger.expect(&module_key(digest))?;
-            modules.push(Module::parse(file.into_vec()).map_err(|error| refused(&error))?);
+            if !self.modules.contains_key(&digest) {
+                let file: ByteBuf = self.ledger.expect(&module_key(digest))?;
+                self.modules.insert(
+                    digest,
+                    Module::parse(file.into_vec()).map_err(|error| refused(&error))?,
+                );
+            }
+            modules.extend(self.modules.get(&digest).cloned());
         }
         let chain = self.engine.admit_upgraded(modules, &row.signatures, row.past);
         let chain = chain.map_err(|error| refused(&error))?;
@@ -185,6 +191,7 @@ impl Controller {
     /// Stores a law as this chain has it. One that has a successor keeps that.
     pub(crate) fn hold(&mut self, chain: &Chain, retired: bool) -> Result<Law> {
         chain.modules().for_each(|module| self.keep_module(module));
+        self.modules.extend(chain.modules().map(|module| (module.digest(), module.clone())));
         let row = LawRow {
             modules: chain.modules().map(Module::digest).collect(),
             signatures: chain.signatures().cloned().collect(),

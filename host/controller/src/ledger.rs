@@ -189,6 +189,10 @@ impl Ledger {
         self.sharing.iter_mut().for_each(|sharing| sharing.amends = true);
     }
 
+    pub(crate) fn is_amending(&self) -> bool {
+        self.sharing.as_ref().is_some_and(|sharing| sharing.amends)
+    }
+
     /// Postcard cannot hold the API's tagged enums, so a row keeps those as their JSON.
     pub(crate) fn json(&mut self, value: &impl Serialize) -> Result<String> {
         serde_json::to_string(value).map_err(|error| self.spoil(error))
@@ -232,6 +236,10 @@ impl Ledger {
         })?;
         batch.rows.into_iter().for_each(|(key, value)| self.remember(Key(key), value));
         Ok(())
+    }
+
+    pub(crate) fn forget_row(&mut self, key: &Key) {
+        self.known.take(&key.0);
     }
 
     /// The store may not be as it was.
@@ -317,11 +325,14 @@ impl Ledger {
     }
 
     fn remember(&mut self, key: Key, value: Option<Vec<u8>>) {
-        // States and modules are kept in other forms. A numbered row that has gone is not asked for again.
-        let is_wanted = match value {
-            Some(_) => !key.is_in(&[Table::State, Table::Module]),
-            None => key.is_in(&[Table::Line, Table::Name, Table::Link, Table::Certificates]),
-        };
+        // States and modules are kept in other forms, and an embedded store has the latest messages at hand.
+        let is_message = key.is_in(&[Table::Mail, Table::Queue, Table::Outbox, Table::Unsettled]);
+        if key.is_in(&[Table::State, Table::Module]) || (is_message && !self.is_shared()) {
+            return;
+        }
+        // Most rows that have gone are not asked for again.
+        let is_wanted = value.is_some()
+            || key.is_in(&[Table::Line, Table::Name, Table::Link, Table::Certificates]);
         let stays_true = || match key.owner() {
             // Others look only at what makes an edition when it changes.
             Owner::Shard(shard) => self.mine.has(shard) || key.is_in(&[Table::Link]),

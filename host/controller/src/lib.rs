@@ -41,7 +41,7 @@ use std::{fmt, mem};
 
 use lgi_abi::state::State;
 use lgi_abi::{Cause, LawId};
-use lgi_engine::{Chain, Engine, Worker};
+use lgi_engine::{Chain, Engine, Module, Worker};
 use lgi_protocol::api::{Code, Outcome, Problem};
 use lgi_protocol::text::printable;
 use lgi_protocol::{Digest, SecretKey};
@@ -85,14 +85,19 @@ pub struct Controller {
     worker: Worker,
     news: News,
     /// What this commit has for other shards.
-    parcels: BTreeMap<Shard, Vec<u8>>,
+    parcels: BTreeMap<Shard, Vec<Vec<u8>>>,
     /// Orders the parcels from one shard to another.
     stamp: u64,
     /// Whether parcels from a shard that it has may still wait for another that it has. A message
     /// between those must not pass them.
     is_behind: bool,
+    /// The number of the shard whose parcels are to be taken in first.
+    next_collected: u8,
     // The rest follows from the ledger, and is only there to save reading it.
+    name: Option<String>,
     chains: HashMap<LawId, Chain>,
+    /// These never change, and so outlast the rest.
+    modules: HashMap<Digest, Module>,
     states: Cache<String, State>,
     ready: Ready,
     /// The hashes of pedigrees whose signatures have been checked.
@@ -213,7 +218,10 @@ impl Controller {
             parcels: BTreeMap::new(),
             stamp: 0,
             is_behind: false,
+            next_collected: 0,
+            name: None,
             chains: HashMap::new(),
+            modules: HashMap::new(),
             states: Cache::new(CACHED_BYTES),
             ready: Ready::default(),
             genuine: HashSet::new(),
@@ -282,7 +290,7 @@ impl Controller {
         self.parcels.clear();
         self.sessions.values_mut().for_each(Session::rewind);
         (self.first_timer, self.prune_at, self.may_be_moving) = (Table::Timer.key(), 0, true);
-        (self.ready, self.sweep, self.population) = Default::default();
+        (self.name, self.ready, self.sweep, self.population) = Default::default();
         self.is_behind = self.ledger.is_shared();
     }
 

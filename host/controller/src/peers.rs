@@ -16,6 +16,7 @@ const NOTICE_MS: u64 = 14 * 24 * 60 * 60 * 1000;
 impl Controller {
     /// Lists a peer, or changes its listing. Another key halts a link that has been used.
     pub fn list_peer(&mut self, listing: &Listing) -> Result<Peer> {
+        self.need_hub()?;
         let Listing { name, key, address } = listing.clone();
         check_name(&name).map_err(|error| Code::BadRequest.because(error))?;
         address.as_deref().map(check_host_and_port).transpose()?;
@@ -50,6 +51,7 @@ impl Controller {
 
     /// The listed peers, and the removed ones to which messages are unsettled.
     pub fn peers(&mut self) -> Result<Vec<Peer>> {
+        self.need_hub()?;
         let peers = self.peer_rows()?.map(|row| self.describe_peer(row));
         let mut peers = peers.collect::<Result<Vec<_>>>()?;
         peers.retain(|peer| peer.status != LinkStatus::Removed || peer.unsettled > 0);
@@ -63,6 +65,10 @@ impl Controller {
     /// The peer, if a letter that it sent in this epoch may still have an effect. Once the link has
     /// halted none may, since its sender's operator can then declare it lost.
     pub(crate) fn still_heard(&mut self, peer: &str, epoch: u64) -> Result<Option<PeerRow>> {
+        // A link that is unused takes a later epoch with no new edition.
+        if self.link(peer)?.epoch < epoch {
+            self.ledger.forget_row(&Table::Link.key().name(peer));
+        }
         let link = self.link(peer)?;
         Ok(self.listed_peer(peer)?.filter(|_| link.halt.is_none() && link.epoch == epoch))
     }
@@ -77,6 +83,7 @@ impl Controller {
     }
 
     pub(crate) fn known_peer(&mut self, name: &str) -> Result<PeerRow> {
+        self.need_hub()?;
         let missing = || Code::NotFound.because(format!("there is no peer {name:?}"));
         self.peer_row(name)?.ok_or_else(missing)
     }

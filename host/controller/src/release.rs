@@ -95,6 +95,7 @@ impl Controller {
     }
 
     fn endpoint(&mut self, name: &str) -> Result<Endpoint> {
+        self.need_hub()?;
         let missing = || Code::NotFound.because(format!("there is no endpoint {name:?}"));
         let row = self.ledger.get(&endpoint_key(name))?.ok_or_else(missing)?;
         self.describe_endpoint(row)

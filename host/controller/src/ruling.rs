@@ -178,14 +178,15 @@ impl Controller {
 
     /// Carries out the operations that reach beyond the state.
     fn act(&mut self, home: &mut Home<'_>, ruling: &Ruling, origin: Option<&Origin>) -> Result<()> {
-        let labels = ruling.operations().filter_map(|(level, op)| match op {
-            Op::Label(term) => Some((level, term.into())),
+        let operations: Vec<_> = ruling.operations().collect();
+        let labels = operations.iter().filter_map(|(level, op)| match *op {
+            Op::Label(term) => Some((*level, term.into())),
             _ => None,
         });
         let mut labels: Vec<_> = labels.collect();
         labels.sort_by_key(|&(level, _)| level);
         let mut made = Vec::new();
-        for (level, op) in ruling.operations() {
+        for (level, op) in operations {
             match op {
                 Op::Forward(..) => {
                     let certificates = self.enclose(home, level, &mut made)?;

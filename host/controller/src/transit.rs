@@ -7,12 +7,15 @@ use std::mem;
 use lgi_store::Row;
 use serde::{Deserialize, Serialize};
 
+use crate::ledger::elsewhere;
 use crate::queue::Verdict;
 use crate::rows::{Envelope, Key, Place, Table};
 use crate::{Controller, Result, Shard, Shards};
 
 /// How many rows of parcels one commit takes in.
-const COLLECTED: usize = 256;
+const COLLECTED: usize = 128;
+/// A row takes no more parcels once it has this many bytes.
+const FULL: usize = 64 << 10;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Parcel<E = Envelope> {
@@ -39,44 +42,65 @@ impl Controller {
     /// Takes in what has been sent to its shards, and returns whether there may be more. It must be
     /// the first thing after a commit.
     pub fn collect(&mut self) -> Result<bool> {
-        let mut has_more = false;
         self.population = None;
-        for run in self.ledger.mine.runs() {
+        // A parcel that is taken in and not deleted would be taken in again.
+        let has_more = self.take_parcels().map_err(|problem| self.ledger.spoil(problem))?;
+        self.is_behind &= has_more;
+        Ok(has_more)
+    }
+
+    fn take_parcels(&mut self) -> Result<bool> {
+        // After a full load it goes on with the next shard, so that none starves.
+        let first = mem::take(&mut self.next_collected);
+        for run in self.ledger.mine.runs().into_iter().filter(|run| run.end > first) {
             let [start, end] =
-                [run.start, run.end].map(|number| Table::Parcels.key().bytes(&[number]));
-            // Always from the start, since another process may commit a lower stamp at any time.
+                [run.start.max(first), run.end].map(|number| Table::Parcels.key().bytes(&[number]));
+            // A shard's are always read from the start, since a lower stamp may be committed at any time.
             let rows = self.ledger.scan(&start.0, &end.0, COLLECTED)?;
-            has_more |= rows.len() == COLLECTED;
             for parcel in self.unpack(&rows)? {
                 match parcel {
                     Parcel::Post(place, envelope) => self.enqueue_here(place, &envelope)?,
                     Parcel::Verdict(envelope, verdict) => self.settle(envelope, verdict)?,
                 }
             }
+            let last_shard = rows.get(COLLECTED - 1).and_then(|(key, _)| key.get(1).copied());
             rows.into_iter().for_each(|(key, _)| self.ledger.delete(Key(key)));
+            if let Some(shard) = last_shard {
+                self.next_collected = shard + 1;
+                return Ok(true);
+            }
         }
-        self.is_behind &= has_more;
-        Ok(has_more)
+        Ok(first > 0)
     }
 
     pub(crate) fn has(&self, shard: Shard) -> bool {
         self.ledger.mine.has(shard)
     }
 
+    /// Refuses what only the process with the links and the endpoints may do or say.
+    pub(crate) fn need_hub(&self) -> Result<()> {
+        if self.has(Shard::HUB) { Ok(()) } else { Err(elsewhere()) }
+    }
+
     pub(crate) fn hand_over(&mut self, to: Shard, parcel: &Parcel<&Envelope>) {
-        lgi_abi::encode(parcel, self.parcels.entry(to).or_default());
+        let rows = self.parcels.entry(to).or_default();
+        let mut row = rows.pop_if(|row| row.len() < FULL).unwrap_or_default();
+        lgi_abi::encode(parcel, &mut row);
+        rows.push(row);
     }
 
     /// Writes the parcels and the clock of the commit that is about to be made.
     pub(crate) fn dispatch(&mut self) {
         let Some(writer) = self.ledger.mine.iter().next() else { return };
-        self.stamp += u64::from(!self.parcels.is_empty());
         self.news.parcels = self.parcels.keys().copied().collect();
-        for (to, parcels) in mem::take(&mut self.parcels) {
-            self.ledger.put_bytes(
-                Table::Parcels.key().shard(to).number(self.stamp).shard(writer),
-                parcels,
-            );
+        for (to, rows) in mem::take(&mut self.parcels) {
+            for row in rows {
+                self.stamp += 1;
+                self.ledger.put_bytes(
+                    Table::Parcels.key().shard(to).number(self.stamp).shard(writer),
+                    row,
+                );
+            }
         }
         if self.ledger.has_changes() {
             self.ledger.put(Table::Clock.key().shard(writer), &(self.now, self.stamp));
@@ -95,7 +119,7 @@ impl Controller {
     pub(crate) fn in_transit(&mut self) -> Result<Vec<Parcel>> {
         let all = Table::Parcels.key();
         let mut rows = self.ledger.scan(&all.0, &all.end().0, usize::MAX)?;
-        rows.extend(self.parcels.values().map(|parcels| (Vec::new(), parcels.clone())));
+        rows.extend(self.parcels.values().flatten().map(|parcels| (Vec::new(), parcels.clone())));
         self.unpack(&rows)
     }
 

@@ -231,12 +231,17 @@ impl Controller {
 
     /// The first agent from a key on, and the key from which to look for the next.
     fn agent_from(&mut self, from: &Key) -> Result<Option<(String, AgentRow, Key)>> {
-        let Some(key) = self.ledger.first(from, &Table::Agent.key().end())? else {
-            return Ok(None);
-        };
-        let name = key.rest().strip_suffix(&[0]).and_then(|name| str::from_utf8(name).ok());
-        let name = name.ok_or_else(|| self.ledger.damaged())?.to_owned();
-        Ok(Some((name, self.ledger.expect(&key)?, key.end())))
+        let mut from = from.clone();
+        while let Some(key) = self.ledger.first(&from, &Table::Agent.key().end())? {
+            from = key.end();
+            let name = key.rest().strip_suffix(&[0]).and_then(|name| str::from_utf8(name).ok());
+            let name = name.ok_or_else(|| self.ledger.damaged())?.to_owned();
+            // Another process may just have forgotten it.
+            if let Some(row) = self.ledger.get(&key)? {
+                return Ok(Some((name, row, from)));
+            }
+        }
+        Ok(None)
     }
 }
 

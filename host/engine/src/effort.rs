@@ -13,8 +13,8 @@ use wasmparser::{
 const ITEM: u64 = 150;
 /// A function of this size counts twice its bytes.
 const LARGE: u64 = 32 * 1024;
-/// So many values across one branch count as a byte.
-const LIVE: u64 = 8;
+/// So many locals across one branch count as a byte. Few are live, but all on the stack are.
+const LIVE: u64 = 2;
 
 /// It also validates the module.
 pub(crate) fn effort(mut validator: Validator, wasm: &[u8]) -> Result<u64> {
@@ -74,7 +74,7 @@ fn function(
             _ => (0, 0),
         };
         size = size.saturating_add(weight + wide(u64::from(takes + gives)) * branches.max(1));
-        live += branches * (locals + u64::from(validator.operand_stack_height()));
+        live += branches * (locals + LIVE * 2 * u64::from(validator.operand_stack_height()));
     }
     operators.finish()?;
     Ok((size / LARGE + 1).saturating_mul(size).saturating_add(ITEM + live / LIVE))

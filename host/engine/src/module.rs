@@ -26,6 +26,7 @@ struct Inner {
     bytes: Vec<u8>,
     digest: Digest,
     code_digest: Digest,
+    effort: u64,
     manifest: Manifest,
     settings: BTreeMap<String, Bound>,
     /// Whether it has a section of settings.
@@ -104,7 +105,7 @@ impl Module {
         let sections = Sections::split(&bytes)?;
         // A newer ABI explains whatever else is strange, and a foreign import a missing manifest.
         let manifest = sections.custom(MANIFEST_SECTION)?.map(read_manifest).transpose()?;
-        screen::code(&bytes)?;
+        let effort = screen::code(&bytes)?;
         let manifest = manifest.ok_or(ModuleError::NoManifest)?;
         screen::exports(&bytes, !manifest.invariants.is_empty())?;
         let section = sections.custom(SETTINGS_SECTION)?;
@@ -112,7 +113,15 @@ impl Module {
         let settings = settings.map_err(|error| ModuleError::Manifest(error.to_string()))?;
         let code_digest = Digest::of([sections.without(|_| true).as_slice()]);
         let digest = Digest::of([bytes.as_slice()]);
-        Ok(Self(Arc::new(Inner { bytes, digest, code_digest, manifest, settings, is_bound })))
+        Ok(Self(Arc::new(Inner {
+            bytes,
+            digest,
+            code_digest,
+            effort,
+            manifest,
+            settings,
+            is_bound,
+        })))
     }
 
     /// A copy with settings bound, each given as it is typed. The copy's bytes depend only on the
@@ -167,6 +176,11 @@ impl Module {
     /// The file's hash.
     pub fn digest(&self) -> Digest {
         self.0.digest
+    }
+
+    /// How hard it is to compile, as [`COMPILE_EFFORT`] counts that.
+    pub fn effort(&self) -> u64 {
+        self.0.effort
     }
 
     /// What it declares.

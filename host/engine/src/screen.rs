@@ -32,7 +32,8 @@ pub(crate) fn header(bytes: &[u8]) -> Result<(), ModuleError> {
     }
 }
 
-pub(crate) fn code(bytes: &[u8]) -> Result<(), ModuleError> {
+/// Gives the effort to compile it.
+pub(crate) fn code(bytes: &[u8]) -> Result<u64, ModuleError> {
     let effort = effort(Validator::new_with_features(FEATURES), bytes);
     let effort = effort.map_err(|error| ModuleError::Invalid(error.to_string()))?;
     for payload in Parser::new(0).parse_all(bytes) {
@@ -76,7 +77,7 @@ pub(crate) fn code(bytes: &[u8]) -> Result<(), ModuleError> {
         }
     }
     match effort {
-        ..=COMPILE_EFFORT => Ok(()),
+        ..=COMPILE_EFFORT => Ok(effort),
         effort => Err(ModuleError::TooHard(effort)),
     }
 }

@@ -18,8 +18,8 @@ impl Folder {
     /// Writes a backup of the store to a new file, and gives its size. It is `None` if there is no
     /// store, or a controller is using it: then that has to be asked.
     pub fn back_up(&self, path: &Path) -> Result<Option<u64>, Error> {
-        let _lock = match self.store().exists().then(|| self.lock()) {
-            None | Some(Err(Error::Store(..))) => return Ok(None),
+        let _lock = match (self.store().exists() && !self.mark().exists()).then(|| self.lock()) {
+            None | Some(Err(Error::InUse(_))) => return Ok(None),
             Some(lock) => lock?,
         };
         let unusable = |error| Error::Store(self.store(), error);
@@ -57,6 +57,7 @@ impl Folder {
         let engine = Engine::new(Some(self.cache()))?;
         let identity = Controller::open(Box::new(store), engine, Digest::random()?)?.identity()?;
         draft.persist_noclobber(self.store()).map_err(|e| Error::File(self.store(), e.error))?;
+        let _is_seldom_there = fs::remove_file(self.mark());
         sync_folder(&self.0).map(|()| identity)
     }
 }

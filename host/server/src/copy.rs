@@ -47,6 +47,9 @@ pub fn copy(from: &Place, to: &Place) -> Result<u64, Error> {
             let filled =
                 Postgres::open(address).and_then(|store| store.fill(original).map(|()| store));
             compare(&mut filled.map_err(|error| to.failed(error))?)?;
+            if let Place::Folder(folder) = from {
+                folder.mark_as_shared()?;
+            }
         }
     }
     Ok(count)
@@ -68,6 +71,10 @@ impl Place {
     fn open(&self) -> Result<(Box<dyn Store>, Option<File>), Error> {
         let failed = |error| self.failed(error);
         match self {
+            Self::Folder(folder) if folder.0.is_file() => Err(Error::Copy(
+                self.to_string(),
+                "is no data folder; `lgi restore` makes one of a backup",
+            )),
             Self::Folder(folder) if !folder.store().exists() => {
                 Err(Error::Copy(self.to_string(), "has no controller"))
             }

@@ -103,6 +103,19 @@ impl Handle {
         answered.await.map_err(|_| stopped())?
     }
 
+    /// The same for work that needs no shard. It is done again if another process got in its way.
+    pub(crate) async fn insist<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Controller) -> Result<T, Problem> + Clone + Send + 'static,
+    ) -> Result<T, Problem> {
+        loop {
+            match self.ask(work.clone()).await {
+                Err(problem) if problem.error == Code::Elsewhere => {}
+                result => return result,
+            }
+        }
+    }
+
     /// Starts to listen for news. Do so before looking, or some can slip between.
     pub(crate) fn listen(&self, topic: Topic) -> Listener {
         let bell = self.listeners.lock().entry(topic.clone()).or_default().subscribe();
@@ -150,7 +163,7 @@ impl Handle {
 impl Cab {
     fn drive(mut self) {
         // After a failure only requests are taken for a while, so those that write nothing still work.
-        let mut resume = Instant::now();
+        let (mut resume, mut has_failed) = (Instant::now(), false);
         loop {
             let time = self.controller.advance(now());
             let due = self
@@ -158,6 +171,9 @@ impl Cab {
                 .next_step()
                 .map_or(NAP, |due| Duration::from_millis(due.saturating_sub(time)));
             let due = self.cluster.as_ref().map_or(due, |(tenant, _)| due.min(tenant.patience()));
+            // The job that came with a hint may have been taken after the hint was read.
+            let is_hinted = self.hints.leases.load(Relaxed) || self.hints.parcels.load(Relaxed);
+            let due = if is_hinted { Duration::ZERO } else { due };
             let idle = due.max(resume.saturating_duration_since(Instant::now())).min(NAP);
             let first = match self.queue.recv_timeout(idle) {
                 Err(RecvTimeoutError::Disconnected) => break,
@@ -167,7 +183,11 @@ impl Cab {
             match self.round(first, paused) {
                 Err(problem) if !paused && problem.error != Code::Elsewhere => {
                     tracing::error!("{problem}");
-                    resume = Instant::now() + NAP;
+                    (resume, has_failed) = (Instant::now() + NAP, true);
+                }
+                Ok(()) if has_failed && !paused && self.cluster.is_some() => {
+                    tracing::info!("the database answers again");
+                    has_failed = false;
                 }
                 _ => {}
             }

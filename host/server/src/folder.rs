@@ -59,9 +59,7 @@ impl Folder {
         let file = File::create(&path).map_err(|error| Error::File(path.clone(), error))?;
         match file.try_lock() {
             Ok(()) => Ok(file),
-            Err(TryLockError::WouldBlock) => {
-                Err(Error::Store(self.0.clone(), lgi_store::Error::Locked))
-            }
+            Err(TryLockError::WouldBlock) => Err(Error::InUse(self.0.clone())),
             Err(TryLockError::Error(error)) => Err(Error::File(path, error)),
         }
     }
@@ -85,9 +83,9 @@ impl Folder {
 
     /// A `--store` that is forgotten, or given by mistake, must not start another controller here.
     pub(crate) fn check_use(&self, is_shared: bool) -> Result<(), Error> {
-        match (is_shared, self.store().exists()) {
-            (true, true) => Err(Error::HasStore(self.0.clone())),
-            (false, false) if self.mark().exists() => Err(Error::HasNoStore(self.0.clone())),
+        match (is_shared, self.mark().exists()) {
+            (true, false) if self.store().exists() => Err(Error::HasStore(self.0.clone())),
+            (false, true) => Err(Error::HasNoStore(self.mark())),
             _ => Ok(()),
         }
     }
@@ -96,7 +94,17 @@ impl Folder {
         File::create(self.mark()).map(drop).map_err(|error| Error::File(self.mark(), error))
     }
 
-    fn mark(&self) -> PathBuf {
+    /// Says so if its token files are missing, or may be another controller's.
+    pub(crate) fn check_tokens(&self, key: PublicKey) {
+        let copy = "copy operator.token and adoption.token from the folder of its first process";
+        if fs::read_to_string(self.public_key()).is_ok_and(|last| last.trim() != key.to_string()) {
+            tracing::warn!("{} was another controller's; {copy}", self.0.display());
+        } else if !self.operator_token().exists() {
+            tracing::info!("to run commands from {}, {copy}", self.0.display());
+        }
+    }
+
+    pub(crate) fn mark(&self) -> PathBuf {
         self.0.join("store-is-in-postgres")
     }
 

@@ -102,10 +102,12 @@ pub enum Error {
     Store(PathBuf, lgi_store::Error),
     #[error("{0}: {1}")]
     Database(Address, lgi_store::Error),
-    #[error("{} has a store of its own, and would start as a second controller without --store; move store.redb away, or give another --data", .0.display())]
+    #[error("{} has a controller of its own; `lgi store copy` moves that to a database, or give another --data", .0.display())]
     HasStore(PathBuf),
-    #[error("{} belongs to a controller in PostgreSQL; give --store, or another --data", .0.display())]
+    #[error("{} says that this controller is in PostgreSQL; give --store, or another --data", .0.display())]
     HasNoStore(PathBuf),
+    #[error("{}: another process is using the store; each needs a --data of its own", .0.display())]
+    InUse(PathBuf),
     #[error("{0} {1}")]
     Copy(String, &'static str),
     #[error("{}: {}", .0.display(), .1)]

@@ -29,6 +29,7 @@ pub(crate) fn controller(
     };
     if database.is_some() {
         folder.mark_as_shared()?;
+        folder.check_tokens(controller.key());
     }
     controller.set_idle(milliseconds(options.idle));
     controller.set_retention(options.retention);

@@ -16,7 +16,8 @@ pub(crate) async fn trial(controller: &Handle, successor: &Successor) -> Result<
     let mut trial = Trial::default();
     while !trial.is_over {
         let successor = successor.clone();
-        trial = controller.ask(move |controller| controller.try_upgrade(&successor, trial)).await?;
+        trial =
+            controller.insist(move |controller| controller.try_upgrade(&successor, trial)).await?;
     }
     Ok(trial.report)
 }
@@ -29,8 +30,8 @@ pub(crate) async fn run(controller: &Handle, successor: Successor) -> Result<Upg
         return Ok(planned);
     }
     let enforced = successor.clone();
-    controller.ask(move |controller| controller.upgrade(&enforced)).await?;
-    while controller.ask(|controller| controller.is_moving()).await? {
+    controller.insist(move |controller| controller.upgrade(&enforced)).await?;
+    while controller.insist(|controller| controller.is_moving()).await? {
         tokio::time::sleep(POLL).await;
     }
     // An agent's state may have changed since it was tried.

@@ -24,11 +24,11 @@ type Load = fn(&mut Site, usize) -> Result<Duration>;
 /// Each with a tenth of about the most that there can be, or that a run has time for.
 const LOADS: [(&str, usize, Load); 10] = [
     ("term_bytes", TERM_BYTES / 11, |site, n| {
-        sends(site, &format!("[deliver([{}0])]", "0,".repeat(n)))
+        sends(site, &format!("[ask([{}0]), incr(count, 1)]", "0,".repeat(n)))
     }),
     ("term_depth", 6, |site, n| {
         let nested = format!("{}{}", "[".repeat(n - 3), "]".repeat(n - 3));
-        sends(site, &format!("[deliver([{}])]", vec![nested; 1000].join(",")))
+        sends(site, &format!("[ask([{}]), incr(count, 1)]", vec![nested; 1000].join(",")))
     }),
     ("operations", 100, |site, n| sends(site, &format!("[repeat({n}, incr(count, 1))]"))),
     ("state_terms", 10_000, |site, n| {

@@ -6,6 +6,7 @@ use lgi_protocol::api::{Code, Fate, Incoming, Peer, Settlement, Unsettled};
 
 use super::wire::{Item, Numbered};
 use super::{Rift, unsettled_key};
+use crate::ledger::elsewhere;
 use crate::queue::{Verdict, declared};
 use crate::rows::{Key, LinkRow, Place, Source, Table, UnsettledRow};
 use crate::transit::Parcel;
@@ -28,6 +29,10 @@ impl Controller {
     pub fn incoming(&mut self, peer: &str) -> Result<Incoming> {
         self.known_peer(peer)?;
         let link = self.link(peer)?;
+        // Until a halt is committed, another process can still have a letter arrive.
+        if self.ledger.is_amending() {
+            return Err(elsewhere());
+        }
         let (halted, mut fates) = (link.halt.is_some(), BTreeMap::new());
         // Other processes move letters on meanwhile, so this looks where they go in that order.
         let mut parcels = self.in_transit()?;

@@ -45,8 +45,7 @@ impl Controller {
                 return Ok(false);
             }
             Ordering::Greater if link.is_unused() && link.halt.is_none() => {
-                link.epoch = header.epoch;
-                self.ledger.amend();
+                link.epoch = header.epoch
             }
             Ordering::Greater => {
                 let at_start = header.halt.is_none()

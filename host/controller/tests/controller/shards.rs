@@ -161,7 +161,30 @@ fn a_process_does_nothing_for_a_shard_that_it_lacks() {
     cluster.settle();
     assert_eq!(cluster.processes[1].agent(&ann).unwrap_err().error, Code::Elsewhere);
     assert_eq!(cluster.processes[1].acknowledge(&ann, 0).unwrap_err().error, Code::Elsewhere);
+    assert_eq!(cluster.processes[1].peers().unwrap_err().error, Code::Elsewhere);
+    assert_eq!(cluster.processes[1].remove_endpoint("x", None).unwrap_err().error, Code::Elsewhere);
     assert_eq!(cluster.commit(1), Ok(()));
+}
+
+#[test]
+fn a_backlog_of_parcels_is_taken_in_by_parts_and_in_order() {
+    let mut cluster = Cluster::new(&obedient("law").file());
+    let [ann, bob] = cluster.apart();
+    [&ann, &bob].iter().for_each(|name| cluster.adopt(name, "null").unwrap());
+    cluster.settle();
+    let send = |cluster: &mut Cluster, n| {
+        cluster.send(&ann, &format!("forward({bob}, [deliver({n}), remove(pad(70000))])"))
+    };
+    (0..300).for_each(|n| send(&mut cluster, n));
+    cluster.commit(0).unwrap();
+    // The sender's process gets the receiver too, and must not pass what is under way.
+    cluster.holders[usize::from(Shard::of(&bob).number())] = 0;
+    (0..2).for_each(|process| cluster.reshard(process));
+    assert_eq!(cluster.processes[0].collect(), Ok(true));
+    send(&mut cluster, 300);
+    cluster.settle();
+    let mail = cluster.at(&bob).mail(&bob, 0, 999).unwrap();
+    assert!(mail.iter().map(|it| it.message.to_string()).eq((0..=300).map(|n| n.to_string())));
 }
 
 #[test]

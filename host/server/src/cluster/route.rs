@@ -34,7 +34,7 @@ pub(crate) async fn route(
     let (mut head, body) = request.into_parts();
     let body = to_bytes(body, usize::MAX).await.map_err(|error| Code::BadRequest.because(error))?;
     let shard = shard(&mut head, &body).await;
-    let (mut pause, start) = (PAUSES[0], Instant::now());
+    let (mut pause, mut start) = (PAUSES[0], None);
     loop {
         let request = Request::from_parts(head.clone(), body.clone().into());
         let answer = match shard.filter(|&shard| !api.controller.standing().mine.has(shard)) {
@@ -51,6 +51,8 @@ pub(crate) async fn route(
             Err(Problem { error: Code::Elsewhere, message }) => message,
             answer => return Ok(answer?),
         };
+        // The first try may have been a long poll.
+        let start = *start.get_or_insert_with(Instant::now);
         // This fails at once if the database is away, and then no shard will move.
         api.controller.look_again();
         let is_away =

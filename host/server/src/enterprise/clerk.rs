@@ -21,6 +21,8 @@ struct Clerk<'a> {
     post: Post<'a>,
     /// The module that each sender is in the middle of.
     uploads: HashMap<String, Vec<u8>>,
+    /// The last delivery that has been dealt with, though it may not be acknowledged.
+    served: u64,
 }
 
 /// The law server's name, if it is an agent of this controller.
@@ -46,7 +48,7 @@ pub(super) async fn run(library: &Library, membership: &Membership) {
 
 async fn work(library: &Library, agent: &str) {
     let post = Post { controller: &library.controller, agent };
-    let mut clerk = Clerk { library, post, uploads: HashMap::new() };
+    let mut clerk = Clerk { library, post, uploads: HashMap::new(), served: 0 };
     loop {
         if let Err(problem) = clerk.serve_next().await {
             tracing::warn!("the clerk tries again: {problem}");
@@ -59,13 +61,15 @@ impl Clerk<'_> {
     /// A delivery is dealt with again after a failure of the controller, and after no other.
     async fn serve_next(&mut self) -> Result<(), Problem> {
         let delivery = self.post.next().await?;
-        match self.serve(&delivery).await {
+        let is_new = delivery.seq > self.served;
+        match if is_new { self.serve(&delivery).await } else { Ok(()) } {
             Err(problem) if is_passing(&problem) => return Err(problem),
             Err(problem) => {
                 tracing::warn!("the clerk drops a message from {}: {problem}", delivery.from)
             }
             Ok(()) => {}
         }
+        self.served = delivery.seq;
         self.post.acknowledge(&delivery).await
     }
 
@@ -97,12 +101,16 @@ impl Clerk<'_> {
                     return Ok(());
                 }
                 let module =
-                    Module::parse(file).map_err(|error| Code::BadRequest.because(error))?;
+                    Module::parse(file.clone()).map_err(|error| Code::BadRequest.because(error))?;
                 let keep = move |controller: &mut lgi_controller::Controller| {
                     controller.keep_module(&module);
                     Ok(())
                 };
-                controller.ask(keep).await
+                controller.ask(keep).await.inspect_err(|_| {
+                    // This part comes again.
+                    file.truncate(file.len() - part.data.0.len());
+                    self.uploads.insert(from.clone(), file);
+                })
             }
             _ => Ok(()),
         }

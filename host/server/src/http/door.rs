@@ -40,8 +40,9 @@ impl Door {
     pub(crate) async fn serve(self, mut tcp: TcpListener, routes: Router, wanted: u32) {
         let most = affordable(wanted);
         let [seats, spare] = [most, TURNED_AWAY].map(|n| Arc::new(Semaphore::new(n as usize)));
-        let full =
-            Code::Busy.because(format!("the controller has its limit of {most} connections"));
+        let full = Code::Busy.because(format!(
+            "the controller has its limit of {most} connections (--max-connections)"
+        ));
         let full =
             Router::new().fallback(async move || ([("connection", "close")], Rejection(full)));
         while let Some((socket, _)) =

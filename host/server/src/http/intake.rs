@@ -68,9 +68,8 @@ impl Intake {
         }
         let (count, most) = (counts.entry(token).or_default(), self.limits.rate);
         if *count >= most {
-            return Err(
-                Code::Busy.because(format!("a token makes at most {most} requests a second"))
-            );
+            return Err(Code::Busy
+                .because(format!("a token makes at most {most} requests a second (--max-rate)")));
         }
         *count += 1;
         Ok(())

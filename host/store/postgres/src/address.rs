@@ -113,7 +113,12 @@ impl fmt::Display for Address {
             Host::Unix(folder) => folder.display().to_string(),
         };
         let hosts: Vec<_> = self.config.get_hosts().iter().zip(ports).map(host).collect();
-        write!(f, "postgres://{}/{}", hosts.join(","), self.config.get_dbname().unwrap_or_default())
+        write!(
+            f,
+            "postgres://{}/{}",
+            hosts.join(","),
+            self.config.get_dbname().or(self.config.get_user()).unwrap_or_default()
+        )
     }
 }
 

@@ -111,10 +111,16 @@ pub(crate) fn failure(error: tokio_postgres::Error) -> Error {
         {
             Error::Stale
         }
+        Some(it) if *it.code() == SqlState::INSUFFICIENT_PRIVILEGE => Error::Failed(format!(
+            "{}; the role needs CREATE on the database, and must own the schema lgi",
+            it.message()
+        )),
         Some(it) => Error::Failed(it.message().to_owned()),
         None => {
             let causes = iter::successors(error.source(), |&it| it.source());
-            Error::Failed(causes.fold(error.to_string(), |text, cause| format!("{text}: {cause}")))
+            let text = causes.fold(error.to_string(), |text, cause| format!("{text}: {cause}"));
+            let hint = if text.ends_with("password missing") { "; set PGPASSWORD" } else { "" };
+            Error::Failed(text + hint)
         }
     }
 }

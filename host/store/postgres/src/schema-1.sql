@@ -35,6 +35,11 @@ CREATE FUNCTION lgi.begin() RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM set_config('lock_timeout', '4s', true), set_config('jit', 'off', true),
         set_config('enable_seqscan', 'off', true), set_config('plan_cache_mode', 'force_generic_plan', true);
+    -- A wait for the standby that is cancelled shows only as a warning.
+    PERFORM set_config('client_min_messages', 'warning', true);
+    IF current_setting('transaction_isolation') <> 'read committed' THEN
+        RAISE 'lgi needs default_transaction_isolation = ''read committed'' for its role';
+    END IF;
     IF current_setting('synchronous_commit') IN ('off', 'local') THEN
         PERFORM set_config('synchronous_commit', 'on', true);
     END IF;

@@ -33,7 +33,10 @@ impl Postgres {
         let connection = Connection::open(&self.session().address)?;
         let begin = "BEGIN; SELECT lgi.begin(); LOCK lgi.rows IN EXCLUSIVE MODE; SELECT EXISTS (SELECT FROM lgi.rows)";
         if connection.script(begin)?.as_deref() != Some("f") {
-            return Err(Error::Failed("it has a controller already".to_owned()));
+            return Err(Error::Failed(
+                "it has a controller already; `DROP SCHEMA lgi CASCADE` would destroy that"
+                    .to_owned(),
+            ));
         }
         backup::pour(rows, |batch| {
             let (keys, values): (Vec<_>, Vec<_>) = batch.rows.iter().map(parts).unzip();

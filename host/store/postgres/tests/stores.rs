@@ -126,6 +126,12 @@ fn postgres_is_made_once_by_many_and_numbers_their_log_without_a_gap() {
     let mut store = open(&database.url());
     assert_eq!(Totals::read(store.get(log::TOTALS).unwrap().as_deref()).count, 200);
 
+    let mut strict =
+        open(&format!("{}?options=-cdefault_transaction_isolation%3Dserializable", database.url()));
+    assert!(
+        strict.commit(&logging(&[(1, "x")])).unwrap_err().to_string().contains("read committed")
+    );
+
     database.sql("UPDATE lgi.schema SET version = 2");
     let refusals = [
         store.commit(&batch(&[("a", None)])),
@@ -242,7 +248,7 @@ fn postgres_acknowledges_nothing_that_its_standby_lacks() {
     let database = Database::start();
     let mut store = open(&database.url());
     // No standby ever comes, and the server gives up waiting for one.
-    database.sql("ALTER ROLE lgi SET synchronous_commit = off");
+    database.sql("ALTER ROLE lgi SET synchronous_commit = off; ALTER ROLE lgi SET client_min_messages = error");
     database.configure("synchronous_standby_names = '*'");
     while database.sql("SHOW synchronous_standby_names") != "*" {}
     let mut careless = open(&database.url());
