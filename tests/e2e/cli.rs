@@ -123,7 +123,7 @@ fn bad_input_gets_one_line_and_the_right_exit_code() {
         ),
         ("lgi send ann bob '{a: 1, a: 2}'", 2, r#"the key "a" appears twice"#),
         ("lgi send ../ann bob hi", 2, "not a usable name"),
-        ("lgi law list", 2, "which `lgi serve` writes"),
+        ("lgi law list", 2, "first start writes"),
     ] {
         let text = desk.check(line, code, saying);
         assert!(text.starts_with("error: ") && text.lines().count() == 1, "{text}");

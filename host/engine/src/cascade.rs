@@ -21,12 +21,13 @@ pub fn rule(
     state: &mut State,
     occasion: Occasion<'_>,
 ) -> Result<Judgement, HostError> {
-    run(sandbox, chain, state, occasion, None)
+    run(sandbox, &mut Box::default(), chain, state, occasion, None)
 }
 
-/// The same, adding to `trace` if there is one.
+/// The same with a host that may have served before, adding to `trace` if there is one.
 pub(crate) fn run(
     sandbox: &mut impl Sandbox,
+    host: &mut Box<Host>,
     chain: &Chain,
     state: &mut State,
     occasion: Occasion<'_>,
@@ -42,8 +43,12 @@ pub(crate) fn run(
     let situation = input.len();
 
     let start = state.mark();
-    let mut host = Box::<Host>::default();
-    (host.chain, host.state, host.now, host.trace) = (chain.clone(), mem::take(state), now, trace);
+    // To count a reference for each ruling would have the cores fight over the chain.
+    if !host.chain.is(chain) {
+        host.chain = chain.clone();
+    }
+    mem::swap(state, &mut host.state);
+    (host.now, host.trace) = (now, trace);
     let mut cascade = Cascade {
         sandbox,
         chain,
@@ -78,17 +83,17 @@ pub(crate) fn run(
             }
         }
     };
-    *state = cascade.host.state;
+    mem::swap(state, &mut cascade.host.state);
     let fuel = cascade.allowances.map(|allowance| allowance.burnt);
-    let trace = cascade.host.trace.map(|trace| Trace { fuel, ..trace }).unwrap_or_default();
-    let log = cascade.host.log;
+    let trace = cascade.host.trace.take().map(|trace| Trace { fuel, ..trace }).unwrap_or_default();
+    let log = mem::take(&mut cascade.host.log);
     Ok(Judgement { ruling: ruling?, overruled, log, had_password: cascade.had_password, trace })
 }
 
 struct Cascade<'a, S> {
     sandbox: &'a mut S,
     chain: &'a Chain,
-    host: Box<Host>,
+    host: &'a mut Box<Host>,
     /// The encoded situation, which is this long, and then the rest of the last call's input.
     input: Vec<u8>,
     situation: usize,
@@ -214,7 +219,7 @@ impl<S: Sandbox> Cascade<'_, S> {
         let before = self.host.state.mark();
         self.host.level = link.level;
         let call = Call { link, export, input: &self.input, fuel: &mut fuel };
-        let output = self.sandbox.call(call, &mut self.host);
+        let output = self.sandbox.call(call, self.host);
         // What the module had the host assume is not yet part of any ruling.
         self.host.state.revert(before);
         self.host.take_cost();

@@ -321,6 +321,11 @@ impl Chain {
         self.at(level).map_or(Viewer { level, private: &[] }, Link::viewer)
     }
 
+    /// Whether it is a clone of the other.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     pub(crate) fn links(&self) -> &[Link] {
         &self.0.links
     }

@@ -38,7 +38,7 @@ use wasmtime::{Config, WasmFeatures};
 pub use audit::Broken;
 use cache::Cache;
 pub use chain::{Chain, ChainError, identify, verify};
-use host::Prompted;
+use host::{Host, Prompted};
 use instance::{Code, Instances};
 pub use module::{Module, ModuleError};
 pub use past::Past;
@@ -179,7 +179,10 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// Rules on one event at a time. It keeps one instance of each module, and resets it after every
 /// call.
 #[derive(Default)]
-pub struct Worker(Instances);
+pub struct Worker {
+    instances: Instances,
+    host: Box<Host>,
+}
 
 impl Worker {
     /// Rules on an event. If the ruling stands, its changes are in `state`, where they can still be
@@ -190,7 +193,7 @@ impl Worker {
         state: &mut State,
         occasion: Occasion<'_>,
     ) -> Result<Judgement, HostError> {
-        cascade::rule(&mut self.0, chain, state, occasion)
+        cascade::run(&mut self.instances, &mut self.host, chain, state, occasion, None)
     }
 
     /// The same with a trace. The encoded operations in `answer` stand in for whatever the last
@@ -202,8 +205,8 @@ impl Worker {
         occasion: Occasion<'_>,
         answer: Option<&[u8]>,
     ) -> Result<Judgement, HostError> {
-        let mut sandbox = Prompted { sandbox: &mut self.0, answer };
-        cascade::run(&mut sandbox, chain, state, occasion, Some(Trace::default()))
+        let mut sandbox = Prompted { sandbox: &mut self.instances, answer };
+        cascade::run(&mut sandbox, &mut self.host, chain, state, occasion, Some(Trace::default()))
     }
 
     /// Has one level judge its invariants. `facts` are runs of encoded [`Fact`](lgi_abi::Fact)s.
@@ -214,6 +217,6 @@ impl Worker {
         audit: Audit<'_>,
         facts: &[&[u8]],
     ) -> Result<Vec<Broken>, HostError> {
-        audit::audit(&mut self.0, chain, level, audit, facts)
+        audit::audit(&mut self.instances, chain, level, audit, facts)
     }
 }

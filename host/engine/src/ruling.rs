@@ -124,7 +124,7 @@ pub fn clip(text: &str) -> String {
 /// The host could not run a law. This says nothing about the law, and is no ruling.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error(
-    "the Wasm engine failed: {0}; each module needs {mib} MiB of address space, so raise \
+    "the Wasm engine failed: {0}; under a limit each module needs {mib} MiB of address space, so raise \
      `ulimit -v` if that is set",
     mib = 2 * (MEMORY_BYTES >> 20) + 1
 )]

@@ -63,7 +63,8 @@ const LOADS: [(&str, usize, Load); 10] = [
         operator.load(&[&files[0]], &[])?;
         Ok(time(|| files[1..].iter().for_each(|file| drop(operator.load(&[file], &[]).unwrap()))))
     }),
-    ("connections", 90, |site, n| {
+    ("connections", 900, |site, n| {
+        rlimit::increase_nofile_limit(u64::MAX)?;
         let operator = site.servers[0].operator()?;
         let connect = |_| {
             let socket = TcpStream::connect(operator.url().trim_start_matches("http://"));
