@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::time::Duration;
 
-use lgi_abi::limits::{BUFFERED_BYTES, HANDSHAKES, HEAD_BYTES, REQUEST_BYTES};
+use lgi_protocol::limits::{BUFFERED_BYTES, HANDSHAKES, HEAD_BYTES, REQUEST_BYTES};
 use lgi_test_support::{puppet, strain};
 
 use crate::{Desk, Serving};

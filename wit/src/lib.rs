@@ -19,6 +19,8 @@ pub mod manifest;
 pub mod name;
 mod op;
 #[cfg(feature = "host")]
+pub mod quantity;
+#[cfg(feature = "host")]
 pub mod state;
 pub mod term;
 mod wire;
@@ -32,8 +34,8 @@ pub use term::{Pattern, Term, Value};
 pub use term::{PatternBuf, SyntaxError, TermBuf};
 pub use wire::{Reader, Wire};
 
-/// The version of this ABI, as manifests state it.
-pub const VERSION: u32 = 1;
+/// The version of this ABI, as manifests state it. A host runs every earlier one too.
+pub const VERSION: u32 = 2;
 
 /// A module's place in its chain. The root is at level 0.
 pub type Level = u8;

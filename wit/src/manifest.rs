@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::Not;
 
 use serde::{Deserialize, Serialize};
 
-use crate::limits::FUEL;
+use crate::quantity::Quantity;
 use crate::{PatternBuf, Power, Term, TermBuf, Value};
 
 /// The custom section that holds the manifest, as JSON.
@@ -30,6 +31,18 @@ pub struct Manifest {
     pub refines: Option<String>,
     /// Its fuel for one ruling, if that is not the usual.
     pub fuel: Option<u64>,
+    /// Whether no law may refine it.
+    #[serde(skip_serializing_if = "Not::not")]
+    pub closed: bool,
+    /// The terms that it keeps in the control state, if it says.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub state: Option<Shape>,
+    /// Whether it has a rule that brings a lower version's state to its own shape.
+    #[serde(skip_serializing_if = "Not::not")]
+    pub migrates: bool,
+    /// What the host keeps every ruling from making or losing.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub conserves: Vec<Quantity>,
     /// Terms that no level below may change.
     pub protects: Vec<PatternBuf>,
     /// Functors whose terms only this level sees.
@@ -48,13 +61,6 @@ pub struct Manifest {
     pub obligations: Shape,
     /// The names of the invariants that its export `audit` judges.
     pub invariants: Vec<String>,
-}
-
-impl Manifest {
-    /// The fuel that it has for one ruling.
-    pub fn fuel(&self) -> u64 {
-        self.fuel.unwrap_or(FUEL)
-    }
 }
 
 /// A setting that a module asks for.

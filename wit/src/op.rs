@@ -102,6 +102,10 @@ pub enum Op<'a> {
     Refuse(&'a str),
     /// In `rewrite`, lets the proposed operation with this index stand as its proposer's.
     Keep(u32),
+    /// Makes so much of a quantity that this level conserves. The ruling must hold or forward it.
+    Mint(&'a str, u64),
+    /// Destroys so much of it. The ruling must have given it up, or its event have brought it.
+    Burn(&'a str, u64),
 }
 
 impl<'a> Op<'a> {
@@ -132,7 +136,9 @@ impl<'a> Op<'a> {
             | Self::SaveState
             | Self::GetState
             | Self::Refuse(_)
-            | Self::Keep(_) => Ok(()),
+            | Self::Keep(_)
+            | Self::Mint(..)
+            | Self::Burn(..) => Ok(()),
         }
     }
 
@@ -221,6 +227,8 @@ impl fmt::Display for Op<'_> {
             Self::Delegate { goal: None, .. } => f.write_str("delegate"),
             Self::Refuse(reason) => write!(f, "refuse({reason:?})"),
             Self::Keep(index) => write!(f, "keep({index})"),
+            Self::Mint(name, amount) => write!(f, "mint({}, {amount})", name.escape_debug()),
+            Self::Burn(name, amount) => write!(f, "burn({}, {amount})", name.escape_debug()),
             _ => self.power().map_or(Ok(()), |power| power.fmt(f)),
         }
     }

@@ -56,11 +56,15 @@ fn no_crate_knows_what_the_architecture_page_says_it_must_not() {
 
 #[test]
 fn every_limit_is_published() {
-    let (source, page) = (read("wit/src/limits.rs"), read("docs/limits.md"));
+    let source = read("wit/src/limits.rs") + &read("host/protocol/src/limits.rs");
+    let page = read("docs/limits.md");
     let limits =
         source.lines().filter_map(|line| line.strip_prefix("pub const ")?.split(':').next());
     let published = page.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next());
-    assert_eq!(published.collect::<Vec<_>>(), limits.collect::<Vec<_>>());
+    let (mut published, mut limits) = (Vec::from_iter(published), Vec::from_iter(limits));
+    published.sort_unstable();
+    limits.sort_unstable();
+    assert_eq!(published, limits);
 }
 
 #[test]

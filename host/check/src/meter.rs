@@ -73,7 +73,7 @@ impl Meter {
         let tally = self.kinds.entry(kind).or_default();
         if tally.count == 0 {
             let levels = hearing.chain.modules();
-            tally.fuel = levels.map(|it| (it.name().to_owned(), 0, it.manifest().fuel())).collect();
+            tally.fuel = levels.map(|it| (it.name().to_owned(), 0, it.fuel())).collect();
         }
         tally.count += 1;
         let mut is_wanted = tally.count <= SAMPLES;

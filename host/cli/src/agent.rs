@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
-use lgi_abi::limits::WAIT_SECONDS;
 use lgi_protocol::api::{
     Adopted, Adoption, Agent, Delivery, Outcome, Returned, Send, Stuck, Takeover,
 };
+use lgi_protocol::limits::WAIT_SECONDS;
 use lgi_protocol::text;
 use serde_json::json;
 

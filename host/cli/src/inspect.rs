@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use anyhow::Result;
-use lgi_abi::limits::COMPILE_EFFORT;
 use lgi_abi::manifest::Declaration;
 use lgi_engine::{Bound, Module};
+use lgi_protocol::limits::COMPILE_EFFORT;
 use serde_json::json;
 
 use crate::output::{Output, Status, table};
@@ -23,7 +23,8 @@ pub(crate) fn show(out: Output, module: &Module) -> Result<Status> {
             lines([format!("{bytes} bytes, ABI {}, SHA-256 {}", manifest.abi, module.digest())]),
         ),
         ("effort", lines([format!("{} to compile, of at most {COMPILE_EFFORT}", module.effort())])),
-        ("fuel", lines([manifest.fuel()])),
+        ("fuel", lines([module.fuel()])),
+        ("conserves", lines(&manifest.conserves)),
         ("protects", lines(&manifest.protects)),
         ("private", lines(&manifest.private)),
         ("initial", lines(&manifest.initial)),

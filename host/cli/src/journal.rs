@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use lgi_abi::limits::WAIT_SECONDS;
 use lgi_controller::{Controller, Replayed};
 use lgi_engine::Engine;
 use lgi_protocol::api::{Decision, JournalEntry, JournalQuery};
+use lgi_protocol::limits::WAIT_SECONDS;
 use lgi_protocol::text::{printable, time};
 use lgi_protocol::{Digest, milliseconds};
 use lgi_store::{Memory, backup};

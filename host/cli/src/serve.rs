@@ -11,7 +11,7 @@ use bytesize::ByteSize;
 use clap::builder::TypedValueParser;
 use clap::error::ErrorKind;
 use clap::{Arg, Args, Command, value_parser};
-use lgi_abi::limits::{AGENTS, CONNECTIONS, LAWS, PATIENCE_MS, REQUEST_RATE};
+use lgi_protocol::limits::{AGENTS, CONNECTIONS, LAWS, PATIENCE_MS, REQUEST_RATE};
 use lgi_protocol::milliseconds;
 use lgi_server::{Address, Capacity, Folder, Limits, Options, Pem, Retention, Server, Shared};
 use serde_json::json;

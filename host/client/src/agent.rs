@@ -3,8 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
-use lgi_abi::limits::IDEMPOTENCY_MS;
 use lgi_protocol::api::Send;
+use lgi_protocol::limits::IDEMPOTENCY_MS;
 use lgi_protocol::{Certificate, Digest, TermBuf, Token};
 use serde::Serialize;
 use serde::de::DeserializeOwned;

@@ -1,10 +1,10 @@
 //! The events that an agent's actor causes: certified and sent.
 
 use lgi_abi::Event;
-use lgi_abi::limits::{IDEMPOTENCY_KEY_BYTES, IDEMPOTENCY_MS, MAILBOX, OUTBOX};
 use lgi_abi::name::check_addressee;
 use lgi_engine::Occasion;
 use lgi_protocol::api::{Code, Explanation, Outcome, Send};
+use lgi_protocol::limits::{IDEMPOTENCY_KEY_BYTES, IDEMPOTENCY_MS, MAILBOX, OUTBOX};
 use lgi_protocol::{Certificate, Digest};
 
 use crate::certificates::not_good;

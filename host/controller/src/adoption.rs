@@ -1,11 +1,11 @@
 //! How an agent begins: an actor adopts a law, or another agent creates it.
 
-use lgi_abi::limits::CERTIFICATES;
 use lgi_abi::name::check_name;
 use lgi_abi::{Event, LawId, PublicKey};
 use lgi_engine::Chain;
 use lgi_protocol::Token;
 use lgi_protocol::api::{Adoption, Code, Outcome, Problem};
+use lgi_protocol::limits::CERTIFICATES;
 
 use crate::certificates::{Verified, not_good};
 use crate::rows::{AgentRow, Stage};

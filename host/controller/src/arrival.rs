@@ -1,9 +1,9 @@
 //! A message reaches an agent here, or makes one.
 
-use lgi_abi::limits::{MAILBOX, OUTBOX};
 use lgi_abi::{Cause, Event, Label, LawId, LawRef, Lineage, Op, Recipient, Sender, Term};
 use lgi_engine::{Chain, Failure, FailureKind};
 use lgi_protocol::api::{self, Law};
+use lgi_protocol::limits::{MAILBOX, OUTBOX};
 
 use crate::describe::unruled;
 use crate::link::Letter;

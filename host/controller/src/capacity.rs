@@ -1,7 +1,7 @@
 //! How many laws and agents a controller takes.
 
-use lgi_abi::limits::{AGENTS, LAWS};
 use lgi_protocol::api::{Code, Problem};
+use lgi_protocol::limits::{AGENTS, LAWS};
 
 use crate::rows::Table;
 use crate::{Controller, Result, Shard};

@@ -1,9 +1,9 @@
 //! Who this controller is: its key, its name, and the authorities that vouch for those.
 
-use lgi_abi::limits::CERTIFICATES;
 use lgi_abi::name::{BadName, split_address};
 use lgi_engine::Chain;
 use lgi_protocol::api::{Code, Identity};
+use lgi_protocol::limits::CERTIFICATES;
 use lgi_protocol::{Certificate, CertificateError, Digest, LawId, PublicKey, SecretKey};
 
 use crate::rows::{Place, Table};

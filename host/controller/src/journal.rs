@@ -1,12 +1,12 @@
 //! The record of rulings. Each is written in the commit that carries it out.
 
-use lgi_abi::limits::{BATCH, CHAIN_DEPTH, OPERATIONS, REQUEST_BYTES};
 use lgi_abi::state::State;
 use lgi_abi::{Event, LawId, TermBuf, Wire};
 use lgi_engine::{Chain, Failure, FailureKind, Judgement};
 use lgi_protocol::api::{
     Code, Decision, Happening, JournalEntry, JournalPage, JournalQuery, Outcome,
 };
+use lgi_protocol::limits::{BATCH, CHAIN_DEPTH, OPERATIONS, REQUEST_BYTES};
 
 use lgi_store::log::{self, Totals};
 

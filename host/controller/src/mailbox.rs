@@ -1,7 +1,7 @@
 //! Deliveries. Each stays until its actor acknowledges it.
 
-use lgi_abi::limits::REQUEST_BYTES;
 use lgi_protocol::api::{Code, Delivery};
+use lgi_protocol::limits::REQUEST_BYTES;
 
 use crate::rows::{Key, Place, Table};
 use crate::{Controller, Result, Topic, encoded};

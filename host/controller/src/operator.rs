@@ -2,9 +2,9 @@
 
 use std::iter;
 
-use lgi_abi::limits::BATCH;
 use lgi_protocol::Digest;
 use lgi_protocol::api::{AddedAuthority, Agent, Delivery, Label, Obligation, Stuck};
+use lgi_protocol::limits::BATCH;
 
 use crate::rows::Table;
 use crate::{Controller, Result};

@@ -1,8 +1,8 @@
 //! Whether an agent has an actor, and who may be that.
 
 use lgi_abi::Event;
-use lgi_abi::limits::OUTBOX_RESERVE;
 use lgi_protocol::api::Code;
+use lgi_protocol::limits::OUTBOX_RESERVE;
 use lgi_protocol::{LawId, Token};
 
 use crate::password::Password;

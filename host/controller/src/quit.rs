@@ -1,9 +1,9 @@
 //! How an agent ends, and what is left of it.
 
-use lgi_abi::limits::IDEMPOTENCY_MS;
 use lgi_abi::state::Entry;
 use lgi_abi::{LawId, PublicKey};
 use lgi_protocol::api::Code;
+use lgi_protocol::limits::IDEMPOTENCY_MS;
 
 use crate::ledger::elsewhere;
 use crate::rows::{AgentRow, Key, Minute, Stage, Table, Timer};

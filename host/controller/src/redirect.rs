@@ -2,10 +2,10 @@
 //!
 //! The operation waits in the agent's own queue, so it is durable and in order like any message.
 
-use lgi_abi::limits::{MAILBOX, OUTBOX};
 use lgi_abi::{Cause, Event, Op, Term};
 use lgi_engine::Ruling;
 use lgi_protocol::api::Send;
+use lgi_protocol::limits::{MAILBOX, OUTBOX};
 
 use crate::arrival::failed;
 use crate::describe::unruled;

@@ -1,9 +1,9 @@
 //! The store's format: each table, its keys and its values. Values are postcard.
 
-use lgi_abi::limits::{CHAIN_DEPTH, RETRY_MS};
 use lgi_abi::{Cause, LawId, Level, PublicKey, TermBuf};
 use lgi_engine::{Earlier, Failure, Past, Pedigree, Ruling};
 use lgi_protocol::api::Release;
+use lgi_protocol::limits::{CHAIN_DEPTH, RETRY_MS};
 use lgi_protocol::{Digest, LawSignature};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;

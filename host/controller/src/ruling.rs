@@ -1,11 +1,11 @@
 //! Putting an event to an agent's law, and carrying out the ruling.
 
-use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::state::{Entry, State};
 use lgi_abi::{Event, LawId, Level, Op, PublicKey, TermBuf, Wire};
 use lgi_engine::{Chain, Earlier, Judgement, Occasion, Ruling};
 use lgi_protocol::Certificate;
 use lgi_protocol::api::{Code, Delivery, Label, Problem, Release};
+use lgi_protocol::limits::CHAIN_DEPTH;
 use serde_bytes::Bytes;
 
 use crate::describe::outcome;

@@ -2,11 +2,11 @@
 
 use std::cmp::Reverse;
 
-use lgi_abi::limits::BATCH;
 use lgi_engine::Module;
 use lgi_protocol::api::{
     AgentOutline, AgentPage, AgentQuery, Backlog, Code, Destination, LawDetail, Preamble, Summary,
 };
+use lgi_protocol::limits::BATCH;
 
 use crate::rows::{AgentRow, Key, Line, Place, Stage, Table};
 use crate::ruling::agent_key;

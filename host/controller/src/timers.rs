@@ -1,9 +1,9 @@
 //! What happens at a time and on nobody's request: due obligations, exceptions, and forgetting.
 
-use lgi_abi::limits::{OUTBOX_RESERVE, RETRY_MS};
 use lgi_abi::state::{Entry, Viewer};
 use lgi_abi::{Event, LawRef, Op, Recipient, Term, Wire};
 use lgi_protocol::api::{Outcome, Stuck};
+use lgi_protocol::limits::{OUTBOX_RESERVE, RETRY_MS};
 
 use crate::describe::unruled;
 use crate::rows::{Key, Table, Timer};

@@ -1,7 +1,7 @@
 //! Asks a module whether its invariants hold.
 
-use lgi_abi::limits::FUEL;
 use lgi_abi::{Audit, Breach, Level, Wire};
+use lgi_protocol::limits::FUEL;
 
 use crate::host::{Call, Export, Host, Sandbox, Stop};
 use crate::{Chain, HostError, clip};

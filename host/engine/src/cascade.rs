@@ -2,9 +2,9 @@
 
 use std::mem;
 
-use lgi_abi::limits::{CHAIN_DEPTH, LABEL_BYTES, OPERATIONS, PASSWORDS, RULING_BYTES};
 use lgi_abi::state::State;
 use lgi_abi::{Event, Level, Op, Proposed, Situation, Term, Turn, Wire};
+use lgi_protocol::limits::{CHAIN_DEPTH, LABEL_BYTES, OPERATIONS, PASSWORDS, RULING_BYTES};
 
 use crate::FailureKind::{Blocked, Fault, Refused};
 use crate::chain::Link;

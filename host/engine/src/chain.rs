@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use lgi_abi::limits::{CHAIN_DEPTH, FORMER_IDS, SIGNATURES};
 use lgi_abi::manifest::{Declaration, Kind};
 use lgi_abi::state::{self, State, Viewer};
 use lgi_abi::{LawId, LawRef, Level, Lineage, Op, PublicKey};
 use lgi_protocol::LawSignature;
 use lgi_protocol::api::{self, Objection, Outcome};
+use lgi_protocol::limits::{CHAIN_DEPTH, FORMER_IDS, SIGNATURES};
 
 use crate::instance::Code;
 use crate::signatures::sort_signatures;
@@ -351,7 +351,7 @@ impl Chain {
 
 impl Link {
     pub(crate) fn fuel(&self) -> u64 {
-        self.module.manifest().fuel()
+        self.module.fuel()
     }
 
     pub(crate) fn viewer(&self) -> Viewer<'_> {

@@ -3,9 +3,9 @@
 //! This is checked as part of the ruling, and not afterwards, so that a subordinate cannot sink a
 //! firm one by adding what cannot be done.
 
-use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::name::{check_addressee, check_name, split_address};
 use lgi_abi::{Event, Op, Power};
+use lgi_protocol::limits::CHAIN_DEPTH;
 
 use crate::FailureKind::Fault;
 use crate::{Failure, Ruling};

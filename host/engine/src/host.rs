@@ -2,10 +2,10 @@
 
 use std::mem;
 
-use lgi_abi::limits::{LOG_LINES, MEMORY_BYTES, OPERATIONS, RULING_BYTES};
 use lgi_abi::state::State;
 use lgi_abi::term::Items;
 use lgi_abi::{Level, Op, Pattern, Wire};
+use lgi_protocol::limits::{LOG_LINES, MEMORY_BYTES, OPERATIONS, RULING_BYTES};
 
 use crate::chain::Link;
 use crate::ruling::{Step, clip};

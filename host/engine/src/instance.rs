@@ -4,8 +4,8 @@
 use std::collections::hash_map::Entry;
 use std::mem;
 
-use lgi_abi::limits::{FUEL, MEMORY_BYTES};
 use lgi_protocol::Digest;
+use lgi_protocol::limits::{FUEL, MEMORY_BYTES};
 use rustc_hash::FxHashMap;
 use wasmtime::{
     AsContextMut, Caller, Global, InstancePre, Linker, Memory, Module, ResourceLimiter, Result,

@@ -20,7 +20,8 @@ pub(crate) const DIRTY: &str = "lgi:dirty";
 /// The start of the name under which each mutable global is exported.
 pub(crate) const GLOBAL: &str = "lgi:global:";
 
-const _: () = assert!(lgi_abi::limits::MEMORY_BYTES / CHUNK < 64 * 1024, "the map is one page");
+const _: () =
+    assert!(lgi_protocol::limits::MEMORY_BYTES / CHUNK < 64 * 1024, "the map is one page");
 
 const MAP: MemArg = MemArg { offset: 0, align: 0, memory_index: 1 };
 

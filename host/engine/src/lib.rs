@@ -31,10 +31,10 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use lgi_abi::limits::MEMORY_BYTES;
 use lgi_abi::state::State;
 use lgi_abi::{Audit, Level};
 use lgi_protocol::api::{self, Problem};
+use lgi_protocol::limits::MEMORY_BYTES;
 use lgi_protocol::{Digest, LawSignature};
 use wasmtime::{Config, WasmFeatures};
 

@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use lgi_abi::limits::{
-    COMPILE_EFFORT, DECLARATIONS, GLOBALS, MEMORY_BYTES, MODULE_BYTES, STATED_FUEL, TABLE_ENTRIES,
-};
 use lgi_abi::manifest::{Declaration, Kind, MANIFEST_SECTION, Manifest, SETTINGS_SECTION};
 use lgi_abi::name::check_name;
 use lgi_abi::{PublicKey, TermBuf};
 use lgi_protocol::Digest;
+use lgi_protocol::limits::{
+    COMPILE_EFFORT, DECLARATIONS, FUEL, GLOBALS, MEMORY_BYTES, MODULE_BYTES, STATED_FUEL,
+    TABLE_ENTRIES,
+};
 use serde::Deserialize;
 use wasm_encoder::{CustomSection, RawSection};
 use wasmparser::{BinaryReaderError, Parser, Payload};
@@ -66,7 +67,7 @@ pub enum ModuleError {
     #[error("the module's manifest or settings cannot be used: {0}")]
     Manifest(String),
     #[error(
-        "the module is for ABI {0}, and this lgi runs ABI {ours}; upgrade lgi, or build the law \
+        "the module is for ABI {0}, and this lgi runs ABI 1 to {ours}; upgrade lgi, or build the law \
          with this version's SDK",
         ours = lgi_abi::VERSION
     )]
@@ -188,6 +189,11 @@ impl Module {
         &self.0.manifest
     }
 
+    /// The fuel that it asks for in one ruling.
+    pub fn fuel(&self) -> u64 {
+        self.manifest().fuel.unwrap_or(FUEL)
+    }
+
     /// The law's name.
     pub fn name(&self) -> &str {
         &self.0.manifest.name
@@ -241,7 +247,7 @@ fn read_manifest(json: &[u8]) -> Result<Manifest, ModuleError> {
 
     let bad = |error: &dyn ToString| ModuleError::Manifest(error.to_string());
     let Versioned { abi } = serde_json::from_slice(json).map_err(|error| bad(&error))?;
-    if abi != lgi_abi::VERSION {
+    if !(1..=lgi_abi::VERSION).contains(&abi) {
         return Err(ModuleError::Abi(abi));
     }
     let manifest: Manifest = serde_json::from_slice(json).map_err(|error| bad(&error))?;
@@ -251,9 +257,10 @@ fn read_manifest(json: &[u8]) -> Result<Manifest, ModuleError> {
     if protects.len() + private.len() + rest > DECLARATIONS {
         return Err(bad(&format!("it makes more than {DECLARATIONS} declarations")));
     }
-    if manifest.fuel() > STATED_FUEL {
+    if manifest.fuel > Some(STATED_FUEL) {
         return Err(bad(&format!("it asks for more fuel than the limit of {STATED_FUEL}")));
     }
+    manifest.check_quantities().map_err(|why| bad(&why))?;
     let settings = || manifest.settings.iter().map(|setting| &setting.name);
     for name in settings().chain([&manifest.name]).chain(&manifest.refines) {
         check_name(name).map_err(|error| bad(&error))?;

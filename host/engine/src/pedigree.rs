@@ -1,7 +1,7 @@
 //! What identifies a chain to someone who does not have its modules.
 
-use lgi_abi::limits::{CHAIN_DEPTH, FORMER_IDS, NAME_BYTES, SIGNATURES};
 use lgi_abi::{LawId, Level, Lineage, Signer};
+use lgi_protocol::limits::{CHAIN_DEPTH, FORMER_IDS, NAME_BYTES, SIGNATURES};
 use lgi_protocol::{Digest, LawSignature};
 use serde::{Deserialize, Serialize};
 

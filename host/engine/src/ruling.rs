@@ -2,8 +2,8 @@
 
 use std::fmt::Display;
 
-use lgi_abi::limits::{CHAIN_DEPTH, MEMORY_BYTES, REASON_BYTES};
 use lgi_abi::{Event, Level, Op, PublicKey, Wire};
+use lgi_protocol::limits::{CHAIN_DEPTH, MEMORY_BYTES, REASON_BYTES};
 use serde::{Deserialize, Serialize};
 
 use crate::{Earlier, Trace};

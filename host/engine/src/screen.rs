@@ -1,7 +1,7 @@
 //! What a module's code may contain: all that a stock rustc emits, and nothing that the reset
 //! after each call could miss.
 
-use lgi_abi::limits::{COMPILE_EFFORT, GLOBALS, MEMORY_BYTES, MODULE_BYTES, TABLE_ENTRIES};
+use lgi_protocol::limits::{COMPILE_EFFORT, GLOBALS, MEMORY_BYTES, MODULE_BYTES, TABLE_ENTRIES};
 use wasmparser::{
     FunctionBody, Operator, Parser, Payload, TypeRef, ValType, Validator, WasmFeatures,
 };

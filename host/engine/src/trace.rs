@@ -1,8 +1,8 @@
 //! How a ruling came about, for those who ask.
 
-use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::{Level, PatternBuf, TermBuf};
 use lgi_protocol::api::{self, Deed};
+use lgi_protocol::limits::CHAIN_DEPTH;
 
 use crate::ruling::Step;
 use crate::{Chain, Failure, FailureKind};

@@ -1,9 +1,9 @@
 //! How a chain that has been upgraded meets what its earlier versions left: state, and messages.
 
-use lgi_abi::limits::CHAIN_DEPTH;
 use lgi_abi::manifest::Shape;
 use lgi_abi::state::{Entry, State};
 use lgi_abi::{Event, LawId, Level, Lineage, Op, PublicKey, Wire};
+use lgi_protocol::limits::CHAIN_DEPTH;
 
 use crate::FailureKind::Fault;
 use crate::{Chain, Failure, HostError, Module, Occasion, Past, Ruling, Worker};

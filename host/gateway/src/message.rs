@@ -2,9 +2,9 @@
 
 use std::fmt::Display;
 
-use lgi_abi::limits::TERM_BYTES;
 use lgi_protocol::TermBuf;
 use lgi_protocol::api::Delivery;
+use lgi_protocol::limits::TERM_BYTES;
 use lgi_protocol::text::printable;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

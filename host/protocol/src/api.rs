@@ -82,7 +82,7 @@ pub struct Adoption {
     pub proof: Option<Signature>,
     /// Presented at once.
     #[serde(default)]
-    #[cfg_attr(feature = "schema", schemars(length(max = lgi_abi::limits::CERTIFICATES)))]
+    #[cfg_attr(feature = "schema", schemars(length(max = crate::limits::CERTIFICATES)))]
     pub certificates: Vec<Certificate>,
     /// Passed to the law.
     #[serde(default)]
@@ -146,7 +146,7 @@ pub struct Send {
     #[cfg_attr(feature = "schema", schemars(with = "crate::schema::Term"))]
     pub message: TermBuf,
     /// A second send with the same key gets the first one's answer, and has no effect.
-    #[cfg_attr(feature = "schema", schemars(length(min = 1, max = lgi_abi::limits::IDEMPOTENCY_KEY_BYTES)))]
+    #[cfg_attr(feature = "schema", schemars(length(min = 1, max = crate::limits::IDEMPOTENCY_KEY_BYTES)))]
     pub idempotency_key: Option<String>,
 }
 
@@ -156,7 +156,7 @@ pub struct Send {
 #[serde(deny_unknown_fields)]
 pub struct Batch {
     /// The sends.
-    #[cfg_attr(feature = "schema", schemars(length(max = lgi_abi::limits::BATCH)))]
+    #[cfg_attr(feature = "schema", schemars(length(max = crate::limits::BATCH)))]
     pub sends: Vec<Send>,
 }
 

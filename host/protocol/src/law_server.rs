@@ -3,9 +3,9 @@
 //! These are messages like any other. Who may send each, and whether it has an effect, is for the
 //! law server's own law to say.
 
+use crate::limits::MODULE_BYTES;
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
-use lgi_abi::limits::MODULE_BYTES;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 

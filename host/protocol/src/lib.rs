@@ -11,6 +11,8 @@ mod certificate;
 mod key;
 #[doc(hidden)]
 pub mod law_server;
+#[doc(hidden)]
+pub mod limits;
 #[cfg(feature = "schema")]
 mod schema;
 mod seal;

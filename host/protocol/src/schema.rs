@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use lgi_abi::limits::NAME_BYTES;
+use crate::limits::NAME_BYTES;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 
 use crate::api::{Happening, Outcome};

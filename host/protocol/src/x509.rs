@@ -6,9 +6,9 @@ mod import;
 
 use std::time::Duration;
 
+use crate::limits::{X509_BYTES, X509_CHAIN};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use lgi_abi::limits::{X509_BYTES, X509_CHAIN};
 use rustls::SignatureScheme;
 use rustls::pki_types::{CertificateDer, SignatureVerificationAlgorithm, UnixTime};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};

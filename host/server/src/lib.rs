@@ -23,7 +23,6 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
-use lgi_abi::limits::{CONNECTIONS, PATIENCE_MS, REQUEST_RATE};
 use lgi_controller::Shards;
 pub use lgi_controller::{Capacity, Retention};
 use lgi_engine::{Engine, HostError};
@@ -31,6 +30,7 @@ pub use lgi_postgres::Address;
 use lgi_postgres::Process;
 use lgi_protocol::NoRandomness;
 use lgi_protocol::api::Problem;
+use lgi_protocol::limits::{CONNECTIONS, PATIENCE_MS, REQUEST_RATE};
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::{Notify, mpsc};

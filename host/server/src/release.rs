@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 use std::time::Duration;
 
-use lgi_abi::limits::REASON_BYTES;
 use lgi_client::{Roots, transport};
 use lgi_controller::{Shard, Topic};
 use lgi_protocol::api::{Code, Endpoint, Problem, Release};
+use lgi_protocol::limits::REASON_BYTES;
 use lgi_protocol::text::printable;
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::sleep;

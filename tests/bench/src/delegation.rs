@@ -78,7 +78,7 @@ pub(crate) fn measure(figures: &mut Figures) {
         let mut guards = sizes.map(|size| Guard::new(&chain, language, size));
         let mut askers = guards.each_mut().map(|guard| || drop(guard.ask().unwrap()));
         let [short, long, alone, crowded] = race(askers.each_mut().map(|it| it as _));
-        let stated = chain.modules().next().unwrap().manifest().fuel();
+        let stated = chain.modules().next().unwrap().fuel();
         let key = |what| format!("{}_{what}", language.law.replace('-', "_"));
         figures.note(&key("3_links_us"), alone);
         figures.note(&key("1000_links_ms"), long / 1000.0);

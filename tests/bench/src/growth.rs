@@ -5,9 +5,9 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use lgi_abi::limits::{REQUEST_BYTES, TERM_BYTES};
 use lgi_engine::{Engine, Module, ModuleError};
 use lgi_protocol::api::{Adoption, Batch};
+use lgi_protocol::limits::{REQUEST_BYTES, TERM_BYTES};
 use lgi_test_support::strain::{self, SHAPES, Shape};
 use lgi_test_support::{Draft, puppet, term};
 

@@ -6,11 +6,11 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use lgi_abi::limits::MEMORY_BYTES;
 use lgi_abi::state::{State, Viewer};
 use lgi_abi::term::Writer;
 use lgi_abi::{Event, Op, Term};
 use lgi_engine::{Chain, Engine, HostError, Judgement, Occasion, Ruling, Worker, unstable};
+use lgi_protocol::limits::MEMORY_BYTES;
 use lgi_test_support::term;
 use wasmtime::{Config, Enabled, PoolingAllocationConfig};
 

@@ -37,6 +37,8 @@ enum Step {
     Replace(Wild, Wild),
     Incr(Text, u64),
     Decr(Text, u64),
+    Mint(Text, u64),
+    Burn(Text, u64),
     Impose(Wild, u64),
     Repeal(Wild),
     /// To any agent under the same root.
@@ -173,6 +175,8 @@ fn step(cx: &mut Context, next: &Step, proposed: Option<&Proposed>) -> Outcome {
         Step::Replace(ref old, ref new) => cx.replace(old, new).done(),
         Step::Incr(name, by) => cx.incr(Counter::new(name), by).done(),
         Step::Decr(name, by) => cx.decr(Counter::new(name), by).done(),
+        Step::Mint(name, amount) => cx.propose(Op::Mint(name, amount)).done(),
+        Step::Burn(name, amount) => cx.propose(Op::Burn(name, amount)).done(),
         Step::Impose(ref term, ms) => cx.impose(term, Duration::from_millis(ms)).done(),
         Step::Repeal(ref pattern) => cx.repeal(pattern).done(),
         Step::Forward(to, ref message) => cx.forward_to(to.under(cx.root()), message),

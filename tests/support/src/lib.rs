@@ -17,6 +17,9 @@ use wasmparser::{Parser, Payload};
 /// A second version of `forward-recovery`, whose source is in `tests/in-cents`.
 pub const IN_CENTS: &[u8] = include_bytes!("../in-cents.wasm");
 
+/// `budget` as the first release bundled it: neither closed nor conserving, and never delegating.
+pub const RELEASED_BUDGET: &[u8] = include_bytes!("../released-budget.wasm");
+
 /// A module in the making.
 #[derive(Clone, Debug)]
 pub struct Draft {
@@ -126,6 +129,20 @@ impl Draft {
     /// Adds a term to the initial state.
     pub fn initial(mut self, notation: &str) -> Self {
         self.manifest.initial.push(term(notation));
+        self
+    }
+
+    /// Lets no law refine it.
+    pub fn closed(mut self) -> Self {
+        self.manifest.closed = true;
+        self
+    }
+
+    /// Conserves a quantity, given as the manifest's JSON has it. Any message or obligation can then
+    /// match its patterns.
+    pub fn conserves(mut self, quantity: &str) -> Self {
+        self.manifest.conserves.push(serde_json::from_str(quantity).unwrap());
+        (self.manifest.messages, self.manifest.obligations) = (Shape::Any, Shape::Any);
         self
     }
 

@@ -25,13 +25,17 @@ const LEVEL: u8 = 0x1f;
 /// What an entry costs beyond its key, so that many small terms cannot outgrow a few large ones.
 const OVERHEAD: usize = 32;
 
+/// How many changes a settled state keeps room for. One ruling can make a million, and a state may
+/// then stay in memory for long.
+const UNDO_KEPT: usize = 8;
+
 /// A bag of terms and obligations, with a record of changes that can be undone.
 #[derive(Clone, Debug, Default)]
 pub struct State {
     counts: BTreeMap<Key, u32>,
     bytes: [usize; CHAIN_DEPTH],
-    /// Each key that changed, and its count before.
-    undo: Vec<(Key, u32)>,
+    /// Each key that changed, and its count before and after.
+    undo: Vec<(Key, u32, u32)>,
     work: Cell<u64>,
     /// What `get-state` finds.
     saved: Option<BTreeMap<Key, u32>>,
@@ -67,7 +71,7 @@ pub struct Entry<'a>(pub &'a [u8]);
 impl<'a> Entry<'a> {
     /// The term, or the obligation's.
     pub fn term(self) -> Term<'a> {
-        let trailer = if self.space() & (OBLIGATIONS | AUTHORITIES) == 0 { 1 } else { 8 };
+        let trailer = if self.is_term() { 1 } else { 8 };
         Term::from_bytes(self.0.get(1..self.0.len().saturating_sub(trailer)).unwrap_or_default())
     }
 
@@ -82,6 +86,11 @@ impl<'a> Entry<'a> {
     /// Whether it is a term that only its level sees.
     pub fn is_private(self) -> bool {
         self.space() & PRIVATE != 0
+    }
+
+    /// Whether it is a term, and no obligation or authority.
+    pub fn is_term(self) -> bool {
+        self.space() & (OBLIGATIONS | AUTHORITIES) == 0
     }
 
     /// When it is due, if it is an obligation.
@@ -264,7 +273,7 @@ impl State {
     pub fn revert(&mut self, mark: Mark) {
         self.taken = mark.taken;
         while self.undo.len() > mark.changes
-            && let Some((key, before)) = self.undo.pop()
+            && let Some((key, before, _)) = self.undo.pop()
         {
             self.set(key, |_| before);
         }
@@ -274,13 +283,25 @@ impl State {
     /// copies before that change and now.
     pub fn changes(&self) -> impl Iterator<Item = (Entry<'_>, u32, u32)> {
         let now = |key| self.counts.get(key).copied().unwrap_or_default();
-        self.undo.iter().map(move |(key, before)| (Entry(key), *before, now(key)))
+        self.undo.iter().map(move |(key, before, _)| (Entry(key), *before, now(key)))
+    }
+
+    /// Each change since `mark`, as an entry and the copies that it gained.
+    pub fn changes_since(&self, mark: Mark) -> impl Iterator<Item = (Entry<'_>, i64)> {
+        let since = self.undo.get(mark.changes..).unwrap_or_default().iter();
+        since.map(|&(ref key, before, after)| (Entry(key), i64::from(after) - i64::from(before)))
+    }
+
+    /// Whether it has a copy of an entry.
+    pub fn has(&self, entry: Entry<'_>) -> bool {
+        self.counts.contains_key(&Key::of([entry.0]))
     }
 
     /// Makes the changes final.
     pub fn settle(&mut self) {
         (self.saved, self.taken) = (None, false);
         self.undo.clear();
+        self.undo.shrink_to(UNDO_KEPT);
     }
 
     /// What all levels together hold, as the limit counts it.
@@ -393,12 +414,12 @@ impl State {
     }
 
     fn change(&mut self, key: Key, count: impl FnOnce(u32) -> u32) {
-        let before = self.set(key.clone(), count);
-        self.undo.push((key, before));
+        let (before, after) = self.set(key.clone(), count);
+        self.undo.push((key, before, after));
     }
 
-    /// Returns the count before.
-    fn set(&mut self, key: Key, count: impl FnOnce(u32) -> u32) -> u32 {
+    /// Returns the count before and after.
+    fn set(&mut self, key: Key, count: impl FnOnce(u32) -> u32) -> (u32, u32) {
         let (level, size) = (usize::from(Entry(&key).level()), key.len() + OVERHEAD);
         let mut slot = match self.counts.entry(key) {
             Slot::Occupied(slot) => slot,
@@ -414,6 +435,6 @@ impl State {
         if let Some(bytes) = self.bytes.get_mut(level) {
             *bytes = *bytes - size * before as usize + size * after as usize;
         }
-        before
+        (before, after)
     }
 }

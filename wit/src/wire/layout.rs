@@ -115,6 +115,8 @@ enums! {
         19 Delegate { goal, firm },
         20 Refuse(reason),
         21 Keep(index),
+        22 Mint(quantity, amount),
+        23 Burn(quantity, amount),
     }
     LawRef<'a> else LawRef::Id(LawId([0; 32])), {
         0 Id(id),

@@ -4,13 +4,13 @@ mod outside;
 
 use std::time::Duration;
 
-use lgi_abi::limits::WAIT_SECONDS;
 use lgi_abi::name::check_name;
 use lgi_protocol::api::{
     Acknowledgement, Adopted, Adoption, Agent, Batch, Code, Delivery, Explanation, Health,
     JournalPage, JournalQuery, Law, Membership, Outcome, Problem, Send, Sent, Stuck, Takeover,
     Upgrade,
 };
+use lgi_protocol::limits::WAIT_SECONDS;
 use lgi_protocol::{Certificate, Digest, LawSignature, Succession, Token};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

@@ -9,8 +9,8 @@ mod receive;
 mod send;
 mod wire;
 
-use lgi_abi::limits::{CERTIFICATES, SILENCE_MS};
 use lgi_protocol::api::{Code, Problem};
+use lgi_protocol::limits::{CERTIFICATES, SILENCE_MS};
 use lgi_protocol::text::printable;
 use lgi_protocol::{Certificate, PublicKey};
 

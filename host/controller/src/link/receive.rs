@@ -3,9 +3,9 @@
 use std::cmp::Ordering;
 
 use lgi_abi::Cause;
-use lgi_abi::limits::LINK_WINDOW;
 use lgi_abi::name::check_name;
 use lgi_engine::{Pedigree, clip};
+use lgi_protocol::limits::LINK_WINDOW;
 
 use super::wire::{Header, Item, Numbered};
 use super::{Greeted, HEARTBEAT_MS, Letter, Mark, Rift, malformed, outbox_key, unsettled_key};

@@ -1,7 +1,7 @@
 //! Numbering items, and putting them in frames.
 
 use lgi_abi::Cause;
-use lgi_abi::limits::{FRAME_BYTES, LINK_WINDOW, RECEIVER_WINDOW};
+use lgi_protocol::limits::{FRAME_BYTES, LINK_WINDOW, RECEIVER_WINDOW};
 
 use super::wire::{Header, Item, Numbered};
 use super::{Greeted, HEARTBEAT_MS, Mark, outbox_key, unsettled_key};

@@ -1,9 +1,9 @@
 //! What a crash, a failing store and a retry leave behind.
 
-use lgi_abi::limits::IDEMPOTENCY_MS;
 use lgi_controller::Controller;
 use lgi_protocol::Digest;
 use lgi_protocol::api::{Code, Outcome};
+use lgi_protocol::limits::IDEMPOTENCY_MS;
 use lgi_store::{Batch, Memory, Store};
 use lgi_test_support::term;
 

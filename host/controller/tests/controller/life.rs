@@ -1,10 +1,10 @@
 //! Actors that come and go, and agents that are created, quit and come back.
 
 use lgi_abi::Power;
-use lgi_abi::limits::{IDEMPOTENCY_MS, PASSWORDS, RETRY_MS};
 use lgi_controller::Retention;
 use lgi_protocol::LawId;
 use lgi_protocol::api::{Adoption, Code, Outcome};
+use lgi_protocol::limits::{IDEMPOTENCY_MS, PASSWORDS, RETRY_MS};
 use lgi_test_support::{Draft, puppet, term};
 
 use crate::{World, obedient, token, with_portal};

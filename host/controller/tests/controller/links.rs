@@ -1,9 +1,9 @@
 //! Two controllers, with their frames carried by hand. `tests/faults` runs more at random.
 
-use lgi_abi::limits::RECEIVER_WINDOW;
 use lgi_abi::manifest::Kind;
 use lgi_controller::{Greeted, HEARTBEAT_MS};
 use lgi_protocol::api::{Code, Identity, LinkStatus, Listing, Outcome, Peer, Send};
+use lgi_protocol::limits::RECEIVER_WINDOW;
 use lgi_protocol::{Certificate, Claims};
 use lgi_test_support::{Draft, puppet, term};
 

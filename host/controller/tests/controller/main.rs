@@ -20,11 +20,11 @@ mod upgrade;
 use std::ops::Range;
 use std::sync::{Arc, LazyLock, Mutex};
 
-use lgi_abi::limits::MAILBOX;
 use lgi_abi::manifest::Kind;
 use lgi_controller::Controller;
 use lgi_engine::{Engine, Module, identify};
 use lgi_protocol::api::{Adoption, Outcome, Problem, Send};
+use lgi_protocol::limits::MAILBOX;
 use lgi_protocol::{Certificate, Claims, Digest, LawId, LawSignature, SecretKey, Token};
 use lgi_store::{Batch, Error, Redb, Row, Snapshot, Store, backup};
 use lgi_test_support::{Draft, puppet, term};

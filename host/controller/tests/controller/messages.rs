@@ -1,8 +1,8 @@
 //! Forwarding, exceptions, portals and full queues.
 
-use lgi_abi::limits::{MAILBOX, OUTBOX, OUTBOX_RESERVE};
 use lgi_abi::manifest::Kind;
 use lgi_protocol::api::{Code, Outcome};
+use lgi_protocol::limits::{MAILBOX, OUTBOX, OUTBOX_RESERVE};
 use lgi_test_support::puppet;
 
 use crate::{World, key, obedient, with_portal};

@@ -1,9 +1,9 @@
 //! An operator looks over the controller, and asks how a recorded ruling came about.
 
-use lgi_abi::limits::BATCH;
 use lgi_abi::manifest::Shape;
 use lgi_controller::{Finding, Retention};
 use lgi_protocol::api::{Adoption, AgentQuery, Code, Deed, Explanation, JournalQuery, Problem};
+use lgi_protocol::limits::BATCH;
 use lgi_test_support::{puppet, term};
 
 use crate::{World, obedient};

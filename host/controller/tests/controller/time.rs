@@ -1,6 +1,6 @@
 //! Obligations, and events that fault when nobody is waiting for them.
 
-use lgi_abi::limits::RETRY_MS;
+use lgi_protocol::limits::RETRY_MS;
 use lgi_test_support::puppet;
 
 use crate::{World, obedient};

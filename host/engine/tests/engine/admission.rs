@@ -2,10 +2,10 @@
 
 use std::fs;
 
-use lgi_abi::limits::{CHAIN_DEPTH, MODULE_BYTES};
 use lgi_abi::manifest::{Kind, Shape};
 use lgi_abi::{LawRef, Signer};
 use lgi_engine::{AdmissionError, ChainError, Engine, Module, identify};
+use lgi_protocol::limits::{CHAIN_DEPTH, MODULE_BYTES};
 use lgi_protocol::{Digest, LawSignature, SecretKey};
 use lgi_test_support::{from_wat, handmade, puppet, returning};
 

@@ -4,9 +4,9 @@
 use std::collections::HashMap;
 use std::mem;
 
-use lgi_abi::limits::FUEL;
 use lgi_engine::unstable::{Call, Export, Host, Sandbox, Stop};
 use lgi_protocol::Digest;
+use lgi_protocol::limits::FUEL;
 use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine, Result, Store};
 

@@ -1,8 +1,8 @@
 //! Faults: each says what happened, changes nothing, and leaves the next event alone.
 
-use lgi_abi::limits::{LOG_LINES, REASON_BYTES, TERM_BYTES, TERM_DEPTH};
 use lgi_abi::{Event, Op, Pattern, Term};
 use lgi_engine::FailureKind::{Fault, Refused};
+use lgi_protocol::limits::{LOG_LINES, REASON_BYTES, TERM_BYTES, TERM_DEPTH};
 use lgi_test_support::{encode, handmade, puppet, returning, term};
 
 use crate::{Agent, assert_fails, occasion};

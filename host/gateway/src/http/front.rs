@@ -8,8 +8,8 @@ use axum::extract::Request;
 use axum::http::{HeaderName, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
-use lgi_abi::limits::{PATIENCE_MS, TERM_BYTES};
 use lgi_protocol::TermBuf;
+use lgi_protocol::limits::{PATIENCE_MS, TERM_BYTES};
 use serde_json::json;
 use tokio::time::timeout;
 

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use axum::http::{HeaderMap, HeaderName, header};
-use lgi_abi::limits::TERM_BYTES;
 use lgi_protocol::TermBuf;
+use lgi_protocol::limits::TERM_BYTES;
 use reqwest::{Client, Url, redirect, retry};
 
 use super::request::Request;

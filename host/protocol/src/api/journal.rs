@@ -113,7 +113,7 @@ pub struct JournalQuery {
     #[cfg_attr(feature = "schema", schemars(with = "crate::schema::OutcomeKind"))]
     pub outcome: Option<String>,
     /// For how many seconds to wait if there are none yet.
-    #[cfg_attr(feature = "schema", schemars(range(max = lgi_abi::limits::WAIT_SECONDS)))]
+    #[cfg_attr(feature = "schema", schemars(range(max = crate::limits::WAIT_SECONDS)))]
     pub wait: u64,
 }
 

@@ -54,7 +54,7 @@ pub struct AgentQuery {
     /// Only those whose names come after this one.
     pub after: Option<String>,
     /// The most to give, from 1 to 1,000, which is the default.
-    #[cfg_attr(feature = "schema", schemars(range(min = 1, max = lgi_abi::limits::BATCH)))]
+    #[cfg_attr(feature = "schema", schemars(range(min = 1, max = crate::limits::BATCH)))]
     pub limit: Option<usize>,
 }
 

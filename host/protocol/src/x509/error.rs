@@ -1,7 +1,7 @@
 //! Why X.509 certificates are not good, in words that say what to mend.
 
+use crate::limits::{X509_BYTES, X509_CHAIN};
 use crate::text;
-use lgi_abi::limits::{X509_BYTES, X509_CHAIN};
 
 /// What is wrong with an X.509 chain, its proof or its files. A number is a place in the chain.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

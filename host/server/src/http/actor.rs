@@ -6,9 +6,9 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::NoContent;
-use lgi_abi::limits::{BATCH, BATCH_MS};
 use lgi_controller::Controller;
 use lgi_protocol::api::{Adopted, Adoption, Batch, Code, Problem, Send, Sent, Takeover};
+use lgi_protocol::limits::{BATCH, BATCH_MS};
 use lgi_protocol::{Certificate, Token};
 
 use super::extract::{Actor, Body, Named, Newcomer};

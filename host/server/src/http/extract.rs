@@ -6,9 +6,9 @@ use axum::body::Bytes;
 use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
-use lgi_abi::limits::REQUEST_BYTES;
 use lgi_controller::Controller;
 use lgi_protocol::api::{Code, Problem};
+use lgi_protocol::limits::REQUEST_BYTES;
 use lgi_protocol::{Digest, Token, text};
 use serde::de::DeserializeOwned;
 

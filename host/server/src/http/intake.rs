@@ -10,9 +10,11 @@ use axum::extract::{Request, State};
 use axum::middleware::Next;
 use axum::response::Response;
 use http_body_util::BodyExt;
-use lgi_abi::limits::{BUFFERED_BYTES, CHAIN_DEPTH, MODULE_BYTES, REQUEST_BYTES, TRICKLE_BYTES};
 use lgi_protocol::Digest;
 use lgi_protocol::api::{Code, Problem};
+use lgi_protocol::limits::{
+    BUFFERED_BYTES, CHAIN_DEPTH, MODULE_BYTES, REQUEST_BYTES, TRICKLE_BYTES,
+};
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::{Instant, timeout_at};
 

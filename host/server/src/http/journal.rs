@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
-use lgi_abi::limits::WAIT_SECONDS;
 use lgi_controller::{Finding, Topic};
 use lgi_protocol::api::{Code, Explanation, JournalPage, JournalQuery};
+use lgi_protocol::limits::WAIT_SECONDS;
 use tokio::time::{Instant, timeout_at};
 
 use super::extract::{Named, Operator, Params};

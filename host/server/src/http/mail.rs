@@ -8,9 +8,9 @@ use axum::http::HeaderMap;
 use axum::response::NoContent;
 use axum::response::sse::Event;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use lgi_abi::limits::{BATCH, WAIT_SECONDS};
 use lgi_controller::Topic;
 use lgi_protocol::api::{Acknowledgement, Code, Delivery, Problem};
+use lgi_protocol::limits::{BATCH, WAIT_SECONDS};
 use schemars::JsonSchema;
 use serde::Deserialize;
 

@@ -22,10 +22,10 @@ use axum::extract::DefaultBodyLimit;
 use axum::http::{Method, StatusCode, Uri};
 use axum::response::IntoResponse;
 use axum::{Json, Router, middleware};
-use lgi_abi::limits::REQUEST_BYTES;
 use lgi_engine::Engine;
 use lgi_protocol::PublicKey;
 use lgi_protocol::api::Code;
+use lgi_protocol::limits::REQUEST_BYTES;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 

@@ -8,9 +8,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use futures_util::{Sink, SinkExt, Stream, StreamExt};
-use lgi_abi::limits::{FRAME_BYTES, SILENCE_MS};
 use lgi_controller::{Greeted, HEARTBEAT_MS, Topic};
 use lgi_protocol::PublicKey;
+use lgi_protocol::limits::{FRAME_BYTES, SILENCE_MS};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::Mutex;
 use tokio::time::timeout;

@@ -10,10 +10,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::serve::Listener;
-use lgi_abi::limits::HANDSHAKES;
 use lgi_controller::Shard;
 use lgi_protocol::PublicKey;
 use lgi_protocol::api::{LinkStatus, Peer};
+use lgi_protocol::limits::HANDSHAKES;
 use lgi_protocol::text::printable;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Mutex, Notify, Semaphore};
