@@ -5,7 +5,9 @@ use std::mem;
 use lgi_abi::state::State;
 use lgi_abi::term::Items;
 use lgi_abi::{Level, Op, Pattern, Wire};
-use lgi_protocol::limits::{LOG_LINES, MEMORY_BYTES, OPERATIONS, RULING_BYTES};
+use lgi_protocol::limits::{
+    ASSUMED_BYTES, LOG_LINES, MEMORY_BYTES, OPERATIONS, RULING_BYTES, STACK_VALUES,
+};
 
 use crate::chain::Link;
 use crate::ruling::{Step, clip};
@@ -95,6 +97,10 @@ impl Stop {
         Self::Fault(format!("it passed the limit of {MEMORY_BYTES} bytes of memory"))
     }
 
+    pub(crate) fn out_of_stack() -> Self {
+        Self::Fault(format!("it passed the limit of {STACK_VALUES} values on its stack"))
+    }
+
     pub(crate) fn malformed() -> Self {
         Self::fault("it returned bytes that are no operation of this ABI")
     }
@@ -119,12 +125,17 @@ pub struct Host {
     pub(crate) log: Vec<(Level, String)>,
     /// Present if somebody wants it.
     pub(crate) trace: Option<Trace>,
+    /// The bytes that are held to undo what this call has had the host assume.
+    pub(crate) assumed: usize,
     /// Fuel for work that the host has done since [`Host::take_cost`].
     cost: u64,
 }
 
 /// The fuel for one call, import or operation, on top of one unit for each byte involved.
 pub(crate) const BASE_COST: u64 = 200;
+
+/// What the record of one change to the state takes, beside the entry itself.
+const CHANGE_BYTES: usize = 64;
 
 impl Host {
     /// The import `find`.
@@ -159,7 +170,17 @@ impl Host {
             };
             op.check().map_err(Stop::fault)?;
             let viewer = link(&self.chain, level)?.viewer();
+            let before = self.state.mark();
             self.state.apply(viewer, &op, self.now).map_err(Stop::fault)?;
+            // That one can be done only once, and a whole state may be larger than this limit.
+            if !matches!(op, Op::GetState) {
+                let changes = self.state.changes_since(before);
+                self.assumed += changes.map(|(it, _)| it.0.len() + CHANGE_BYTES).sum::<usize>();
+            }
+            if self.assumed > ASSUMED_BYTES {
+                let limit = format!("the limit of {ASSUMED_BYTES} bytes of changes to assume");
+                return Err(Stop::Fault(format!("it passed {limit}")));
+            }
             self.cost += BASE_COST + self.state.take_work();
             if self.cost > fuel {
                 return Err(Stop::OutOfFuel);
@@ -169,7 +190,10 @@ impl Host {
     }
 
     /// The import `setting`.
-    pub fn setting(&self, name: &str) -> Vec<u8> {
+    pub fn setting(&mut self, name: &str) -> Vec<u8> {
+        // The name may be compared with each that this level and its superiors declare.
+        let levels = self.chain.modules().take(usize::from(self.level) + 1);
+        self.cost += levels.map(|it| it.manifest().settings.len() as u64).sum::<u64>();
         self.chain.setting(self.level, name).and_then(|value| value.view()).to_bytes()
     }
 

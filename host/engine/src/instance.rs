@@ -5,16 +5,18 @@ use std::collections::hash_map::Entry;
 use std::mem;
 
 use lgi_protocol::Digest;
-use lgi_protocol::limits::{FUEL, MEMORY_BYTES};
+use lgi_protocol::limits::{MEMORY_BYTES, STACK_VALUES};
 use rustc_hash::FxHashMap;
 use wasmtime::{
     AsContextMut, Caller, Global, InstancePre, Linker, Memory, Module, ResourceLimiter, Result,
-    Store, StoreContextMut, Trap, TypedFunc, Val,
+    Store, StoreContextMut, Trap, TypedFunc, UnknownImportError, Val,
 };
 
+use crate::fuel::{self, CHUNK_COST, START_UP};
 use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop};
-use crate::instrument::{CHUNK, DIRTY, GLOBAL, OVERHANG};
-use crate::screen::HOST;
+use crate::instrument::{CHUNK, DEPTH, DIRTY, GLOBAL, OVERHANG};
+use crate::screen::{HOST, import_name};
+use crate::stack::Stack;
 use crate::{HostError, ModuleError};
 
 /// A compiled module that is known to start, and its memory once it has.
@@ -22,38 +24,42 @@ pub(crate) struct Code {
     digest: Digest,
     linked: InstancePre<Slot>,
     memory: Box<[u8]>,
-    /// The fuel for a new instance, which a call pays if it leaves the old one unusable.
-    renewal: u64,
+    /// The fuel that it uses to start.
+    start_up: u64,
+    /// What a new instance sets up one by one.
+    items: u64,
 }
-
-/// What that costs on top of the module's own start-up.
-const INSTANCE_COST: u64 = 200_000;
 
 impl Code {
     pub(crate) fn new(
         digest: Digest,
         module: &Module,
+        items: u64,
     ) -> Result<Result<Self, ModuleError>, HostError> {
-        let unlinkable = |error| ModuleError::Unlinkable(format!("{error:#}"));
         let linker = imports(module.engine()).map_err(HostError::new)?;
         let linked = match linker.instantiate_pre(module) {
             Ok(linked) => linked,
             Err(error) => return Ok(Err(unlinkable(error))),
         };
-        Ok(match start(&linked) {
+        Ok(match Stack::default().run(|| start(&linked))? {
             Ok((store, instance)) => Instance::new(store, instance).map_err(unlinkable).map(
-                |Instance { store, exports, .. }| {
-                    let renewal = INSTANCE_COST + FUEL - store.get_fuel().unwrap_or_default();
-                    Self {
-                        digest,
-                        linked,
-                        memory: sparse_copy(exports.memory.data(&store)),
-                        renewal,
-                    }
+                |Instance { store, exports, .. }| Self {
+                    digest,
+                    linked,
+                    memory: sparse_copy(exports.memory.data(&store)),
+                    start_up: START_UP - store.get_fuel().unwrap_or_default(),
+                    items,
                 },
             ),
-            Err(stop) => Err(ModuleError::Start(stop.into_reason(FUEL, None)?)),
+            Err(stop) => Err(ModuleError::Start(stop.into_reason(START_UP, None)?)),
         })
+    }
+}
+
+fn unlinkable(error: wasmtime::Error) -> ModuleError {
+    match error.downcast_ref::<UnknownImportError>() {
+        Some(import) => ModuleError::NewerImport(import_name(import.module(), import.name())),
+        None => ModuleError::Unlinkable(format!("{error:#}")),
     }
 }
 
@@ -70,27 +76,42 @@ fn sparse_copy(memory: &[u8]) -> Box<[u8]> {
 
 /// One instance of each module that has been called.
 #[derive(Default)]
-pub(crate) struct Instances(FxHashMap<Digest, Instance>);
+pub(crate) struct Instances {
+    by_code: FxHashMap<Digest, Instance>,
+    stack: Stack,
+    /// During a reset, the chunks that were written.
+    written: Vec<usize>,
+}
 
 impl Sandbox for Instances {
     fn call(&mut self, call: Call<'_>, host: &mut Box<Host>) -> Result<Vec<u8>, Stop> {
+        let Self { by_code, stack, written } = self;
         let code = &call.link.code;
-        let mut entry = match self.0.entry(code.digest) {
+        let mut entry = match by_code.entry(code.digest) {
             Entry::Occupied(entry) => entry,
             Entry::Vacant(entry) => {
-                let (store, instance) = start(&code.linked)?;
+                let (store, instance) = stack.run(|| start(&code.linked))??;
                 entry.insert_entry(Instance::new(store, instance).map_err(HostError::new)?)
             }
         };
         let instance = entry.get_mut();
-        mem::swap(host, &mut instance.store.data_mut().host);
-        let output = instance.call(call.export, call.input, call.fuel);
-        mem::swap(host, &mut instance.store.data_mut().host);
-        if output.is_err() || instance.reset(&code.memory).is_none() {
-            entry.remove();
-            *call.fuel = call.fuel.saturating_sub(code.renewal);
-        }
-        output.map_err(blame)
+        host.assumed = 0;
+        let output = stack.run(|| {
+            mem::swap(host, &mut instance.store.data_mut().host);
+            let output = instance.call(call.export, call.input, *call.fuel);
+            mem::swap(host, &mut instance.store.data_mut().host);
+            output.map_err(|error| instance.blame(error))
+        })?;
+        let left = instance.store.get_fuel().unwrap_or_default();
+        let cost = match output.is_ok().then(|| instance.reset(&code.memory, written)).flatten() {
+            Some(chunks) => CHUNK_COST * chunks as u64,
+            None => {
+                let Instance { store, exports, .. } = entry.remove();
+                code.start_up + fuel::renewal(exports.memory.data_size(store), code.items)
+            }
+        };
+        *call.fuel = left.saturating_sub(cost);
+        output
     }
 }
 
@@ -100,8 +121,6 @@ struct Instance {
     /// The copy that goes into the store during a call.
     lent: Option<Box<Exports>>,
     globals: Vec<(Global, Val)>,
-    /// During a reset, the chunks that were written.
-    written: Vec<usize>,
 }
 
 #[derive(Clone)]
@@ -125,7 +144,7 @@ struct Slot {
 fn start(linked: &InstancePre<Slot>) -> Result<(Store<Slot>, wasmtime::Instance), Stop> {
     let mut store = Store::new(linked.module().engine(), Slot::default());
     store.limiter(|slot| slot);
-    store.set_fuel(FUEL).map_err(blame)?;
+    store.set_fuel(START_UP).map_err(blame)?;
     let instance = linked.instantiate(&mut store).map_err(blame)?;
     Ok((store, instance))
 }
@@ -147,18 +166,15 @@ impl Instance {
         let globals = instance.exports(&mut store).filter(|e| e.name().starts_with(GLOBAL));
         let globals: Vec<_> = globals.filter_map(|export| export.into_global()).collect();
         let globals = globals.into_iter().map(|global| (global, global.get(&mut store))).collect();
-        Ok(Self {
-            store,
-            lent: Some(Box::new(exports.clone())),
-            exports,
-            globals,
-            written: Vec::new(),
-        })
+        // The first call must not pay for what start-up wrote, since later ones would not.
+        let chunks = exports.memory.data_size(&store) / CHUNK;
+        exports.dirty.data_mut(&mut store).iter_mut().take(chunks).for_each(|mark| *mark = 0);
+        Ok(Self { store, lent: Some(Box::new(exports.clone())), exports, globals })
     }
 
-    fn call(&mut self, export: Export, input: &[u8], fuel: &mut u64) -> Result<Vec<u8>> {
+    fn call(&mut self, export: Export, input: &[u8], fuel: u64) -> Result<Vec<u8>> {
         let Self { store, exports, lent, .. } = self;
-        store.set_fuel(*fuel)?;
+        store.set_fuel(fuel)?;
         let input = exports.lower(store.as_context_mut(), input, None)?;
         let function = match export {
             Export::Rule => &exports.rule,
@@ -171,7 +187,6 @@ impl Instance {
         store.data_mut().exports = lent.take();
         let result = function.call(&mut *store, input)?;
         *lent = store.data_mut().exports.take();
-        *fuel = store.get_fuel()?;
 
         let memory = exports.memory.data(&*store);
         let (&[start, length], _) = bytes(memory, result, 8)?.as_chunks() else {
@@ -180,10 +195,19 @@ impl Instance {
         Ok(bytes(memory, u32::from_le_bytes(start), u32::from_le_bytes(length))?.to_vec())
     }
 
-    /// Puts back the chunks that were written, and the globals. Fails if the memory has grown,
-    /// which the module could tell and which cannot be undone.
-    fn reset(&mut self, first: &[u8]) -> Option<()> {
-        let Self { store, exports, globals, written, .. } = self;
+    /// The rewriter's trap at the limit of the stack looks like any other, but for the depth.
+    fn blame(&self, error: wasmtime::Error) -> Stop {
+        let depth = self.exports.dirty.data(&self.store).get(DEPTH..).and_then(<[u8]>::first_chunk);
+        match depth {
+            Some(&depth) if u32::from_le_bytes(depth) > STACK_VALUES => Stop::out_of_stack(),
+            _ => blame(error),
+        }
+    }
+
+    /// Puts back the chunks that were written, and the globals, and returns the number of chunks.
+    /// Fails if the memory has grown, which the module could tell and which cannot be undone.
+    fn reset(&mut self, first: &[u8], written: &mut Vec<usize>) -> Option<usize> {
+        let Self { store, exports, globals, .. } = self;
         if exports.memory.data_size(&*store) != first.len() {
             return None;
         }
@@ -205,11 +229,13 @@ impl Instance {
             }
         }
         let memory = exports.memory.data_mut(&mut *store);
+        let chunks = written.len();
         for chunk in written.drain(..) {
             let range = chunk * CHUNK..first.len().min((chunk + 1) * CHUNK + OVERHANG);
             memory.get_mut(range.clone())?.copy_from_slice(first.get(range)?);
         }
-        globals.iter().try_for_each(|&(global, first)| global.set(&mut *store, first).ok())
+        globals.iter().try_for_each(|&(global, first)| global.set(&mut *store, first).ok())?;
+        Some(chunks)
     }
 }
 

@@ -1,14 +1,19 @@
-//! Rewrites a screened module so that the host can undo whatever a call did.
+//! Rewrites a screened module so that the host can undo whatever a call did, and adds what its
+//! [`Survey`] calls for.
 //!
 //! The copy exports its mutable globals, and has a second memory with one byte for each chunk of
-//! the first. Every write sets the byte of its chunk. The module's own code was validated with one
-//! memory and without the added function, so it can reach neither.
+//! the first. Every write sets the byte of its chunk. The end of that memory holds the depth of the
+//! stack. The module's own code was validated with one memory and without the added functions, so
+//! it can reach neither.
 
+use lgi_protocol::limits::{MEMORY_BYTES, STACK_VALUES};
 use wasm_encoder::{
     BlockType, CodeSection, Encode, ExportKind, Function, InstructionSink, MemArg, MemoryType,
     Module, RawSection, SectionId, ValType,
 };
 use wasmparser::{BinaryReader, FunctionBody, Operator, Parser, Payload, Result};
+
+use crate::survey::{self, Note, Survey};
 
 const CHUNK_SHIFT: i32 = 10;
 /// Bytes of memory for each byte of the map.
@@ -19,21 +24,20 @@ pub(crate) const OVERHANG: usize = 256;
 pub(crate) const DIRTY: &str = "lgi:dirty";
 /// The start of the name under which each mutable global is exported.
 pub(crate) const GLOBAL: &str = "lgi:global:";
+/// Where the map has the values in the frames that are being counted, as a `u32`.
+pub(crate) const DEPTH: usize = 64 * 1024 - size_of::<u32>();
 
-const _: () =
-    assert!(lgi_protocol::limits::MEMORY_BYTES / CHUNK < 64 * 1024, "the map is one page");
+const _: () = assert!(MEMORY_BYTES / CHUNK < DEPTH, "the map is one page");
 
 const MAP: MemArg = MemArg { offset: 0, align: 0, memory_index: 1 };
 
-pub(crate) fn instrument(wasm: &[u8]) -> Result<Vec<u8>> {
+pub(crate) fn instrument(wasm: &[u8], survey: &Survey) -> Result<Vec<u8>> {
     let mut module = Module::new();
     let mut code = CodeSection::new();
-    let mut parameters_by_type = Vec::new();
-    // Of each function that is still to come, last first.
-    let mut parameters = Vec::new();
+    let mut surveyed = survey.functions.iter();
     let mut mutable_globals = Vec::new();
-    // The index of the added function: one past all that are imported or defined.
-    let mut mark_range = 0;
+    // The added types and functions come after all the module's own.
+    let (mut own_types, mut own_functions) = (0, 0);
 
     for payload in Parser::new(0).parse_all(wasm) {
         let payload = payload?;
@@ -41,20 +45,13 @@ pub(crate) fn instrument(wasm: &[u8]) -> Result<Vec<u8>> {
         let section = payload.as_section();
         match payload {
             Payload::TypeSection(types) => {
-                for function in types.into_iter_err_on_gc_types() {
-                    parameters_by_type.push(function?.params().len() as u32);
-                }
-                // (func (param i32 i32))
-                added.push(vec![0x60, 2, 0x7f, 0x7f, 0]);
+                own_types = types.count();
+                added.extend(Helper::ALL.map(Helper::ty));
             }
-            Payload::ImportSection(imports) => mark_range += imports.into_imports().count() as u32,
+            Payload::ImportSection(it) => own_functions += it.into_imports().count() as u32,
             Payload::FunctionSection(functions) => {
-                mark_range += functions.count();
-                for index in functions {
-                    parameters.extend(parameters_by_type.get(index? as usize).copied());
-                }
-                parameters.reverse();
-                added.push(encoded(&parameters_by_type.len()));
+                own_functions += functions.count();
+                added.extend(Helper::ALL.map(|helper| encoded(&(own_types + helper as u32))));
             }
             Payload::MemorySection(_) => added.push(encoded(&MemoryType {
                 minimum: 1,
@@ -74,9 +71,14 @@ pub(crate) fn instrument(wasm: &[u8]) -> Result<Vec<u8>> {
                 added.extend(mutable_globals.iter().map(global));
             }
             Payload::CodeSectionEntry(body) => {
-                code.raw(&function(&body, parameters.pop().unwrap_or_default(), mark_range)?);
-                if parameters.is_empty() {
-                    module.section(code.function(&mark_range_function()));
+                if let Some(surveyed) = surveyed.next() {
+                    code.raw(&function(&body, surveyed, own_functions)?);
+                }
+                if surveyed.len() == 0 {
+                    for helper in Helper::ALL {
+                        code.function(&helper.code());
+                    }
+                    module.section(&code);
                 }
             }
             _ => {}
@@ -92,61 +94,179 @@ pub(crate) fn instrument(wasm: &[u8]) -> Result<Vec<u8>> {
     Ok(module.finish())
 }
 
-fn function(body: &FunctionBody<'_>, parameters: u32, mark_range: u32) -> Result<Vec<u8>> {
-    let mut declared = body.get_locals_reader()?.into_iter();
-    let first_free = declared.try_fold(parameters, |n, local| local.map(|(count, _)| n + count))?;
-    let [address, int, length, long, float, double] = [0, 1, 2, 3, 4, 5].map(|n| first_free + n);
-    let scratch = [(3_u32, ValType::I32), (1, ValType::I64), (1, ValType::F32), (1, ValType::F64)];
-    let scratch = scratch.map(|(count, ty)| [encoded(&count), encoded(&ty)].concat());
-
+fn function(body: &FunctionBody<'_>, surveyed: &survey::Function, helpers: u32) -> Result<Vec<u8>> {
     let mut operators = body.get_operators_reader()?;
     let mut rest = body.as_bytes();
     let mut take =
         |end: usize| rest.split_off(..rest.len() - (body.range().end - end)).unwrap_or_default();
-    let mut out = appended(take(operators.original_position()), &scratch)?;
+    let scratch = SCRATCH.map(|ty| [encoded(&1_u32), encoded(&ty)].concat());
+    let out = appended(take(operators.original_position()), &scratch)?;
+    let mut copy = Rewriter { out, scratch: surveyed.locals, frame: surveyed.frame, helpers };
+    copy.pay(surveyed.tolls);
+    let mut notes = surveyed.notes.iter().peekable();
     while !operators.eof() {
-        let operator = operators.read()?;
-        let original = take(operators.original_position());
-        let (value, offset) = match operator {
+        let (operator, offset) = operators.read_with_offset()?;
+        let note = notes.next_if(|(at, _)| *at == offset).map(|&(_, note)| note);
+        copy.instruction(&operator, take(operators.original_position()), note.unwrap_or_default());
+    }
+    Ok(copy.out)
+}
+
+/// The locals that each function gains: an address, a length, and a value of each type.
+const SCRATCH: [ValType; 6] =
+    [ValType::I32, ValType::I32, ValType::I32, ValType::I64, ValType::F32, ValType::F64];
+
+/// The copy of one function, as far as it has got.
+struct Rewriter {
+    out: Vec<u8>,
+    /// The index of the first of [`SCRATCH`].
+    scratch: u32,
+    frame: u32,
+    /// The index of the first [`Helper`].
+    helpers: u32,
+}
+
+impl Rewriter {
+    fn instruction(&mut self, operator: &Operator<'_>, original: &[u8], note: Note) {
+        self.pay(note.tolls);
+        let [int, long, float, double] = [2, 3, 4, 5].map(|n| self.scratch + n);
+        match operator {
             Operator::I32Store { memarg }
             | Operator::I32Store8 { memarg }
-            | Operator::I32Store16 { memarg } => (int, memarg.offset),
+            | Operator::I32Store16 { memarg } => self.store(original, int, memarg.offset),
             Operator::I64Store { memarg }
             | Operator::I64Store8 { memarg }
             | Operator::I64Store16 { memarg }
-            | Operator::I64Store32 { memarg } => (long, memarg.offset),
-            Operator::F32Store { memarg } => (float, memarg.offset),
-            Operator::F64Store { memarg } => (double, memarg.offset),
+            | Operator::I64Store32 { memarg } => self.store(original, long, memarg.offset),
+            Operator::F32Store { memarg } => self.store(original, float, memarg.offset),
+            Operator::F64Store { memarg } => self.store(original, double, memarg.offset),
             Operator::MemoryFill { .. }
             | Operator::MemoryCopy { .. }
-            | Operator::MemoryInit { .. } => {
-                let mut sink = InstructionSink::new(&mut out);
-                sink.local_set(length).local_set(int);
-                sink.local_tee(address).local_get(int).local_get(length);
-                out.extend(original);
-                let mut sink = InstructionSink::new(&mut out);
-                mark(sink.local_get(address));
-                sink.local_get(length).i32_const(OVERHANG as i32).i32_gt_u().if_(BlockType::Empty);
-                sink.local_get(address).local_get(length).call(mark_range).end();
-                continue;
-            }
-            _ => {
-                out.extend(original);
-                continue;
-            }
-        };
-        InstructionSink::new(&mut out).local_set(value).local_tee(address).local_get(value);
-        out.extend(original);
-        let mut sink = InstructionSink::new(&mut out);
-        sink.local_get(address);
+            | Operator::MemoryInit { .. } => self.bulk_write(original, int),
+            Operator::Nop => {}
+            _ if note.counted_call.is_some() => self.counted_call(original),
+            _ => self.out.extend(original),
+        }
+        if let Some(ty) = note.pinned {
+            self.call(Helper::pin(ty));
+        }
+    }
+
+    /// A `nop` has a [price](crate::fuel::INSTRUCTIONS), and compiles to nothing.
+    fn pay(&mut self, tolls: u32) {
+        for _ in 0..tolls {
+            self.sink().nop();
+        }
+    }
+
+    fn store(&mut self, original: &[u8], value: u32, offset: u64) {
+        let address = self.scratch;
+        self.sink().local_set(value).local_tee(address).local_get(value);
+        self.out.extend(original);
+        self.sink().local_get(address);
         // Without their offsets, the stores into one frame or struct share the sum for their mark.
         if offset > (OVERHANG - size_of::<u64>()) as u64 {
             // The store did not trap, so this is within the memory.
-            sink.i32_const(offset as i32).i32_add();
+            self.sink().i32_const(offset as i32).i32_add();
         }
-        mark(&mut sink);
+        mark(&mut self.sink());
     }
-    Ok(out)
+
+    fn bulk_write(&mut self, original: &[u8], source: u32) {
+        let (address, length) = (self.scratch, self.scratch + 1);
+        self.sink().local_set(length).local_set(source);
+        self.sink().local_tee(address).local_get(source).local_get(length);
+        self.out.extend(original);
+        mark(self.sink().local_get(address));
+        self.sink().local_get(length).i32_const(OVERHANG as i32).i32_gt_u().if_(BlockType::Empty);
+        self.sink().local_get(address).local_get(length);
+        self.call(Helper::MarkRange);
+        self.sink().end();
+    }
+
+    fn counted_call(&mut self, original: &[u8]) {
+        let frame = self.frame as i32;
+        self.sink().i32_const(frame);
+        self.call(Helper::Descend);
+        self.out.extend(original);
+        depth(&mut self.sink()).i32_const(frame).i32_sub().i32_store(MAP);
+    }
+
+    fn call(&mut self, helper: Helper) {
+        let index = self.helpers + helper as u32;
+        self.sink().call(index);
+    }
+
+    fn sink(&mut self) -> InstructionSink<'_> {
+        InstructionSink::new(&mut self.out)
+    }
+}
+
+/// A function that every module gains.
+#[derive(Clone, Copy)]
+enum Helper {
+    /// Takes an address and a length, and marks every chunk from the one to the other.
+    MarkRange,
+    /// Adds a frame to the depth, and traps if that passes the limit.
+    Descend,
+    // Each of these returns what it is given.
+    PinI32,
+    PinI64,
+    PinF32,
+    PinF64,
+    PinReference,
+}
+
+impl Helper {
+    const ALL: [Self; 7] = [
+        Self::MarkRange,
+        Self::Descend,
+        Self::PinI32,
+        Self::PinI64,
+        Self::PinF32,
+        Self::PinF64,
+        Self::PinReference,
+    ];
+
+    fn pin(ty: wasmparser::ValType) -> Self {
+        match ty {
+            wasmparser::ValType::I32 => Self::PinI32,
+            wasmparser::ValType::I64 => Self::PinI64,
+            wasmparser::ValType::F32 => Self::PinF32,
+            wasmparser::ValType::F64 => Self::PinF64,
+            // No other type is admitted.
+            _ => Self::PinReference,
+        }
+    }
+
+    /// Its entry in the section of types.
+    fn ty(self) -> Vec<u8> {
+        let ty = |takes: &[ValType], gives: &[ValType]| {
+            [vec![0x60], encoded(takes), encoded(gives)].concat()
+        };
+        let identity = |it| ty(&[it], &[it]);
+        match self {
+            Self::MarkRange => ty(&[ValType::I32; 2], &[]),
+            Self::Descend => ty(&[ValType::I32], &[]),
+            Self::PinI32 => identity(ValType::I32),
+            Self::PinI64 => identity(ValType::I64),
+            Self::PinF32 => identity(ValType::F32),
+            Self::PinF64 => identity(ValType::F64),
+            Self::PinReference => identity(ValType::FUNCREF),
+        }
+    }
+
+    fn code(self) -> Function {
+        let mut function = Function::new([]);
+        let mut sink = function.instructions();
+        match self {
+            Self::MarkRange => mark_range(&mut sink),
+            Self::Descend => descend(&mut sink),
+            _ => _ = sink.local_get(0),
+        }
+        sink.end();
+        function
+    }
 }
 
 /// Marks the chunk of the address that is on the stack.
@@ -154,17 +274,24 @@ fn mark(sink: &mut InstructionSink<'_>) {
     sink.i32_const(CHUNK_SHIFT).i32_shr_u().i32_const(1).i32_store8(MAP);
 }
 
-/// Takes an address and a length, and marks every chunk from the one to the other.
-fn mark_range_function() -> Function {
+fn mark_range(sink: &mut InstructionSink<'_>) {
     let (chunk, last) = (0, 1);
-    let mut function = Function::new([]);
-    let mut sink = function.instructions();
     sink.local_get(chunk).local_get(last).i32_add().i32_const(CHUNK_SHIFT).i32_shr_u();
     sink.local_set(last).local_get(chunk).i32_const(CHUNK_SHIFT).i32_shr_u().local_set(chunk);
     sink.loop_(BlockType::Empty).local_get(chunk).i32_const(1).i32_store8(MAP);
     sink.local_get(chunk).i32_const(1).i32_add().local_tee(chunk).local_get(last).i32_le_u();
-    sink.br_if(0).end().end();
-    function
+    sink.br_if(0).end();
+}
+
+fn descend(sink: &mut InstructionSink<'_>) {
+    depth(sink).local_get(0).i32_add().local_tee(0).i32_store(MAP);
+    sink.local_get(0).i32_const(STACK_VALUES as i32).i32_gt_u();
+    sink.if_(BlockType::Empty).unreachable().end();
+}
+
+/// Puts the address of the depth on the stack, for a store, and then the depth.
+fn depth<'s, 'a>(sink: &'s mut InstructionSink<'a>) -> &'s mut InstructionSink<'a> {
+    sink.i32_const(DEPTH as i32).i32_const(DEPTH as i32).i32_load(MAP)
 }
 
 /// A Wasm vector, which is a count and then the items, with more items at its end.

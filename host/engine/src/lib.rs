@@ -9,21 +9,26 @@ mod audit;
 mod cache;
 mod cascade;
 mod chain;
+mod deferred;
 mod effort;
 mod feasible;
+mod fuel;
 mod host;
 mod instance;
 mod instrument;
 mod module;
 mod past;
 mod pedigree;
+mod recursion;
 mod ruling;
 mod screen;
 mod secrets;
 mod setting_file;
 mod settings;
 mod signatures;
+mod stack;
 mod succession;
+mod survey;
 mod trace;
 mod versions;
 
@@ -49,6 +54,7 @@ pub use pedigree::{Pedigree, ids};
 pub use ruling::{Failure, FailureKind, HostError, Judgement, Occasion, Ruling, Step, clip};
 pub use settings::{Bound, Portal, SettingError};
 pub use succession::{SuccessionError, Successor};
+use survey::Survey;
 pub use trace::{Move, Trace};
 pub use versions::Earlier;
 
@@ -110,6 +116,12 @@ impl Engine {
             .wasm_features(WasmFeatures::all(), false)
             .wasm_features(screen::FEATURES | WasmFeatures::MULTI_MEMORY, true)
             .consume_fuel(true)
+            .operator_cost(fuel::INSTRUCTIONS)
+            // Only some systems can map a module's data, and then its start-up uses less fuel.
+            .memory_init_cow(false)
+            .max_wasm_stack(stack::WASM_BYTES)
+            // No call is asynchronous, but wasmtime compares the two.
+            .async_stack_size(stack::WASM_BYTES)
             .cranelift_nan_canonicalization(true)
             .wasm_backtrace_max_frames(None)
             .memory_may_move(false);
@@ -159,11 +171,13 @@ impl Engine {
             return Ok(code.clone());
         }
         let unusable = |error| AdmissionError::Module(module.name().to_owned(), error);
-        let wasm = instrument::instrument(module.bytes()).map_err(|e| unusable(e.into()))?;
+        let survey = Survey::of(module.bytes()).map_err(|e| unusable(e.into()))?;
+        let wasm =
+            instrument::instrument(module.bytes(), &survey).map_err(|e| unusable(e.into()))?;
         let compiled = self.0.cache.compile(&self.0.wasmtime, &wasm);
         let compiled = compiled.map_err(|e| unusable(ModuleError::Unlinkable(format!("{e:#}"))))?;
-        let code = Arc::new(Code::new(module.code_digest(), &compiled)?.map_err(unusable)?);
-        Ok(slot.insert(code).clone())
+        let code = Code::new(module.code_digest(), &compiled, survey.items)?.map_err(unusable)?;
+        Ok(slot.insert(Arc::new(code)).clone())
     }
 }
 

@@ -58,6 +58,11 @@ pub enum ModuleError {
         host = screen::HOST
     )]
     Import(String),
+    #[error(
+        "the module does not fit law.wit as this lgi has it, since it imports `{0}`; upgrade lgi, or \
+         build the law with this version's SDK"
+    )]
+    NewerImport(String),
     #[error("the module does not export `{0}`; a law is an `impl Law` under `#[law]`")]
     Export(&'static str),
     #[error(

@@ -42,9 +42,12 @@ pub(crate) fn code(bytes: &[u8]) -> Result<u64, ModuleError> {
             Payload::ImportSection(imports) => {
                 for import in imports.into_imports() {
                     let import = import?;
+                    let name = || import_name(import.module, import.name);
+                    if version(import.module) > version(HOST) {
+                        return Err(ModuleError::NewerImport(name()));
+                    }
                     if import.module != HOST || !matches!(import.ty, TypeRef::Func(_)) {
-                        let name = format!("{}::{}", import.module, import.name);
-                        return Err(ModuleError::Import(name.escape_debug().to_string()));
+                        return Err(ModuleError::Import(name()));
                     }
                 }
             }
@@ -80,6 +83,17 @@ pub(crate) fn code(bytes: &[u8]) -> Result<u64, ModuleError> {
         ..=COMPILE_EFFORT => Ok(effort),
         effort => Err(ModuleError::TooHard(effort)),
     }
+}
+
+/// As an error shows it.
+pub(crate) fn import_name(module: &str, name: &str) -> String {
+    format!("{module}::{name}").escape_debug().to_string()
+}
+
+/// The numbers in the version of an interface, if it is one of lgi's.
+fn version(interface: &str) -> Option<Vec<u64>> {
+    let (_, version) = interface.strip_prefix("lgi:")?.split_once('@')?;
+    version.split(['-', '+']).next()?.split('.').map(|number| number.parse().ok()).collect()
 }
 
 fn function(body: &FunctionBody<'_>) -> Result<(), ModuleError> {

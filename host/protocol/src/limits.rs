@@ -29,6 +29,10 @@ pub const STATED_FUEL: u64 = 200_000_000;
 pub const CHAIN_FUEL: u64 = 3 * STATED_FUEL;
 /// Bytes of a module's linear memory.
 pub const MEMORY_BYTES: usize = 32 * MIB;
+/// Values in the frames of a module's calls. A frame counts all that its function could keep there.
+pub const STACK_VALUES: u32 = 4_000_000;
+/// Bytes that the host holds to undo what one call has had it assume.
+pub const ASSUMED_BYTES: usize = 32 * MIB;
 /// Operations that one level adds to one ruling.
 pub const OPERATIONS: usize = 1024;
 /// Bytes in the operations that one level adds to one ruling.

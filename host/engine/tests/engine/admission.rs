@@ -52,6 +52,25 @@ fn a_file_that_is_no_law_is_refused_with_what_it_is_and_what_to_do() {
 }
 
 #[test]
+fn a_module_for_a_later_host_interface_is_refused_with_the_advice_to_upgrade() {
+    let importing = |interface: &str, name: &str| {
+        handmade("a", &format!(r#"(import "{interface}" "{name}" (func))"#), "").file()
+    };
+    for (interface, name) in [
+        ("lgi:law/host@1.1.0", "find"),
+        ("lgi:law/host@1.0.1", "find"),
+        ("lgi:law/host@10.0.0-rc.1", "find"),
+        ("lgi:law/keys@1.1.0", "verify"),
+        ("lgi:law/host@1.0.0", "verify"),
+    ] {
+        check_refused(&importing(interface, name), &format!("`{interface}::{name}`; upgrade lgi"));
+    }
+    for foreign in ["lgi:law/host@0.9.0", "lgi:law/host", "wasi:clocks/wall-clock@2.0.0"] {
+        check_refused(&importing(foreign, "now"), "but a law has no WASI");
+    }
+}
+
+#[test]
 fn a_manifest_that_this_host_cannot_honour_is_refused() {
     let draft = returning("a", &[]);
     let newer = br#"{"abi": 2, "name": "a", "invariants": []}"#;

@@ -6,6 +6,7 @@ mod admission;
 mod audit;
 mod cascade;
 mod component;
+mod cost;
 mod fresh;
 mod generated;
 mod hospital;
