@@ -12,8 +12,15 @@ pub(crate) fn rule<L: Law>(cx: &mut Context) {
 /// Runs `rewrite` on an encoded proposal, and leaves the ruling in the context.
 pub(crate) fn rewrite<L: Law>(cx: &mut Context, proposal: &'static [u8]) {
     let outcome = upgrade::translate_event::<L>(cx);
-    let outcome = outcome.and_then(|()| L::rewrite_all(cx, decode_proposal(proposal)));
+    let outcome = outcome.and_then(|()| dispose::<L>(cx, decode_proposal(proposal)));
     finish(cx, outcome);
+}
+
+fn dispose<L: Law>(cx: &mut Context, proposal: Vec<Proposed>) -> Outcome {
+    if let Some(open) = L::OPEN {
+        open.check_proposal::<L::Message>(&proposal)?;
+    }
+    L::rewrite_all(cx, proposal)
 }
 
 /// It is not generic, so that a module has one copy of the code that decodes an operation.
@@ -43,6 +50,10 @@ fn choose<L: Law>(cx: &mut Context) -> Outcome {
         Event::Created { args, .. } => L::created(cx, args),
         Event::Sent { message, .. } => typed::<L, _>(cx, message, L::sent),
         Event::Arrived { ref from, message } if from.law.shares(&cx.situation.ids, here) => {
+            if let Some(open) = L::OPEN.filter(|_| from.level > here) {
+                // It may have left under a version that was not open, or had no such message yet.
+                open.check_message::<L::Message>(message)?;
+            }
             typed::<L, _>(cx, message, L::arrived)
         }
         Event::Arrived { message, .. } => typed::<L, _>(cx, message, L::arrived_from_outside),

@@ -5,6 +5,7 @@ use std::fmt;
 
 use lgi_abi::Recipient;
 
+use crate::open::Open;
 use crate::{Context, Decode, Op, Term};
 
 /// A law, or a component that refines one. Put [`#[law]`](macro@crate::law) on the `impl`.
@@ -24,6 +25,8 @@ pub trait Law {
 
     #[doc(hidden)]
     const VERSION: u32 = 1;
+    #[doc(hidden)]
+    const OPEN: Option<Open> = None;
 
     /// An actor takes up the law, with whatever arguments it gave. A refusal leaves no agent.
     fn adopted(cx: &mut Context, _args: Term) -> Outcome {
@@ -100,8 +103,8 @@ pub trait Law {
     /// made into this one's terms. No rule sees one that has not been through here. A law above
     /// version 1 must have this, if only to answer `Some(term)`.
     ///
-    /// With `None` an arrival is refused, an exception is a fault, and an agent that has such an
-    /// obligation does not move.
+    /// With `None` an arrival or a queued [`send`](Context::send) is refused, an exception is a
+    /// fault, and an agent that has such an obligation does not move.
     fn translate(_version: u32, _term: Term) -> Option<Term> {
         None
     }
@@ -111,10 +114,10 @@ pub trait Law {
         Self::otherwise(cx)
     }
 
-    /// Every event and goal that no rule above takes. By default nothing happens; a law that is
-    /// open to refinement answers [`Context::delegate`].
-    fn otherwise(_cx: &mut Context) -> Outcome {
-        Ok(())
+    /// Every event and goal that no rule above takes. By default nothing happens, and a law
+    /// that is [`open`](macro@crate::law) answers [`Context::delegate`].
+    fn otherwise(cx: &mut Context) -> Outcome {
+        if Self::OPEN.is_some() { cx.delegate() } else { Ok(()) }
     }
 
     /// Disposes of one operation that a subordinate proposed: [`Context::keep`] it, put others in

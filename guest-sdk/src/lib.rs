@@ -15,7 +15,13 @@
 //!
 //! struct Budget;
 //!
-//! #[law(name = "budget", initial = ["budget(100)"])]
+//! #[law(
+//!     name = "budget",
+//!     closed,
+//!     state = [BUDGET],
+//!     initial = ["budget(100)"],
+//!     conserves(money, held = ["budget(N)"], carried = ["send-budget(N)"]),
+//! )]
 //! impl Law for Budget {
 //!     type Message = Msg;
 //!
@@ -44,11 +50,14 @@
 mod codec;
 mod community;
 mod context;
+mod declared;
 mod destination;
 mod dispatch;
 mod law;
 mod manifest;
+mod open;
 mod powers;
+mod quantity;
 mod settings;
 mod state;
 #[cfg(not(target_family = "wasm"))]
@@ -84,6 +93,10 @@ pub use lgi_sdk_macros::Term;
 /// | `version` | 1 unless given. Raise it when a term, or its meaning, changes: see [`Law::migrate`]. |
 /// | `refines` | The name of its superior. A root has none. |
 /// | `fuel` | Its fuel for one ruling, if it needs more than the usual 20,000,000 or wants less. |
+/// | `closed` | No law may refine it. |
+/// | `open` | Laws may refine it, and can neither change its `state` nor send its messages. [`Law::otherwise`] then delegates. Exceptions: `open(may_send = ["transfer"], may_change = [NOTE])`. |
+/// | `state` | All that it keeps: each [`Counter`], [`Field`] and [`Table`], the [`Text`] of each flag, and a counter with keys as `KEPT.of(Address)`. A successor that changes these must [migrate](Law::migrate). |
+/// | `conserves` | A [`Quantity`] that no ruling may make or lose: `conserves(money, held = ["budget(N)"], carried = ["pay(N)"])`. It also takes `obligations = […]` and `factor = 100`, and is repeated for each quantity. |
 /// | `protects` | Patterns that no level below may change: `["role(admin)"]`. A bare name covers every term of that functor. |
 /// | `private` | Functors whose terms only this level sees: `["secret"]`. |
 /// | `initial` | Terms that every agent starts with: `["budget(0)"]`. |
@@ -95,6 +108,7 @@ pub use lgi_sdk_macros::Term;
 /// [`Nothing`].
 pub use lgi_sdk_macros::law;
 pub use powers::{AddedAuthority, Issuer};
+pub use quantity::Quantity;
 pub use settings::{Alias, Authority, Portal, Setting, Superior};
 pub use state::{Counter, Field, Lookup, Table};
 
@@ -147,7 +161,9 @@ macro_rules! ensure {
 #[doc(hidden)]
 pub mod __macro_support {
     pub use crate::codec::{field, fields, items};
+    pub use crate::declared::{Declared, shape_of};
     pub use crate::manifest::{Exported, Json};
+    pub use crate::open::{Open, can_have};
     #[cfg(target_family = "wasm")]
     pub use crate::wasm::{Export, bindings};
 }

@@ -10,6 +10,8 @@ pub enum Json {
     Raw(&'static str),
     /// Text to quote.
     String(&'static str),
+    /// Text to quote inside a string, so that its quotes and escapes are escaped in turn.
+    InnerString(&'static str),
     /// One piece after another.
     All(&'static [Json]),
 }
@@ -38,26 +40,12 @@ impl Json {
 
     /// Writes as much as fits at `at`, and returns where the whole would end.
     pub(crate) const fn write(&self, out: &mut [u8], mut at: usize) -> usize {
-        const HEX: &[u8; 16] = b"0123456789abcdef";
-        let mut index = 0;
         match *self {
             Self::Raw(text) => at = put(out, at, text.as_bytes()),
-            Self::String(text) => {
-                at = put(out, at, b"\"");
-                while index < text.len() {
-                    let byte = text.as_bytes()[index];
-                    at = if matches!(byte, b'"' | b'\\' | ..b' ') {
-                        let digits = [HEX[byte as usize / 16], HEX[byte as usize % 16]];
-                        let at = put(out, at, b"\\u00");
-                        put(out, at, &digits)
-                    } else {
-                        put(out, at, &[byte])
-                    };
-                    index += 1;
-                }
-                at = put(out, at, b"\"");
-            }
+            Self::String(text) => at = quote(out, at, text, b"\"", b"\\u00"),
+            Self::InnerString(text) => at = quote(out, at, text, b"\\\"", b"\\\\u00"),
             Self::All(pieces) => {
+                let mut index = 0;
                 while index < pieces.len() {
                     at = pieces[index].write(out, at);
                     index += 1;
@@ -66,6 +54,23 @@ impl Json {
         }
         at
     }
+}
+
+#[expect(clippy::indexing_slicing, reason = "as for `Json`")]
+const fn quote(out: &mut [u8], mut at: usize, text: &str, mark: &[u8], escape: &[u8]) -> usize {
+    const HEX: &[u8; 16] = b"0123456789abcdef";
+    let mut rest = text.as_bytes();
+    at = put(out, at, mark);
+    while let [byte, others @ ..] = rest {
+        at = if matches!(*byte, b'"' | b'\\' | ..b' ') {
+            let at = put(out, at, escape);
+            put(out, at, &[HEX[*byte as usize / 16], HEX[*byte as usize % 16]])
+        } else {
+            put(out, at, &[*byte])
+        };
+        rest = others;
+    }
+    put(out, at, mark)
 }
 
 const fn put(out: &mut [u8], at: usize, bytes: &[u8]) -> usize {

@@ -35,7 +35,7 @@ pub trait Lookup {
 /// A term with one value, such as `role(buyer)`, or one row of a [`Table`].
 #[derive(Debug)]
 pub struct Field<T> {
-    functor: &'static str,
+    pub(crate) functor: &'static str,
     key: Option<Term>,
     value: PhantomData<fn() -> T>,
 }
@@ -94,7 +94,7 @@ impl<T: Decode> Lookup for Field<T> {
 
 /// A count that is zero until it is raised, such as `budget(100)`.
 #[derive(Clone, Copy, Debug)]
-pub struct Counter(Field<u64>);
+pub struct Counter(pub(crate) Field<u64>);
 
 impl Counter {
     /// The term `functor(_)`.
@@ -105,6 +105,12 @@ impl Counter {
     /// One count of many: `functor(key, _)`.
     pub fn of(self, key: impl Encode) -> Self {
         Self(Field { key: Some(key.to_term()), ..self.0 })
+    }
+
+    /// All its counts that have a key of the type `K`.
+    #[doc(hidden)]
+    pub const fn keyed<K>(self) -> Table<K, u64> {
+        Table::new(self.0.functor)
     }
 }
 
@@ -125,7 +131,7 @@ impl Lookup for Counter {
 /// Terms with a key and a value, such as `ticket(t1, ann)`. Finding a row by its key costs the same
 /// however many there are.
 #[derive(Debug)]
-pub struct Table<K, V>(Field<(K, V)>);
+pub struct Table<K, V>(pub(crate) Field<(K, V)>);
 
 impl<K, V> Table<K, V> {
     /// The terms `functor(_, _)`.

@@ -1,8 +1,9 @@
 //! Runs one law's rules natively, for unit tests.
 //!
 //! The law stands alone, as if every event had been delegated to it, and nothing enforces fuel or
-//! a superior's protection. For chains, limits and several agents, write a scenario: `lgi test`
-//! runs those on the real controller.
+//! a superior's protection. A ruling must balance each quantity that the law conserves, as it must at
+//! a controller. For chains, limits and several agents, write a scenario: `lgi test` runs those on
+//! the real controller.
 
 #![expect(clippy::panic, clippy::expect_used, reason = "a mistake in a test should fail the test")]
 
@@ -12,7 +13,8 @@ use std::marker::PhantomData;
 use std::time::Duration;
 
 use lgi_abi::manifest::{Kind, Manifest};
-use lgi_abi::state::{Entry, State, Viewer};
+use lgi_abi::quantity::{Balance, Quantity};
+use lgi_abi::state::{Entry, Mark, State, Viewer};
 use lgi_abi::{
     Cause, Certificate, Event, LawId, LawRef, Lineage, Op, Pattern, PatternBuf, PublicKey,
     Recipient, Sender, Setting, Situation, TermBuf, Turn, Wire,
@@ -24,7 +26,7 @@ use crate::{Context, Term, Text, dispatch};
 
 const LAW: LawId = LawId([0; 32]);
 
-/// The operations of a ruling in the notation, or the reason for a refusal.
+/// The operations of a ruling in the notation, or why it was refused or does not balance.
 pub type Ruling = Result<Vec<String>, String>;
 
 /// One agent under the law `L`. Terms and patterns are written in the notation.
@@ -33,6 +35,7 @@ pub type Ruling = Result<Vec<String>, String>;
 pub struct Agent<L> {
     home: Text,
     host: Host,
+    conserves: Vec<Quantity>,
     law: PhantomData<L>,
 }
 
@@ -42,6 +45,7 @@ impl<L: Exported> Agent<L> {
         let mut json = vec![0; L::MANIFEST.size()];
         L::MANIFEST.write(&mut json, 0);
         let manifest: Manifest = serde_json::from_slice(&json).expect("#[law] writes a manifest");
+        manifest.check_quantities().unwrap_or_else(|why| panic!("{}: {why}", manifest.name));
         let mut host = Host { private: manifest.private, ..Host::default() };
         for declared in manifest.settings {
             let name: Text = declared.name.leak();
@@ -54,7 +58,7 @@ impl<L: Exported> Agent<L> {
             host.settings.extend(setting.map(|setting| (name, setting)));
         }
         manifest.initial.iter().for_each(|term| host.apply(&Op::Add(term.as_term())));
-        Self { home, host, law: PhantomData }
+        Self { home, host, conserves: manifest.conserves, law: PhantomData }
     }
 
     /// Adds a term to the control state.
@@ -132,20 +136,27 @@ impl<L: Exported> Agent<L> {
         let message = term(message);
         let op = Op::Forward(recipient(to), message);
         let mut proposal = Vec::new();
-        lgi_abi::Proposed { level: 1, private: false, op }.put(&mut proposal);
-        self.run(Event::Sent { to, message }, |cx| dispatch::rewrite::<L>(cx, proposal.leak()))
+        lgi_abi::Proposed { level: 1, private: false, op: op.clone() }.put(&mut proposal);
+        let rewrite = |cx: &mut Context| dispatch::rewrite::<L>(cx, proposal.leak());
+        self.run(Event::Sent { to, message }, &[op], rewrite)
     }
 
-    /// Lets time pass. Gives the ruling on each obligation that comes due, in order.
+    /// Lets time pass. Gives the ruling on each obligation that comes due, in order. One that
+    /// holds some of a quantity stays if its ruling fails, and is tried again in the next wait.
     pub fn wait(&mut self, time: Duration) -> Vec<Ruling> {
         let until = self.host.now.saturating_add(milliseconds(time));
-        let mut rulings = Vec::new();
+        let (mut rulings, mut kept) = (Vec::new(), Vec::new());
         while let Some((due, entry)) = self.next_obligation().filter(|&(due, _)| due <= until) {
             self.host.now = due;
             self.host.state.get_mut().remove(entry);
-            rulings.push(self.rule(Event::ObligationDue { level: 0, obligation: entry.term() }));
+            let ruling = self.rule(Event::ObligationDue { level: 0, obligation: entry.term() });
+            if ruling.is_err() && self.conserves.iter().any(|it| it.held_by(entry, 0) != 0) {
+                kept.push(Op::ImposeObligation(entry.term(), 0));
+            }
+            rulings.push(ruling);
         }
         self.host.now = until;
+        kept.iter().for_each(|again| self.host.apply(again));
         rulings
     }
 
@@ -175,25 +186,78 @@ impl<L: Exported> Agent<L> {
     }
 
     fn rule(&mut self, event: Event<'static>) -> Ruling {
-        self.run(event, dispatch::rule::<L>)
+        self.run(event, &[], dispatch::rule::<L>)
     }
 
-    fn run(&mut self, event: Event<'static>, call: impl FnOnce(&mut Context)) -> Ruling {
+    fn run(
+        &mut self,
+        event: Event<'static>,
+        proposal: &[Op<'_>],
+        call: impl FnOnce(&mut Context),
+    ) -> Ruling {
         let (now, home) = (self.host.now, self.home);
         let situation =
             Situation { now, home, key: Some(key(home)), ids: vec![LAW], path: "", event };
         let turn = Turn { level: 0, goal: None, earlier: None, overruled: false };
         let mut cx = Context::new(self.host.clone(), situation, turn);
         call(&mut cx);
-        let describe = |op: Op<'_>| match op {
-            Op::Refuse(reason) => Err(reason.to_owned()),
-            _ => {
-                self.host.apply(&op);
-                Ok(op.to_string())
-            }
-        };
-        operations(&cx.ruling).map(describe).collect()
+        let ruling: Vec<_> = operations(&cx.ruling).collect();
+        let effects = ruling.iter().map(|op| match *op {
+            Op::Keep(index) => proposal.get(index as usize).expect("it keeps what is proposed"),
+            _ => op,
+        });
+        let start = self.host.state.get_mut().mark();
+        let outcome = self.carry_out(cx.event(), &effects.collect::<Vec<_>>(), start);
+        outcome.inspect_err(|_| self.host.state.get_mut().revert(start))?;
+        Ok(ruling.iter().map(Op::to_string).collect())
     }
+
+    fn carry_out(&self, event: &Event<'_>, ruling: &[&Op<'_>], start: Mark) -> Result<(), String> {
+        for &op in ruling {
+            match *op {
+                Op::Refuse(reason) => return Err(reason.to_owned()),
+                Op::Mint(name, _) | Op::Burn(name, _)
+                    if !self.conserves.iter().any(|it| it.name == name) =>
+                {
+                    return Err(format!("it tried {op}, but conserves no {name}"));
+                }
+                _ => self.host.apply(op),
+            }
+        }
+        // An arrival with no ruling goes back to its sender, with all that it carries.
+        if ruling.is_empty() && matches!(event, Event::Arrived { .. }) {
+            return Ok(());
+        }
+        let state = self.host.state.borrow();
+        self.conserves.iter().try_for_each(|it| balance(it, event, ruling, &state, start))
+    }
+}
+
+/// Holds a ruling, which has changed `state` since `start`, to one quantity.
+fn balance(
+    quantity: &Quantity,
+    event: &Event<'_>,
+    ruling: &[&Op<'_>],
+    state: &State,
+    start: Mark,
+) -> Result<(), String> {
+    let brought = match *event {
+        Event::Arrived { message, .. }
+        | Event::Exception { failed: Op::Forward(_, message), .. } => {
+            quantity.carried_by(message).unwrap_or(0)
+        }
+        Event::ObligationDue { obligation, .. } => quantity.held_as_obligation(obligation),
+        _ => 0,
+    };
+    let (name, mut balance) = (&quantity.name, Balance { brought, ..Balance::default() });
+    balance.count_changes((quantity, 0), state, start).map_err(|why| why.to_string())?;
+    for &op in ruling {
+        let carried = balance.count(quantity, op).map_err(|why| why.to_string())?;
+        if carried.is_some() && matches!(op, Op::Forward(Recipient { abroad: true, .. }, _)) {
+            return Err(format!("it tried {op}, which would carry {name} to another law"));
+        }
+    }
+    if balance.surplus() == 0 { Ok(()) } else { Err(balance.describe(name)) }
 }
 
 /// Stands in for the imports of `law.wit`.

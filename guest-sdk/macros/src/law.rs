@@ -8,15 +8,15 @@ use lgi_abi::name::check_name;
 use lgi_abi::{PatternBuf, SyntaxError, TermBuf};
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
-use serde_json::Value;
+use serde_json::json;
 use syn::meta::ParseNestedMeta;
-use syn::parse::Parse;
 use syn::{
-    Error, Expr, FnArg, ImplItem, ItemImpl, LitInt, LitStr, Path, Result, Token, Type, bracketed,
-    parse_quote,
+    Error, Expr, FnArg, ImplItem, ItemImpl, LitInt, LitStr, Path, Result, Type, parse_quote,
 };
 
-use crate::{Json, all, raw, separated};
+use crate::conserves::{self, Conserved};
+use crate::state::{Open, Part};
+use crate::{Json, all, list, quoted, raw, separated};
 
 /// Each associated type of `Law`, and the rules that take it.
 const ASSOCIATED_TYPES: [(&str, &[&str]); 4] = [
@@ -30,6 +30,9 @@ const ASSOCIATED_TYPES: [(&str, &[&str]); 4] = [
 #[derive(Default)]
 pub(crate) struct Preamble {
     manifest: Manifest,
+    open: Option<Open>,
+    state: Option<Vec<Part>>,
+    conserves: Vec<Conserved>,
     settings: Vec<Expr>,
     invariants: Vec<Path>,
 }
@@ -45,6 +48,11 @@ impl Preamble {
             }
             "refines" => manifest.refines = Some(name(meta)?),
             "fuel" => manifest.fuel = Some(meta.value()?.parse::<LitInt>()?.base10_parse()?),
+            "closed" => manifest.closed = true,
+            "open" if self.open.is_some() => return Err(meta.error("`open` is given twice")),
+            "open" => self.open = Some(Open::parse(meta)?),
+            "state" => self.state.get_or_insert_default().extend(list(meta)?),
+            "conserves" => self.conserves.push(Conserved::parse(meta)?),
             "protects" => manifest.protects.extend(strings(meta, protected)?.concat()),
             "initial" => manifest.initial.extend(strings(meta, str::parse)?),
             "private" => manifest.private.extend(strings(meta, private)?),
@@ -54,27 +62,51 @@ impl Preamble {
             "settings" => self.settings.extend(list(meta)?),
             "invariants" => self.invariants.extend(list(meta)?),
             _ => {
-                let keys = "name, version, refines, fuel, protects, private, initial, grants, settings or invariants";
+                let keys = "name, version, refines, fuel, closed, open, state, conserves, protects, \
+                            private, initial, grants, settings or invariants";
                 return Err(meta.error(format!("expected {keys}")));
             }
         }
         Ok(())
     }
 
-    fn into_json(self) -> Result<Json> {
-        if self.manifest.name.is_empty() {
-            return Err(Error::new(Span::call_site(), r#"a law needs a name: #[law(name = "…")]"#));
+    fn check(&self) -> Result<()> {
+        let Manifest { name, closed, grants, .. } = &self.manifest;
+        let fail = |why| Err(Error::new(Span::call_site(), why));
+        match &self.open {
+            _ if name.is_empty() => fail(r#"a law needs a name: #[law(name = "…")]"#),
+            Some(open) if *closed => {
+                Err(Error::new(open.span, "a law is `open` or `closed`, and not both"))
+            }
+            _ if *closed && !grants.is_empty() => {
+                fail("a `closed` law has no subordinate to grant anything to")
+            }
+            _ => conserves::check(&self.conserves),
         }
-        let Manifest { name, version, refines, fuel, protects, private, initial, grants, .. } =
-            self.manifest;
+    }
+
+    fn to_json(&self) -> Result<Json> {
+        let Manifest { name, version, refines, fuel, private, initial, grants, .. } =
+            &self.manifest;
+        let Manifest { closed, migrates, protects, .. } = &self.manifest;
+        let conserves: Vec<_> = self.conserves.iter().map(Conserved::to_json).collect();
         let names = self.invariants.iter().filter_map(|path| path.segments.last());
         let invariants: Vec<_> =
             names.map(|last| last.ident.to_string().replace('_', " ")).collect();
-        let known: Value = serde_json::json!({
+        let known = json!({
             "abi": lgi_abi::VERSION, "name": name, "version": version, "refines": refines, "fuel": fuel,
-            "protects": protects, "private": private, "initial": initial, "grants": grants, "invariants": invariants,
+            "closed": closed, "migrates": migrates, "conserves": conserves,
+            "private": private, "initial": initial, "grants": grants, "invariants": invariants,
         });
         let known = known.to_string();
+        let mut protects: Vec<_> = protects.iter().map(|it| quoted(&it.to_string())).collect();
+        if let Some(open) = &self.open {
+            protects.extend(open.protects(self.state.as_deref())?);
+        }
+        let state = self
+            .state
+            .iter()
+            .map(|parts| separated(r#","state":{"one-of":["#, parts.iter().map(Part::kind), "]}"));
         let settings = self.settings.iter().map(|setting| {
             let keys = [r#"{"name":"#, r#","kind":"#, r#","default":"#].into_iter().enumerate();
             let parts =
@@ -86,6 +118,8 @@ impl Preamble {
         let implied = implied.map(|kind| raw(&format!(r#"{{"name":"{kind}","kind":"{kind}"}}"#)));
         Ok(all([
             raw(known.strip_suffix('}').unwrap_or_default()),
+            separated(r#","protects":["#, protects, "]"),
+            all(state),
             separated(r#","settings":["#, settings.chain(implied), "]"),
             raw(r#","messages":"#),
             quote!(<<Self as ::lgi_sdk::Law>::Message as ::lgi_sdk::Decode>::SHAPE),
@@ -101,8 +135,16 @@ impl Preamble {
 pub(crate) fn expand(mut preamble: Preamble, mut law: ItemImpl) -> Result<TokenStream> {
     let version = preamble.manifest.version.max(1);
     preamble.manifest.version = version;
+    preamble.manifest.migrates = rule(&law, "migrate").is_some();
     check_version(version, &law)?;
+    preamble.check()?;
     law.items.push(parse_quote!(const VERSION: u32 = #version;));
+    if let Some(guard) = preamble.open.as_ref().map(|it| it.guard(&preamble.manifest.name)) {
+        law.items.push(parse_quote! {
+            const OPEN: ::core::option::Option<::lgi_sdk::__macro_support::Open> =
+                ::core::option::Option::Some(#guard);
+        });
+    }
     for (name, rules) in ASSOCIATED_TYPES {
         if !law.items.iter().any(|item| matches!(item, ImplItem::Type(t) if t.ident == name)) {
             let name = format_ident!("{name}");
@@ -111,11 +153,15 @@ pub(crate) fn expand(mut preamble: Preamble, mut law: ItemImpl) -> Result<TokenS
             law.items.push(parse_quote!(type #name = #taken;));
         }
     }
-    let invariants = preamble.invariants.clone();
-    let manifest = preamble.into_json()?;
-    let this = &law.self_ty;
+    let (this, invariants, manifest) = (&law.self_ty, &preamble.invariants, preamble.to_json()?);
+    let quantities = preamble.conserves.iter().map(Conserved::constant);
+    let assertions = preamble.open.as_ref().map(|open| open.assertions(this));
     Ok(quote! {
         #law
+
+        #(impl #this { #quantities })*
+
+        #assertions
 
         impl ::lgi_sdk::__macro_support::Exported for #this {
             const MANIFEST: ::lgi_sdk::__macro_support::Json = #manifest;
@@ -142,10 +188,7 @@ pub(crate) fn expand(mut preamble: Preamble, mut law: ItemImpl) -> Result<TokenS
 
 /// Either slip would show only once the law was upgraded.
 fn check_version(version: u32, law: &ItemImpl) -> Result<()> {
-    let rule = |name: &str| {
-        law.items.iter().find(|item| matches!(item, ImplItem::Fn(rule) if rule.sig.ident == name))
-    };
-    match (version, rule("translate"), rule("migrate")) {
+    match (version, rule(law, "translate"), rule(law, "migrate")) {
         (1, Some(idle), _) | (1, _, Some(idle)) => {
             let why = "this is never called at version 1; raise it with #[law(version = 2)]";
             Err(Error::new_spanned(idle, why))
@@ -157,6 +200,10 @@ fn check_version(version: u32, law: &ItemImpl) -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+fn rule<'a>(law: &'a ItemImpl, name: &str) -> Option<&'a ImplItem> {
+    law.items.iter().find(|item| matches!(item, ImplItem::Fn(rule) if rule.sig.ident == name))
 }
 
 /// The type of the argument after the context, if `item` is one of these rules.
@@ -186,13 +233,6 @@ fn name(meta: &ParseNestedMeta<'_>) -> Result<String> {
     let name: LitStr = meta.value()?.parse()?;
     check_name(&name.value()).map_err(|error| Error::new(name.span(), error))?;
     Ok(name.value())
-}
-
-fn list<T: Parse>(meta: &ParseNestedMeta<'_>) -> Result<Vec<T>> {
-    let (value, items);
-    value = meta.value()?;
-    bracketed!(items in value);
-    Ok(items.parse_terminated(T::parse, Token![,])?.into_iter().collect())
 }
 
 /// A list of strings, each read by `read`, whose error then points at the string.

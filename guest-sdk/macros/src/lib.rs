@@ -1,11 +1,15 @@
 //! The macros of `lgi-sdk`, which documents them. Use them through that crate.
 
+mod conserves;
 mod law;
+mod state;
 mod term;
 
 use proc_macro::TokenStream;
 use quote::quote;
-use syn::parse_macro_input;
+use syn::meta::ParseNestedMeta;
+use syn::parse::Parse;
+use syn::{Token, bracketed, parse_macro_input};
 
 /// See `lgi_sdk::law`.
 #[proc_macro_attribute]
@@ -21,6 +25,14 @@ pub fn law(arguments: TokenStream, item: TokenStream) -> TokenStream {
 #[proc_macro_derive(Term, attributes(term))]
 pub fn term(item: TokenStream) -> TokenStream {
     term::expand(&parse_macro_input!(item)).unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+/// The value of `key = [a, b]`.
+fn list<T: Parse>(meta: &ParseNestedMeta<'_>) -> syn::Result<Vec<T>> {
+    let (value, items);
+    value = meta.value()?;
+    bracketed!(items in value);
+    Ok(items.parse_terminated(T::parse, Token![,])?.into_iter().collect())
 }
 
 /// A constant expression that is a piece of the manifest's JSON.
