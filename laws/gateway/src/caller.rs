@@ -4,16 +4,19 @@
 use lgi_sdk::prelude::*;
 
 use crate::roster::{Role, require};
-use crate::{Call, Demand, Goal, Msg, Obligation, Why, level, listing, rules};
+use crate::{Call, Demand, Departure, Goal, Msg, Obligation, Why, level, listing, rules};
 
 /// Approvers name a call by this count and not by its id, which the caller could use again.
-const CALLS: Counter = Counter::new("calls");
-const OPEN: Table<Text, Open> = Table::new("open");
-const HELD: Table<u64, Call> = Table::new("held");
-const AWAITS: Table<u64, Address> = Table::new("awaits");
+pub(crate) const CALLS: Counter = Counter::new("calls");
+pub(crate) const OPEN: Table<Text, Open> = Table::new("open");
+pub(crate) const HELD: Table<u64, Call> = Table::new("held");
+/// When the rates last counted a call that is held.
+pub(crate) const COUNTED: Table<u64, u64> = Table::new("counted");
+pub(crate) const AWAITS: Table<u64, Address> = Table::new("awaits");
+pub(crate) const APPROVED: Table<u64, Address> = Table::new("approved");
 
 #[derive(Term, Clone, Copy)]
-struct Open {
+pub(crate) struct Open {
     number: u64,
     service: Address,
     lists_tools: bool,
@@ -27,26 +30,44 @@ pub(crate) fn call(cx: &mut Context, call: Call) -> Outcome {
     cx.add(OPEN.at(call.id).is(open));
     let demands = level::charge(cx, call)?;
     if !cx.is_refined() {
-        return dispatch(cx, call, demands);
+        return dispatch(cx, number, open.service, call, demands);
     }
-    ask(cx, call, number, demands)?;
+    ask(cx, number, open.service, call, demands)?;
     cx.delegate()
 }
 
 /// Every level has spoken, so the call leaves or is held.
-pub(crate) fn dispatch(cx: &mut Context, call: Call, demands: Vec<Demand>) -> Outcome {
-    let number = cx.get(CALLS);
-    ask(cx, call, number, demands)?;
-    if cx.has(AWAITS.at(number)) { cx.add(HELD.at(number).is(call)).done() } else { cx.forward() }
+pub(crate) fn dispatch(
+    cx: &mut Context,
+    request: u64,
+    service: Address,
+    call: Call,
+    demands: Vec<Demand>,
+) -> Outcome {
+    ask(cx, request, service, call, demands)?;
+    if cx.has(AWAITS.at(request)) {
+        let now = cx.now();
+        return cx.add(HELD.at(request).is(call)).add(COUNTED.at(request).is(now)).done();
+    }
+    forget_approvals(cx, request).forward_to(service, Msg::Call(call))
 }
 
 /// An approver whom several rules name is asked once, and has the shortest of their times.
-fn ask(cx: &mut Context, call: Call, request: u64, demands: Vec<Demand>) -> Outcome {
+fn ask(
+    cx: &mut Context,
+    request: u64,
+    service: Address,
+    call: Call,
+    demands: Vec<Demand>,
+) -> Outcome {
     for demand in demands {
         let Demand::Approval { by, seconds } = demand else { continue };
+        if cx.has(APPROVED.at(request).is(by)) {
+            continue;
+        }
         cx.impose(Obligation::Approval(request, by), Duration::from_secs(seconds.into()));
         if !cx.has(AWAITS.at(request).is(by)) {
-            let (service, until) = (cx.peer(), cx.now() + 1000 * u64::from(seconds));
+            let until = cx.now() + 1000 * u64::from(seconds);
             let ask = Msg::Ask { request, service, tool: call.tool, args: call.args, until };
             cx.add(AWAITS.at(request).is(by)).forward_to(by, ask)?;
         }
@@ -54,16 +75,26 @@ fn ask(cx: &mut Context, call: Call, request: u64, demands: Vec<Demand>) -> Outc
     Ok(())
 }
 
+/// With its last approval a call is judged again, as of now. Otherwise a level that holds calls
+/// back could let them go together, or after a mark, against the rules of its superiors.
 pub(crate) fn approved(cx: &mut Context, request: u64) -> Outcome {
     let call = awaited(cx, request)?;
     require(cx, Role::Caller)?;
-    excuse(cx, request, cx.peer());
+    let by = cx.peer();
+    excuse(cx.add(APPROVED.at(request).is(by)), request, by);
     if cx.has(AWAITS.at(request)) {
         return cx.done();
     }
-    let service = open(cx, call.id)?.service;
-    cx.remove(HELD.at(request)).forward_to(service, Msg::Call(call))?;
-    level::pursue(cx, Goal::Release(service, call))
+    let (service, counted) = (open(cx, call.id)?.service, cx.get(COUNTED.at(request)));
+    let departure = Departure { request, service, call, counted };
+    cx.remove(HELD.at(request)).remove(COUNTED.at(request));
+    level::pursue(cx, Goal::Release(service, call))?;
+    let demands = level::review(cx, departure)?;
+    if !cx.is_refined() {
+        return dispatch(cx, request, service, call, demands);
+    }
+    ask(cx, request, service, call, demands)?;
+    cx.delegate_goal(Goal::Review(departure))
 }
 
 pub(crate) fn denied(cx: &mut Context, request: u64) -> Outcome {
@@ -120,7 +151,8 @@ fn end(cx: &mut Context, id: Text, why: Why, reason: Text) -> Outcome {
     while let Some(approver) = cx.get(AWAITS.at(number)) {
         excuse(cx, number, approver);
     }
-    cx.remove(OPEN.at(id)).remove(HELD.at(number)).tell(Msg::Failed { id, why, reason })?;
+    forget_approvals(cx, number).remove(HELD.at(number)).remove(COUNTED.at(number));
+    cx.remove(OPEN.at(id)).tell(Msg::Failed { id, why, reason })?;
     match why {
         Why::Refused | Why::Unreached => level::pursue(cx, Goal::Refund(id)),
         Why::Unknown | Why::Withheld => level::pursue(cx, Goal::Settle(id)),
@@ -129,6 +161,13 @@ fn end(cx: &mut Context, id: Text, why: Why, reason: Text) -> Outcome {
 
 fn excuse(cx: &mut Context, request: u64, by: Address) {
     cx.remove(AWAITS.at(request).is(by)).repeal(Obligation::Approval(request, by));
+}
+
+fn forget_approvals(cx: &mut Context, request: u64) -> &mut Context {
+    for approval in cx.find(APPROVED.at(request)) {
+        cx.remove(approval);
+    }
+    cx
 }
 
 fn open(cx: &Context, id: Text) -> Result<Open, Refusal> {

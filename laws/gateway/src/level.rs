@@ -5,7 +5,7 @@ use lgi_sdk::{Encode, Op, Value};
 
 use crate::roster::Role;
 use crate::rules::{self, Case, Rule};
-use crate::{ADMIN, ALLOWANCE, Call, Demand, Goal, Msg, RULES, listing};
+use crate::{ADMIN, ALLOWANCE, Call, Demand, Departure, Goal, Msg, RULES, listing};
 
 pub(crate) const BUDGET: Counter = Counter::new("budget");
 /// The price of each open call, to be refunded if it has no effect.
@@ -13,13 +13,13 @@ pub(crate) const PAID: Table<Text, u64> = Table::new("paid");
 pub(crate) const MARKED: Field<Text> = Field::new("marked");
 /// How many calls a rule has counted, and a ring with the times of the last ones. The key is the rule
 /// itself, so an upgrade that moves it keeps its count.
-const PACED: Counter = Counter::new("paced");
-const RECENT: Table<(Term, u64), u64> = Table::new("recent");
+pub(crate) const PACED: Counter = Counter::new("paced");
+pub(crate) const RECENT: Table<(Term, u64), u64> = Table::new("recent");
 /// The agent has had its first budget.
-const STARTED: Text = "started";
+pub(crate) const STARTED: Text = "started";
 
 /// Its parent is not under this level, so what passes between the two is not this level's money.
-const GUEST: Text = "guest";
+pub(crate) const GUEST: Text = "guest";
 
 /// The label on money that this level has taken from the sender. A sub-agent is no way round what its
 /// parent may no longer do, so a share has the parent's marks.
@@ -50,6 +50,7 @@ pub(crate) fn sent(cx: &mut Context, message: Msg) -> Outcome {
             pay(cx, amount, "that")?;
             cx.label(Receipt::Taken { marks: Vec::new() });
         }
+        Msg::Enrol(_) => return cx.delegate_firmly(),
         Msg::Reply { result, .. } => screen(cx, result)?,
         _ => {}
     }
@@ -60,8 +61,17 @@ pub(crate) fn arrived(cx: &mut Context, message: Msg) -> Outcome {
     // A sender that is not under this level has neither paid it nor been held to its rules.
     let is_under_us = cx.sender_conforms(cx.law());
     match message {
-        Msg::Grant(amount) if cx.sender_is(ADMIN) => credit(cx, amount),
-        Msg::Enrol(Role::Caller) => start(cx, cx.get(ALLOWANCE).unwrap_or(0)),
+        // What an admin decides stands, whatever the levels below it make of that.
+        Msg::Grant(amount) if cx.sender_is(ADMIN) => {
+            credit(cx, amount);
+            return cx.delegate_firmly();
+        }
+        Msg::Enrol(role) => {
+            if role == Role::Caller {
+                start(cx, cx.get(ALLOWANCE).unwrap_or(0));
+            }
+            return cx.delegate_firmly();
+        }
         Msg::Share(amount) | Msg::GiveBack(amount) if is_under_us => take_in(cx, amount),
         Msg::Share(_) => {
             start(cx, cx.get(ALLOWANCE).unwrap_or(0));
@@ -101,8 +111,14 @@ pub(crate) fn pursue(cx: &mut Context, goal: Goal) -> Outcome {
         }
         Goal::Settle(id) => _ = cx.remove(PAID.at(id)),
         &Goal::Release(service, call) => {
-            let (rules, is_root) = (cx.get(RULES), cx.level() == 0);
-            Case { rules: &rules, is_root, service, call, marks: Some(&[]) }.permit()?;
+            let rules = cx.get(RULES);
+            held_case(cx, &rules, service, call).permit()?;
+            return cx.delegate_goal(goal);
+        }
+        &Goal::Review(departure) => {
+            for demand in review(cx, departure)? {
+                cx.label(demand);
+            }
             return cx.delegate_goal(goal);
         }
         Goal::Offer(tools) => _ = cx.label(Demand::Hide(listing::hidden(cx, tools))),
@@ -141,7 +157,37 @@ pub(crate) fn charge(cx: &mut Context, call: Call) -> Result<Vec<Demand>, Refusa
         pay(cx, price, call.tool)?;
         cx.add(PAID.at(call.id).is(price));
     }
-    Ok(case.approvals().map(|(by, seconds)| Demand::Approval { by, seconds }).collect())
+    Ok(demands(&case))
+}
+
+/// Counts a held call in this level's rates as it leaves, and gives the approvals that it needs by now.
+pub(crate) fn review(cx: &mut Context, departure: Departure) -> Result<Vec<Demand>, Refusal> {
+    let rules = cx.get(RULES);
+    let case = held_case(cx, &rules, departure.service, departure.call);
+    for rule in case.restrictions() {
+        let Rule::Rate { tool, calls, seconds, .. } = *rule else { continue };
+        let (rule, now) = (rule.to_term(), cx.now());
+        // While the call still has its place in the ring, it keeps that and takes no second one.
+        match departure.counted.and_then(|then| place_taken_at(cx, rule, then)) {
+            Some(place) => cx.set(RECENT.at(place), now).done()?,
+            None => pace(cx, rule, tool, calls, seconds)?,
+        }
+    }
+    Ok(demands(&case))
+}
+
+/// A call that was held meets the marks that its caller has now, but for those that it gave itself.
+fn held_case<'a>(cx: &Context, rules: &'a [Rule], service: Address, call: Call) -> Case<'a> {
+    let unmarked = Case { rules, is_root: cx.level() == 0, service, call, marks: Some(&[]) };
+    let mut marks = marks(cx);
+    for rule in unmarked.restrictions() {
+        marks.retain(|mark| !matches!(rule, Rule::Mark { r#as, .. } if r#as == mark));
+    }
+    Case { marks: Some(marks.leak()), ..unmarked }
+}
+
+fn demands(case: &Case<'_>) -> Vec<Demand> {
+    case.approvals().map(|(by, seconds)| Demand::Approval { by, seconds }).collect()
 }
 
 pub(crate) fn marks(cx: &Context) -> Vec<Text> {
@@ -172,6 +218,11 @@ fn pace(cx: &mut Context, rule: Term, tool: &str, calls: u32, seconds: u32) -> O
     let wait = free.saturating_sub(now).div_ceil(1000);
     ensure!(wait == 0, "the rate for {tool} is {calls} in {seconds} s; try again in {wait} s");
     cx.set(oldest, now).incr(PACED.of(rule), 1).done()
+}
+
+fn place_taken_at(cx: &Context, rule: Term, time: u64) -> Option<(Term, u64)> {
+    let row = cx.find(Field::new("recent").is(((rule, ANY), time))).next()?;
+    <(_, u64)>::decode(row.split()?.1?).map(|(place, _)| place)
 }
 
 fn screen(cx: &Context, result: Term) -> Outcome {

@@ -76,8 +76,21 @@ enum Goal {
     Settle(Text),
     /// A call has its approvals, and an upgrade may have changed the rules while it waited.
     Release(Address, Call),
+    /// It is about to leave. Do the rates have room for it, and whose approval does it need by now?
+    /// This is a goal apart, since a team's copy may be of a release that knows only the one above.
+    Review(Departure),
     /// A service has these tools. Which should the actor not be shown?
     Offer(Vec<Text>),
+}
+
+/// A call that was held, and has all the approvals that it was found to need.
+#[derive(Term, Clone, Copy)]
+struct Departure {
+    request: u64,
+    service: Address,
+    call: Call,
+    /// When the rates last counted it.
+    counted: Option<u64>,
 }
 
 /// What a level below tells the root, by a label that the root does not pass on.
@@ -97,10 +110,17 @@ struct Gateway;
     name = "gateway",
     fuel = 200_000_000,
     settings = [ADMIN, RULES, ALLOWANCE, REFINES],
+    state = [
+        roster::ROLE, roster::PARENT,
+        level::BUDGET, level::PAID, level::MARKED, level::PACED.of(Term), level::RECENT,
+        level::STARTED, level::GUEST,
+        caller::CALLS, caller::OPEN, caller::HELD, caller::COUNTED, caller::AWAITS, caller::APPROVED,
+        service::SERVING, service::TICKETS,
+    ],
     protects = ["role", "parent"],
     private = [
         "budget", "paid", "marked", "paced", "recent", "started", "guest",
-        "calls", "open", "held", "awaits", "serving", "tickets",
+        "calls", "open", "held", "counted", "awaits", "approved", "serving", "tickets",
     ],
     invariants = [
         nobody_overspends,
@@ -218,7 +238,12 @@ impl Law for Gateway {
         }
         let is_sent = matches!(cx.event(), Event::Sent { .. });
         match (cx.goal().and_then(Goal::decode), Msg::decode(cx.message())) {
-            (None, Some(Msg::Call(call))) if is_sent => caller::dispatch(cx, call, demands),
+            (None, Some(Msg::Call(call))) if is_sent => {
+                caller::dispatch(cx, cx.get(caller::CALLS), cx.peer(), call, demands)
+            }
+            (Some(Goal::Review(Departure { request, service, call, .. })), _) => {
+                caller::dispatch(cx, request, service, call, demands)
+            }
             (Some(Goal::Offer(tools)), Some(Msg::Reply { id, result })) => {
                 listing::show(cx, id, result, &tools, demands)
             }

@@ -7,7 +7,7 @@ use lgi_sdk::{Encode, LawRef};
 use crate::{ADMIN, Msg, level};
 
 pub(crate) const ROLE: Field<Role> = Field::new("role");
-const PARENT: Field<Address> = Field::new("parent");
+pub(crate) const PARENT: Field<Address> = Field::new("parent");
 
 /// An agent has one at a time, so an approver is always a second party.
 #[derive(Term, Clone, Copy, PartialEq)]

@@ -10,11 +10,11 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 /// A call that was cancelled stays in the mailbox, and its id can come again on a cheaper one. So the
 /// actor knows each call as `TICKET.ID`, and cannot begin the one in the other's name.
-const TICKETS: Counter = Counter::new("tickets");
-const SERVING: Table<(Address, Text), Stage> = Table::new("serving");
+pub(crate) const TICKETS: Counter = Counter::new("tickets");
+pub(crate) const SERVING: Table<(Address, Text), Stage> = Table::new("serving");
 
 #[derive(Term)]
-enum Stage {
+pub(crate) enum Stage {
     Waiting(Text),
     Begun(Text),
 }
