@@ -23,6 +23,19 @@ pub(crate) struct Bug {
     pub(crate) check: Option<(String, String)>,
     /// Text that is once in the law's `lib.rs`, and what takes its place.
     edits: Vec<(String, String)>,
+    /// Its list's [`List::without`].
+    #[serde(skip)]
+    without: Vec<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct List {
+    /// Texts that end in an opening bracket. After its edits, a law loses each of them wherever it
+    /// stands, up to the bracket that closes it.
+    #[serde(default)]
+    without: Vec<String>,
+    bug: Vec<Bug>,
 }
 
 /// The bugs of one list, each with its compiled module.
@@ -38,22 +51,18 @@ pub(crate) fn build(list: &str) -> Result<Vec<(Bug, PathBuf)>> {
 }
 
 fn read(list: &str) -> Result<Vec<Bug>> {
-    #[derive(Deserialize)]
-    struct List {
-        bug: Vec<Bug>,
-    }
-
     let file = crate::root().join(format!("tests/bugs/{list}.toml"));
-    let List { bug } = toml_edit::de::from_str(&fs::read_to_string(&file)?)
+    let List { without, bug } = toml_edit::de::from_str(&fs::read_to_string(&file)?)
         .with_context(|| file.display().to_string())?;
-    Ok(bug)
+    Ok(bug.into_iter().map(|bug| Bug { without: without.clone(), ..bug }).collect())
 }
 
 impl Bug {
     /// The module's name says nothing of the bug, and stays for as long as its sources do.
     fn compile(&self, rust: &Toolchain, tree: &Path) -> Result<PathBuf> {
         let (folder, sources) = modules::source(&self.law)?;
-        let digest = hex::encode(Sha256::digest(format!("{sources} {:?}", self.edits)));
+        let digest =
+            hex::encode(Sha256::digest(format!("{sources} {:?} {:?}", self.edits, self.without)));
         let module = Path::new(FOLDER).join(format!("{}-{digest:.16}.wasm", self.law));
         if !module.exists() {
             let file = tree.join(folder).join("src/lib.rs");
@@ -61,6 +70,8 @@ impl Bug {
             // A bug often leaves something unused.
             fs::write(&file, [b"#![allow(warnings)] ".as_slice(), &original].concat())?;
             self.edits.iter().try_for_each(|(old, new)| replace(&file, old, new))?;
+            let edited = fs::read_to_string(&file)?;
+            fs::write(&file, self.without.iter().try_fold(edited, |it, start| cut(it, start))?)?;
             let arguments = ["--quiet", "--target-dir", "../build", "--package", &self.law];
             let built = lgi_build::compile(rust, tree, &arguments)?.pop().context("no module")?;
             fs::copy(built.path, &module)?;
@@ -70,9 +81,31 @@ impl Bug {
     }
 }
 
+/// Takes out each call or argument that begins with `start`, and an argument's comma.
+fn cut(mut source: String, start: &str) -> Result<String> {
+    while let Some((before, after)) = source.split_once(start) {
+        let mut depth = 1;
+        let closes = |c| {
+            depth += i32::from(matches!(c, '(' | '[')) - i32::from(matches!(c, ')' | ']'));
+            depth == 0
+        };
+        let (_, rest) = after.split_once(closes).with_context(|| format!("`{start}` is open"))?;
+        let is_argument = !start.starts_with('.');
+        source = before.to_owned() + rest.strip_prefix(',').filter(|_| is_argument).unwrap_or(rest);
+    }
+    Ok(source)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_cut_ends_at_its_own_bracket() {
+        let cut = |source: &str, start| cut(source.to_owned(), start).unwrap();
+        assert_eq!(cut(r#"law(a, b(c = ["d(N)"]), e)"#, "b("), "law(a,  e)");
+        assert_eq!(cut("pay(cx.burn(M, n), n).burn(M, f(n))", ".burn("), "pay(cx, n)");
+    }
 
     #[test]
     fn every_bug_still_fits_its_law() {

@@ -16,8 +16,9 @@ const RECORD: &str = "laws/bundle/modules/SOURCES";
 const BUNDLE: &str = "laws/bundle/modules";
 
 /// Each module's name, its crate, and the folder it is committed in.
-const MODULES: [(&str, &str, &str); 23] = [
+const MODULES: [(&str, &str, &str); 24] = [
     ("budget", "laws/budget", BUNDLE),
+    ("leaky-budget", "laws/budget/leaky", BUNDLE),
     ("purchasing", "laws/purchasing", BUNDLE),
     ("backward-recovery", "laws/recovery/backward", BUNDLE),
     ("forward-recovery", "laws/recovery/forward", BUNDLE),
@@ -51,6 +52,18 @@ const COMMON: [&str; 5] = [
     "host/build/src/compile.rs",
 ];
 
+/// What is among those, and is not compiled for wasm32. `#[law]` runs some of it, to check a manifest
+/// and to spell its terms, but those formats are fixed. [`compare`] would see a change in them.
+const HOST_ONLY: [&str; 7] = [
+    "wit/src/manifest.rs",
+    "wit/src/name.rs",
+    "wit/src/quantity",
+    "wit/src/state",
+    "wit/src/term/owned.rs",
+    "wit/src/term/parse.rs",
+    "guest-sdk/src/testing.rs",
+];
+
 /// Compiles the modules and commits them to the tree.
 pub(crate) fn update(rust: &Toolchain) -> Result<()> {
     let rebuilt = rebuild(rust)?;
@@ -82,7 +95,7 @@ pub(crate) fn compare(rust: &Toolchain) -> Result<Option<PathBuf>> {
 pub(crate) fn source(name: &str) -> Result<(&'static str, String)> {
     let found = MODULES.iter().find(|(module, ..)| *module == name);
     let (_, folder, _) = found.with_context(|| format!("there is no law {name}"))?;
-    Ok((folder, digest(folder)?))
+    Ok((folder, digest(root(), folder)?))
 }
 
 fn rebuild(rust: &Toolchain) -> Result<PathBuf> {
@@ -101,10 +114,11 @@ fn file(folder: impl AsRef<Path>, name: &str) -> PathBuf {
 }
 
 fn digests() -> Result<String> {
-    MODULES.iter().map(|(name, folder, _)| Ok(format!("{}  {name}\n", digest(folder)?))).collect()
+    let line = |&(name, folder, _)| Ok(format!("{}  {name}\n", digest(root(), folder)?));
+    MODULES.iter().map(line).collect()
 }
 
-fn digest(folder: &str) -> Result<String> {
+fn digest(tree: &Path, folder: &str) -> Result<String> {
     let own = [format!("{folder}/Cargo.toml"), format!("{folder}/src")];
     let shared: &[_] = match folder.split('/').nth(1) {
         Some("hospital") => &["laws/hospital/vocabulary/src", "laws/enterprise/vocabulary/src"],
@@ -116,7 +130,7 @@ fn digest(folder: &str) -> Result<String> {
     };
     let mut digest = Sha256::new();
     for path in own.iter().map(String::as_str).chain(shared.iter().copied()).chain(COMMON) {
-        absorb(&root().join(path), &mut digest)?;
+        absorb(&tree.join(path), &mut digest)?;
     }
     Ok(hex::encode(digest.finalize()))
 }
@@ -129,6 +143,7 @@ fn absorb(path: &Path, digest: &mut Sha256) -> Result<()> {
     let entries = path.read_dir().with_context(|| path.display().to_string())?;
     let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
     paths.retain(|path| path.is_dir() || path.extension() == Some("rs".as_ref()));
+    paths.retain(|path| !HOST_ONLY.iter().any(|it| path.ends_with(it)));
     paths.sort();
     paths.iter().try_for_each(|path| absorb(path, digest))
 }
@@ -142,5 +157,38 @@ mod tests {
         let record = fs::read_to_string(root().join(RECORD)).unwrap();
         let (_toolchain, recorded) = record.split_once('\n').unwrap();
         assert_eq!(recorded, digests().unwrap(), "a module is stale; run `cargo xtask laws`");
+    }
+
+    #[test]
+    fn only_an_edit_to_what_a_module_is_compiled_from_makes_it_stale() {
+        let tree = tempfile::tempdir().unwrap();
+        for part in ["wit", "guest-sdk", "host/build/src", "laws/budget"] {
+            crate::scratch::copy(&root().join(part), &tree.path().join(part)).unwrap();
+        }
+        let is_stale_after_an_edit = |file: &str| {
+            let before = digest(tree.path(), "laws/budget").unwrap();
+            let source = fs::read_to_string(tree.path().join(file)).unwrap();
+            fs::write(tree.path().join(file), format!("\n{source}")).unwrap();
+            digest(tree.path(), "laws/budget").unwrap() != before
+        };
+        for file in ["wit/src/state/mod.rs", "wit/src/term/parse.rs", "guest-sdk/src/testing.rs"] {
+            assert!(!is_stale_after_an_edit(file), "{file}");
+        }
+        for file in ["wit/src/term/cbor.rs", "guest-sdk/src/state.rs", "laws/budget/src/lib.rs"] {
+            assert!(is_stale_after_an_edit(file), "{file}");
+        }
+    }
+
+    #[test]
+    fn no_file_that_is_left_out_of_the_digests_is_compiled_for_wasm32() {
+        for path in HOST_ONLY.map(|path| root().join(path)) {
+            let parents = ["lib.rs", "mod.rs"].map(|parent| path.with_file_name(parent));
+            let parent = parents.iter().find_map(|parent| fs::read_to_string(parent).ok()).unwrap();
+            let module = format!("mod {};", path.file_stem().unwrap().display());
+            let lines: Vec<_> = parent.lines().collect();
+            let [gate, _] = lines.array_windows().find(|[_, it]| it.ends_with(&module)).unwrap();
+            let gates = [r#"#[cfg(feature = "host")]"#, r#"#[cfg(not(target_family = "wasm"))]"#];
+            assert!(gates.contains(gate), "{}", path.display());
+        }
     }
 }

@@ -22,9 +22,11 @@ struct Budget;
 
 #[law(
     name = "budget",
+    closed,
     settings = [BANK],
+    state = [BUDGET],
     initial = ["budget(0)"],
-    protects = ["budget(_)"],
+    conserves(money, held = ["budget(N)"], carried = ["send-budget(N)"]),
     invariants = [money_is_conserved, nobody_is_in_debt, funds_count_once],
 )]
 impl Law for Budget {
@@ -33,7 +35,7 @@ impl Law for Budget {
 
     fn certified(cx: &mut Context, Attribute::Funds(amount): Attribute) -> Outcome {
         ensure!(cx.is_single_use(), "funds need a single-use certificate");
-        cx.incr(BUDGET, amount).done()
+        cx.mint(Self::MONEY, amount).incr(BUDGET, amount).done()
     }
 
     fn sent(cx: &mut Context, Msg::SendBudget(amount): Msg) -> Outcome {

@@ -12,8 +12,9 @@ macro_rules! bundle {
     };
 }
 
-const MODULES: [(&str, &[u8]); 21] = bundle!(
+const MODULES: [(&str, &[u8]); 22] = bundle!(
     "budget",
+    "leaky-budget",
     "purchasing",
     "backward-recovery",
     "forward-recovery",

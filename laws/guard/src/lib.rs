@@ -45,12 +45,12 @@ const QUESTION_BYTES: usize = 16 * 1024;
 #[macro_export]
 macro_rules! law {
     ($name:literal, $reasoner:ty) => {
-        use $crate::{AUDITOR, Attribute, CA, GUARDS, Msg, Obligation, POLICY, QUOTA};
         use lgi_sdk::{Context, Law, Outcome};
+        use $crate::{AUDITOR, Attribute, CA, GUARDS, Msg, Obligation, POLICY, QUOTA};
 
         struct Guards;
 
-        #[lgi_sdk::law(name = $name, fuel = 200_000_000, settings = [CA, GUARDS, POLICY, AUDITOR, QUOTA])]
+        #[lgi_sdk::law(name = $name, closed, fuel = 200_000_000, settings = [CA, GUARDS, POLICY, AUDITOR, QUOTA])]
         impl Law for Guards {
             fn certified(cx: &mut Context, attribute: Attribute) -> Outcome {
                 $crate::certified::<$reasoner>(cx, attribute)

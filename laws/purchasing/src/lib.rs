@@ -77,8 +77,14 @@ struct Purchasing;
 
 #[law(
     name = "purchasing",
+    closed,
     settings = [ADMIN, CHIEF, VENDORS],
-    protects = ["type(_)", "role(_)", "budget(_)", "supervisor-appointed"],
+    state = [TYPE, ROLE, BUDGET, APPOINTED],
+    conserves(
+        money,
+        held = ["budget(N)"],
+        carried = ["appoint-supervisor(N)", "delegate-supervisor(N)", "assign-budget(N)"],
+    ),
     invariants = [
         orders_never_exceed_what_the_chief_provided,
         no_money_is_lost,
@@ -100,10 +106,10 @@ impl Law for Purchasing {
 
     fn sent(cx: &mut Context, message: Msg) -> Outcome {
         match message {
-            Msg::AppointSupervisor(_) => {
+            Msg::AppointSupervisor(budget) => {
                 ensure!(cx.is(CHIEF), "only the chief appoints");
                 ensure!(!cx.has(APPOINTED), "there is a supervisor already");
-                cx.add(APPOINTED).forward()
+                cx.mint(Self::MONEY, budget).add(APPOINTED).forward()
             }
             Msg::AppointAuditor => {
                 ensure!(cx.is(CHIEF), "only the chief appoints");
@@ -122,7 +128,7 @@ impl Law for Purchasing {
             }
             Msg::PurchaseOrder { payment, .. } => {
                 ensure!(cx.get(TYPE) == Some(Type::Staff), "only staff may order");
-                spend(cx, payment)?;
+                spend(cx.burn(Self::MONEY, payment), payment)?;
                 if cx.get(VENDORS) == Vendors::Agents {
                     return cx.forward();
                 }
@@ -163,13 +169,16 @@ impl Law for Purchasing {
             // Once the role has moved on, the money goes back to where it came from.
             Msg::AssignBudget(amount) if !is_supervisor(cx) => Failure::AssignBudget(amount),
             Msg::PurchaseOrder { payment, .. } if cx.get(VENDORS) == Vendors::Endpoints => {
-                return cx.incr(BUDGET, payment).tell(Notice::Returned(message));
+                return refund(cx, payment).tell(Notice::Returned(message));
             }
-            Msg::AssignBudget(amount) | Msg::PurchaseOrder { payment: amount, .. } => {
-                return cx.incr(BUDGET, amount).done();
-            }
+            Msg::PurchaseOrder { payment, .. } => return refund(cx, payment).done(),
+            Msg::AssignBudget(amount) => return cx.incr(BUDGET, amount).done(),
             Msg::Delegated(..) | Msg::Exception(_) => return cx.done(),
         };
+        // The chief keeps no budget, so what goes back to it leaves the books.
+        if let Failure::FailedDelegation(amount) | Failure::AssignBudget(amount) = failure {
+            cx.burn(Self::MONEY, amount);
+        }
         cx.forward_to(CHIEF, Msg::Exception(failure))
     }
 }
@@ -181,6 +190,11 @@ fn is_supervisor(cx: &Context) -> bool {
 fn spend(cx: &mut Context, amount: u64) -> Outcome {
     ensure!(cx.get(BUDGET) >= amount, "the budget is too small");
     cx.decr(BUDGET, amount).done()
+}
+
+/// An order's payment left the books when it was sent.
+fn refund(cx: &mut Context, payment: u64) -> &mut Context {
+    cx.mint(Purchasing::MONEY, payment).incr(BUDGET, payment)
 }
 
 fn become_supervisor(cx: &mut Context, budget: u64) -> Outcome {

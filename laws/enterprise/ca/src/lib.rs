@@ -42,7 +42,9 @@ struct CertificationAuthority;
 #[law(
     name = "ca",
     refines = "enterprise",
+    closed,
     settings = [DAYS],
+    state = [RIGHTS, LAST_SERIAL, board::RETIRED, board::USAGE],
     invariants = [only_what_was_entrusted_is_certified, nobody_entrusts_more_than_they_hold],
 )]
 impl Law for CertificationAuthority {

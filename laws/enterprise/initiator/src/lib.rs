@@ -14,7 +14,7 @@ enum Msg {
 
 struct Initiator;
 
-#[law(name = "initiator", refines = "enterprise")]
+#[law(name = "initiator", refines = "enterprise", closed, state = [])]
 impl Law for Initiator {
     fn adopted(cx: &mut Context, _: Term) -> Outcome {
         ensure!(cx.is(INITIATOR), "an enterprise has one Initiator");

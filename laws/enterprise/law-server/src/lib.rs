@@ -99,6 +99,11 @@ struct LawServer;
 #[law(
     name = "law-server",
     refines = "enterprise",
+    closed,
+    state = [
+        LAWS, ACTS, LAST_ACT, CASES, LAST_CASE, WATCHERS,
+        board::RETIRED, board::APPROVALS, board::USAGE,
+    ],
     invariants = [every_change_was_approved, every_act_was_asked_for, the_laws_form_a_tree],
 )]
 impl Law for LawServer {

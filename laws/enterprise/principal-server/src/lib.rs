@@ -69,6 +69,8 @@ struct PrincipalServer;
 #[law(
     name = "principal-server",
     refines = "enterprise",
+    closed,
+    state = [UNITS, ENTRIES, KEYS, ERRANDS, board::RETIRED, board::APPROVALS, board::USAGE],
     initial = ["unit(enterprise, {})"],
     invariants = [every_change_was_approved, every_principal_is_listed],
 )]

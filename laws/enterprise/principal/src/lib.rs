@@ -37,7 +37,9 @@ struct Principal;
 #[law(
     name = "principal",
     refines = "enterprise",
+    closed,
     settings = [AUDITORS],
+    state = [KEY, DISMISSED, AVATARS, COPYABLES, CONSUMABLES],
     invariants = [
         what_was_deposited_is_held_or_paid_out,
         terms_go_only_to_avatars_that_are_admitted,

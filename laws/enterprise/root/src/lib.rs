@@ -54,6 +54,10 @@ struct Enterprise;
 #[law(
     name = "enterprise",
     settings = [LAW_SERVER, PRINCIPAL_SERVER, CA, INITIATOR, PRINCIPALS],
+    state = [
+        STANDING, PRINCIPAL, PRINCIPAL_AT, ASKED,
+        logical::PRINCIPALS_AT, logical::AVATARS_AT, logical::WAITING, logical::WAITED,
+    ],
     protects = ["standing", "principal", "principal-at"],
     private = ["located", "avatar-at", "waiting", "waited", "asked"],
     grants = ["create", "quit", "release", "create-certificate", "add-authority"],

@@ -7,11 +7,11 @@ use lgi_enterprise::principal::Request;
 use lgi_enterprise::{Directory, PRINCIPAL_SERVER, PRINCIPALS, owner, reason};
 use lgi_sdk::prelude::*;
 
-const PRINCIPALS_AT: Table<Text, Address> = Table::new("located");
-const AVATARS_AT: Table<(Text, Text), Address> = Table::new("avatar-at");
+pub(crate) const PRINCIPALS_AT: Table<Text, Address> = Table::new("located");
+pub(crate) const AVATARS_AT: Table<(Text, Text), Address> = Table::new("avatar-at");
 /// By principal and number: the law, and the message. Only the first for a principal is looked up.
 pub(crate) const WAITING: Table<(Text, u64), (Text, Term)> = Table::new("waiting");
-const WAITED: Counter = Counter::new("waited");
+pub(crate) const WAITED: Counter = Counter::new("waited");
 
 /// All that wait must fit into one ruling, whatever becomes of them.
 const MOST_WAITING: usize = 200;

@@ -8,13 +8,13 @@ use crate::{INITIATOR, Reply, is_principal_name, owner, reply};
 /// What the Initiator tells each server last, and what that keeps of it.
 pub const RETIRED: Text = "initiator-retired";
 /// At a server: each manager who has sent a request that is yet to be carried out.
-const APPROVALS: Table<Term, Text> = Table::new("approval");
+pub const APPROVALS: Table<Term, Text> = Table::new("approval");
 const PATIENCE: Duration = Duration::from_hours(7 * 24);
 /// A request is kept, and comes back wrapped.
 const REQUEST_BYTES: usize = 32 * 1024;
 /// At a server: the day on which each manager last asked for something that is kept, and for how
 /// many bytes in all.
-const USAGE: Table<Text, (u64, u64)> = Table::new("usage");
+pub const USAGE: Table<Text, (u64, u64)> = Table::new("usage");
 const DAILY_BYTES: u64 = 128 * 1024;
 const DAY_MS: u64 = 24 * 60 * 60 * 1000;
 

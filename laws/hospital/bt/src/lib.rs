@@ -58,7 +58,8 @@ struct BuyingTeam;
 #[law(
     name = "bt",
     refines = "po",
-    protects = ["team(_)", "former-team(_)", "desk(_)", "approved(_)"],
+    open,
+    state = [TEAM, FORMER_TEAM, DESK, APPROVED],
     invariants = [
         a_buyer_was_approved_by_its_department,
         approvals_come_from_department_managers,
@@ -89,6 +90,7 @@ impl Law for BuyingTeam {
             Msg::RemoveBuyer => {
                 ensure!(is_manager(cx), "only the team's manager removes buyers");
                 cx.forward()?;
+                return cx.delegate_firmly();
             }
             Msg::GrantBudget(amount) => {
                 ensure!(is_manager(cx), "only the team's manager grants budgets");
@@ -193,17 +195,6 @@ impl Law for BuyingTeam {
             _ => {}
         }
         cx.delegate()
-    }
-
-    fn otherwise(cx: &mut Context) -> Outcome {
-        cx.delegate()
-    }
-
-    fn rewrite(cx: &mut Context, proposed: Proposed) -> Outcome {
-        let functor = proposed.forwards().and_then(|(_, message): (_, Term)| message.functor());
-        let is_ours = proposed.forwards::<Msg>().is_some() || functor == Some("transfer");
-        ensure!(!is_ours, "a refinement may not send the team's own messages");
-        cx.keep(&proposed)
     }
 }
 

@@ -31,6 +31,7 @@ struct Global;
 #[law(
     name = "gl",
     settings = [ADMIN, CERTIFIER, REFINES],
+    state = [NAME, DEPT, ROLE],
     protects = ["name(_)", "dept(_)", "role(manager)"],
     invariants = [
         every_message_names_its_sender,

@@ -46,8 +46,9 @@ struct InformationServices;
 #[law(
     name = "is",
     refines = "gl",
+    closed,
     settings = [BUYING_TEAM],
-    protects = ["ticket(_)", "on-loan(_)"],
+    state = [TICKETS, ON_LOAN],
     invariants = [
         a_member_holds_five_tickets_or_three_on_loan,
         a_ticket_is_open_until_it_is_closed,

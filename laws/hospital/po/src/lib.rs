@@ -14,7 +14,7 @@ const SERVER: Portal = Portal::new("purchase-server");
 const ASSIGNED: Counter = Counter::new("assigned");
 
 /// What this law's deposits are called at a principal.
-const MONEY: Text = "budget";
+const DEPOSITS: Text = "budget";
 
 #[derive(Term)]
 enum Attribute {
@@ -26,9 +26,15 @@ struct PurchaseOrders;
 #[law(
     name = "po",
     refines = "gl",
+    open(may_send = ["transfer"]),
     settings = [SERVER],
+    state = [BUDGET, ASSIGNED, ROLE],
     initial = ["budget(0)"],
-    protects = ["budget(_)", "assigned(_)", "role(_)"],
+    conserves(
+        money,
+        held = ["budget(N)"],
+        carried = ["assign-budget(N)", "transfer(amount: N, purpose: _)"],
+    ),
     invariants = [
         money_is_conserved,
         nobody_is_in_debt,
@@ -54,10 +60,10 @@ impl Law for PurchaseOrders {
         match message {
             Msg::AssignBudget(amount) => {
                 ensure!(is_officer(cx), "only the budget officer assigns budgets");
-                cx.incr(ASSIGNED, amount).forward()?;
+                cx.mint(Self::MONEY, amount).incr(ASSIGNED, amount).forward()?;
             }
             Msg::PurchaseOrder { payment, .. } => {
-                debit(cx, payment)?;
+                pay_out(cx, payment)?;
                 cx.forward_to(cx.peer().under(SERVER), message)?;
             }
             Msg::ApproveOrder(_) | Msg::RejectOrder(_) => {
@@ -65,10 +71,10 @@ impl Law for PurchaseOrders {
                 cx.forward_to(cx.peer().under(SERVER), message)?;
             }
             Msg::DepositBudget(amount) => {
-                debit(cx, amount)?;
-                principal::deposit(cx, MONEY, amount, Vec::new())?;
+                pay_out(cx, amount)?;
+                principal::deposit(cx, DEPOSITS, amount, Vec::new())?;
             }
-            Msg::WithdrawBudget(amount) => principal::withdraw(cx, MONEY, amount)?,
+            Msg::WithdrawBudget(amount) => principal::withdraw(cx, DEPOSITS, amount)?,
             Msg::Leave => {
                 ensure!(cx.get(BUDGET) == 0, "the avatar must first spend or deposit its budget");
             }
@@ -95,7 +101,7 @@ impl Law for PurchaseOrders {
                 ensure!(is_officer(cx), "only the budget officer decides on large orders");
                 cx.deliver()?;
             }
-            Msg::Refund { payment, .. } => cx.incr(BUDGET, payment).deliver()?,
+            Msg::Refund { payment, .. } => pay_in(cx, payment).deliver()?,
             _ => refuse!("the purchase server has no say in this"),
         }
         cx.delegate_firmly()
@@ -103,10 +109,9 @@ impl Law for PurchaseOrders {
 
     fn exception(cx: &mut Context, message: Msg) -> Outcome {
         match message {
-            Msg::AssignBudget(amount) => cx.decr(ASSIGNED, amount),
-            Msg::PurchaseOrder { payment: amount, .. } | Msg::Transfer { amount, .. } => {
-                cx.incr(BUDGET, amount)
-            }
+            Msg::AssignBudget(amount) => cx.burn(Self::MONEY, amount).decr(ASSIGNED, amount),
+            Msg::PurchaseOrder { payment, .. } => pay_in(cx, payment),
+            Msg::Transfer { amount, .. } => cx.incr(BUDGET, amount),
             _ => cx,
         };
         tell_returned(cx)?;
@@ -115,9 +120,9 @@ impl Law for PurchaseOrders {
 
     /// The principal pays out, or what was sent to it comes back.
     fn otherwise(cx: &mut Context) -> Outcome {
-        let credit = principal::credit(cx, MONEY);
+        let credit = principal::credit(cx, DEPOSITS);
         if let Some(amount) = credit {
-            cx.incr(BUDGET, amount);
+            pay_in(cx, amount);
         }
         match credit {
             _ if principal::returned(cx).is_some() => cx.tell(lgi_enterprise::refusal(cx))?,
@@ -128,21 +133,28 @@ impl Law for PurchaseOrders {
     }
 
     fn rewrite(cx: &mut Context, proposed: Proposed) -> Outcome {
-        match proposed.forwards() {
-            Some((to, transfer @ Msg::Transfer { amount, .. })) => {
-                ensure!(cx.is_within(to.law), "money moves only between agents under po");
-                debit(cx, amount)?;
-                // Forwarded in this law's name, so that a failure comes back here for its refund.
-                cx.forward_to(to, transfer)
-            }
-            Some(_) => refuse!("a refinement may not send po's own messages"),
-            None => cx.keep(&proposed),
-        }
+        let Some((to, transfer @ Msg::Transfer { amount, .. })) = proposed.forwards() else {
+            return cx.keep(&proposed);
+        };
+        ensure!(cx.is_within(to.law), "money moves only between agents under po");
+        debit(cx, amount)?;
+        // Forwarded in this law's name, so that a failure comes back here for its refund.
+        cx.forward_to(to, transfer)
     }
 }
 
 fn is_officer(cx: &Context) -> bool {
     cx.has(ROLE.is("budget-officer"))
+}
+
+/// Money leaves for another law: the server's, or a principal's.
+fn pay_out(cx: &mut Context, amount: u64) -> Outcome {
+    debit(cx.burn(PurchaseOrders::MONEY, amount), amount)
+}
+
+/// Money comes back from one of those.
+fn pay_in(cx: &mut Context, amount: u64) -> &mut Context {
+    cx.mint(PurchaseOrders::MONEY, amount).incr(BUDGET, amount)
 }
 
 fn debit(cx: &mut Context, amount: u64) -> Outcome {

@@ -24,8 +24,9 @@ struct Probation;
 #[law(
     name = "probation",
     refines = "bt",
+    closed,
     settings = [CAP],
-    protects = ["on-probation"],
+    state = [ON_PROBATION],
     invariants = [a_buyer_on_probation_keeps_to_the_cap, a_buyers_manager_decides_on_probation],
 )]
 impl Law for Probation {

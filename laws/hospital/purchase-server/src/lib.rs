@@ -50,8 +50,9 @@ struct PurchaseServer;
 #[law(
     name = "purchase-server",
     refines = "gl",
+    closed,
     settings = [PO, OFFICER, THRESHOLD],
-    protects = ["role(_)", "held(_)", "owed(_)", "last-number(_)"],
+    state = [ROLE, HELD, OWED, LAST_NUMBER],
     invariants = [
         every_order_is_delivered_held_or_refunded,
         a_large_order_waits_for_the_officer,

@@ -15,7 +15,7 @@ enum Msg {
 
 struct Rogue;
 
-#[law(name = "rogue", refines = "po")]
+#[law(name = "rogue", refines = "po", closed)]
 impl Law for Rogue {
     type Message = Msg;
 

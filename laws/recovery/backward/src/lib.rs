@@ -33,9 +33,10 @@ struct BackwardRecovery;
 
 #[law(
     name = "backward-recovery",
+    closed,
     settings = [BANK],
+    state = [BUDGET, RESERVED],
     initial = ["budget(0)", "reserved(0)"],
-    protects = ["budget", "reserved"],
     invariants = [
         money_is_conserved,
         no_money_is_sent_twice,

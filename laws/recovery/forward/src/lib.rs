@@ -41,9 +41,10 @@ struct ForwardRecovery;
 
 #[law(
     name = "forward-recovery",
+    closed,
     settings = [BANK, REPOSITORY],
+    state = [BUDGET, KEPT.of(Address)],
     initial = ["budget(0)"],
-    protects = ["budget", "kept"],
     invariants = [
         money_is_conserved,
         nobody_is_in_debt,
