@@ -18,17 +18,20 @@ const LIMIT: u32 = 24;
 #[derive(Default)]
 pub(crate) struct Deferred {
     operands: Vec<u32>,
-    locals: FxHashMap<u32, Local>,
+    /// For each local, the blocks that have set it, outermost first.
+    locals: FxHashMap<u32, Vec<Sets>>,
     /// The offset of each block or arm that is open, outermost first.
     blocks: Vec<usize>,
 }
 
+/// The values that one block has given a local.
 #[derive(Default)]
-struct Local {
-    /// Of the value that it was last given, and the block in which that was.
-    last: u32,
+struct Sets {
+    /// `None` is the function itself.
     block: Option<usize>,
-    /// Of any value that it has been given.
+    /// The work in the value that the local has now.
+    now: u32,
+    /// The most in any of them, since the block may be left at any point.
     most: u32,
 }
 
@@ -44,11 +47,11 @@ impl Deferred {
     ) -> bool {
         let taken = self.operands.iter().rev().take(takes as usize).sum();
         let work = match *operator {
-            Operator::LocalGet { local_index } => self.get(local_index),
+            Operator::LocalGet { local_index } => {
+                self.sets(local_index).last().map_or(0, |it| it.now)
+            }
             Operator::LocalSet { local_index } | Operator::LocalTee { local_index } => {
-                let local = self.locals.entry(local_index).or_default();
-                let block = self.blocks.last().copied();
-                *local = Local { last: taken, block, most: local.most.max(taken) };
+                self.set(local_index, taken);
                 taken
             }
             Operator::Block { .. } | Operator::Loop { .. } | Operator::If { .. } => {
@@ -78,11 +81,23 @@ impl Deferred {
         is_due
     }
 
-    /// Once the block that last set a local has ended, it may have any of its earlier values. A
-    /// later one comes only round a loop, and is computed before the branch.
-    fn get(&self, index: u32) -> u32 {
-        let is_open = |block| self.blocks.binary_search(&block).is_ok();
-        let work = |it: &Local| if it.block.is_none_or(is_open) { it.last } else { it.most };
-        self.locals.get(&index).map_or(0, work)
+    fn set(&mut self, local: u32, work: u32) {
+        let block = self.blocks.last().copied();
+        let sets = self.sets(local);
+        let earlier = sets.pop_if(|it| it.block == block).unwrap_or_default();
+        sets.push(Sets { block, now: work, most: earlier.most.max(work) });
+    }
+
+    /// Once a block has ended, a local may have any value that it got there, or the one from before.
+    /// A value from further on comes only round a loop, and is computed before the branch.
+    fn sets(&mut self, local: u32) -> &mut Vec<Sets> {
+        let has_ended = |block| self.blocks.binary_search(&block).is_err();
+        let sets = self.locals.entry(local).or_insert_with(|| vec![Sets::default()]);
+        while let Some(ended) = sets.pop_if(|it| it.block.is_some_and(has_ended))
+            && let Some(outer) = sets.last_mut()
+        {
+            (outer.now, outer.most) = (outer.now.max(ended.most), outer.most.max(ended.most));
+        }
+        sets
     }
 }

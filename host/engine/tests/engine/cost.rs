@@ -141,6 +141,9 @@ fn a_long_computation_is_pinned_to_where_it_is_paid_for() {
         assert!(pins >= 10, "{step}: {pins}");
     }
     assert_eq!(cost(format!("local.get $i {} drop", "i32.clz ".repeat(250))), 3 + 250 + 10 * 3);
+    // A local that is used for one short computation after another needs no pin.
+    let short = "(local.set $i (i32.const 1)) (block (local.set $i (i32.clz (local.get $i))))";
+    assert_eq!(cost(short.repeat(250)), 2 + 250 * 5);
     // What comes out of a block may stand for as much as any value can.
     assert_eq!(cost("(drop (i32.clz (block (result i32) (local.get $i))))".into()), 4 + 3);
 }
