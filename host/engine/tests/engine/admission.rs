@@ -73,8 +73,11 @@ fn a_module_for_a_later_host_interface_is_refused_with_the_advice_to_upgrade() {
 #[test]
 fn a_manifest_that_this_host_cannot_honour_is_refused() {
     let draft = returning("a", &[]);
-    let newer = br#"{"abi": 2, "name": "a", "invariants": []}"#;
-    check_refused(&draft.file_with(&[newer]), "for ABI 2, and this lgi runs ABI 1; upgrade lgi");
+    let newer = br#"{"abi": 3, "name": "a", "invariants": []}"#;
+    check_refused(
+        &draft.file_with(&[newer]),
+        "for ABI 3, and this lgi runs ABI 1 to 2; upgrade lgi",
+    );
     check_refused(
         &draft.file_with(&[br#"{"abi": 1, "name": "a", "forbids": []}"#]),
         "unknown field `forbids`",
