@@ -27,12 +27,7 @@ const BREAKS: [(&str, &str, &str, &str); 9] = [
     ("nothing is sent again", "link/send.rs", "now >= session.resend_at", "false"),
     ("state survives a failed commit", "lib.rs", "self.states.clear()", "()"),
     ("an upgrade is not resumed", "lib.rs", "may_be_moving: true", "may_be_moving: false"),
-    (
-        "an exception is not translated",
-        "timers.rs",
-        "home.chain.earlier(&self.chain(law)?.ids())",
-        "home.earlier",
-    ),
+    ("an exception is not translated", "timers.rs", "home.chain.earlier(&maker)", "home.earlier"),
     (
         "a saved state is not migrated",
         "quit.rs",

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use anyhow::Result;
-use lgi_abi::manifest::Declaration;
+use lgi_abi::manifest::{Declaration, Shape};
 use lgi_engine::{Bound, Module};
 use lgi_protocol::limits::COMPILE_EFFORT;
 use serde_json::json;
@@ -24,6 +24,8 @@ pub(crate) fn show(out: Output, module: &Module) -> Result<Status> {
         ),
         ("effort", lines([format!("{} to compile, of at most {COMPILE_EFFORT}", module.effort())])),
         ("fuel", lines([module.fuel()])),
+        ("closed", lines(manifest.closed.then_some("no law may refine it"))),
+        ("state", manifest.state.iter().flat_map(Shape::alternatives).collect()),
         ("conserves", lines(&manifest.conserves)),
         ("protects", lines(&manifest.protects)),
         ("private", lines(&manifest.private)),

@@ -101,7 +101,7 @@ impl Replay {
         let mut changes = Vec::new();
         let replayed = controller
             .replay(self.law.as_deref(), &modules, |entry, new| changes.push((entry, new)));
-        let Replayed { law, since, events, skipped } =
+        let Replayed { law, since, events, skipped, before_upgrade } =
             replayed.map_err(lgi_client::Error::Problem)?;
 
         let change = |(entry, new): &(JournalEntry, Decision)| {
@@ -111,25 +111,31 @@ impl Replay {
             0 => String::new(),
             _ => format!(" {skipped} more could not be replayed, since a password was left out."),
         };
+        let earlier = match before_upgrade {
+            0 => String::new(),
+            _ => format!(
+                " {before_upgrade} from before its last upgrade are left out; --law with an earlier id replays those."
+            ),
+        };
         let (changed, under) =
             (changes.len(), format!("{} ({})", law::levels(&law), short(law.id)));
         let since = since.filter(|_| events > 0);
         let nothing = || {
             format!(
-                "the journal has no ruling under {under} to replay; `lgi log` shows what it has, and --law picks another"
+                "the journal has no ruling under {under} to replay; `lgi log` shows what it has, and --law picks another.{earlier}"
             )
         };
         let oldest = since.with_context(nothing)?;
         let since = time(oldest);
         let total = plural(events as usize, "ruling");
         let text = format!(
-            "{}{changed} of {total} under {under} since {since} would change.{left_out}",
+            "{}{changed} of {total} under {under} since {since} would change.{left_out}{earlier}",
             join(changes.iter().map(change), "")
         );
         let changes: Vec<_> =
             changes.iter().map(|(entry, new)| json!({ "recorded": entry, "new": new })).collect();
         out.show(
-            &json!({ "law": law, "since": oldest, "replayed": events, "skipped": skipped, "changes": changes }),
+            &json!({ "law": law, "since": oldest, "replayed": events, "skipped": skipped, "before_upgrade": before_upgrade, "changes": changes }),
             text,
         )?;
         Ok(if changed == 0 { Status::Fine } else { Status::Failed })

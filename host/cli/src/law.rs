@@ -7,8 +7,9 @@ use clap::{Args, Subcommand};
 use lgi_abi::manifest::{Kind, Shape};
 use lgi_abi::name::check_name;
 use lgi_build::Toolchain;
-use lgi_engine::{Bound, Module, identify};
+use lgi_engine::{Bound, Module, identify, unguarded};
 use lgi_protocol::api::Law;
+use lgi_protocol::text::printable;
 use lgi_protocol::{Digest, LawId, LawSignature, Succession};
 use serde_json::json;
 
@@ -161,6 +162,9 @@ impl Command {
                 let signatures = files::signatures(&signatures)?;
                 let files: Vec<_> = modules.iter().map(Module::bytes).collect();
                 let law = remote.operator()?.load(&files, &signatures)?;
+                unguarded(&modules, 0)
+                    .iter()
+                    .for_each(|it| eprintln!("warning: {}", printable(it)));
                 out.show(&law, format!("{}  {}", law.id, levels(&law)))
             }
             Self::List { bundled: true, .. } => bundled(out),

@@ -21,6 +21,7 @@ mod log;
 mod output;
 mod peer;
 mod policy;
+mod quantities;
 mod remote;
 mod serve;
 mod store;
@@ -94,6 +95,8 @@ enum Command {
     Enterprise(enterprise::Command),
     /// Print the journal of a controller's rulings (operator)
     Log(journal::Log),
+    /// Show how much there is of each conserved quantity (operator)
+    Quantities(quantities::Quantities),
     /// List the recorded rulings that another law would make otherwise (operator)
     Replay(journal::Replay),
     #[command(flatten)]
@@ -130,6 +133,7 @@ fn main() -> ExitCode {
         Command::Check(command) => command.run(out),
         Command::Policy(command) => command.run(out),
         Command::Log(command) => command.run(out),
+        Command::Quantities(command) => command.run(out),
         Command::Replay(command) => command.run(out),
         Command::Serve(command) => command.run(out),
         Command::Gateway(command) => command.run(out),

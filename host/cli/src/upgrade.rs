@@ -79,7 +79,7 @@ fn describe(report: &api::Upgrade) -> Vec<String> {
         report.migrations.iter().filter(|_| !report.in_force && report.failed == 0).map(migration),
     );
     lines.extend(report.failures.iter().map(|unmoved| format!("  {unmoved}")));
-    lines.extend(report.warnings.iter().map(|warning| format!("warning: {warning}")));
+    lines.extend(report.warnings.iter().map(|warning| format!("warning: {}", printable(warning))));
     let [agents, failed] =
         [report.agents, report.failed].map(|count| plural(count as usize, "agent"));
     lines.push(match (report.in_force, report.failed) {

@@ -2,9 +2,9 @@
 
 use lgi_abi::Event;
 use lgi_abi::name::check_addressee;
-use lgi_engine::Occasion;
-use lgi_protocol::api::{Code, Explanation, Outcome, Send};
-use lgi_protocol::limits::{IDEMPOTENCY_KEY_BYTES, IDEMPOTENCY_MS, MAILBOX, OUTBOX};
+use lgi_engine::{Failure, Occasion};
+use lgi_protocol::api::{Code, Explanation, Outcome, Problem, Send};
+use lgi_protocol::limits::{CHAIN_DEPTH, IDEMPOTENCY_KEY_BYTES, IDEMPOTENCY_MS, MAILBOX, OUTBOX};
 use lgi_protocol::{Certificate, Digest};
 
 use crate::certificates::not_good;
@@ -20,7 +20,7 @@ impl Controller {
         let row = self.any_row(name)?;
         let mut home = self.visit_for_actor(name, &row)?;
         let verified = self.verify(&home, certificate, &[])?.map_err(|e| not_good(None, &e))?;
-        let ruling = self.rule_for_actor(&mut home, verified.event())?;
+        let ruling = self.rule_for_actor(&mut home, verified.event(), room(&row))?;
         if ruling.is_ok() {
             self.spend(std::slice::from_ref(certificate));
         }
@@ -62,10 +62,10 @@ impl Controller {
         let mut home = self.visit_for_actor(name, &row)?;
         let to = self.addressee(&home, &send.to)?;
         let event = Event::Sent { to: &to, message: send.message.as_term() };
-        let (now, key, room) = (self.now, home.key, [u64::MAX; _]);
-        let earlier = home.earlier;
+        let (now, key, room) = (self.now, home.key, room(&row));
+        let (earlier, facts) = (home.earlier, &home.facts);
         let occasion =
-            Occasion { now, home: &home.address, key, event: event.clone(), room, earlier };
+            Occasion { now, home: &home.address, key, event: event.clone(), room, earlier, facts };
         let judgement = self.worker.rehearse(&home.chain, &mut home.state, occasion, None);
         let judgement = judgement.map_err(|error| Code::Unavailable.because(error))?;
         Ok(explanation(name, &home.chain, &event, &judgement))
@@ -100,7 +100,7 @@ impl Controller {
         let mut home = self.visit_for_actor(name, row)?;
         let to = self.addressee(&home, &send.to)?;
         let sent = Event::Sent { to: &to, message: send.message.as_term() };
-        let ruling = self.rule_for_actor(&mut home, sent)?;
+        let ruling = self.rule_for_actor(&mut home, sent, room(row))?;
         Ok((home, ruling))
     }
 
@@ -116,26 +116,29 @@ impl Controller {
         if row.stage != Stage::Active {
             return Err(Code::Conflict.because(format!("{name} has quit")));
         }
-        if row.mail.len() >= MAILBOX {
-            let full =
-                format!("{name} has {MAILBOX} unread deliveries; receive and acknowledge them");
-            return Err(Code::Busy.because(full));
+        let full_shares = self.full_shares(name, row)?.ok_or_else(|| full_mailbox(name))?;
+        if let [0, ..] = room(row) {
+            return Err(full_outbox(name));
         }
-        if row.total_in_flight() >= OUTBOX {
-            let full = format!("{name} has {OUTBOX} messages in flight; try again later");
-            return Err(Code::Busy.because(full));
-        }
-        self.visit(name, row)
+        let mut home = self.visit(name, row)?;
+        home.facts.has_full_mailbox = full_shares;
+        Ok(home)
     }
 
     /// To an actor, a message or a certificate that no rule takes is refused like any other.
-    /// It has all the room it needs, having been told beforehand if it must wait.
+    /// It is told to wait if the ruling needs a level whose outbox or mailbox is full.
     pub(crate) fn rule_for_actor(
         &mut self,
         home: &mut Home<'_>,
         event: Event<'_>,
+        room: [u64; CHAIN_DEPTH],
     ) -> Result<Ruled> {
-        let ruling = self.rule(home, event.clone(), [u64::MAX; _])?.ruling;
+        let is_full = |failure: &Failure| failure.is_full_outbox() || failure.is_full_mailbox();
+        let ruling = match self.rule_or_wait(home, event.clone(), room, is_full)? {
+            Ok(judgement) => judgement.ruling,
+            Err(failure) if failure.is_full_outbox() => return Err(full_outbox(home.name)),
+            Err(_) => return Err(full_mailbox(home.name)),
+        };
         let unruled = ruling.as_ref().ok().and_then(|ruling| unruled(&home.chain, &event, ruling));
         let Some(failure) = unruled else { return Ok(ruling) };
         self.report(home.name, event.name(), Note::Failed(home.chain.explain(&failure)));
@@ -147,4 +150,18 @@ impl Controller {
         self.carry_out(home, ruling, None)?;
         Ok(outcome)
     }
+}
+
+/// For an actor, a level whose outbox is not yet full has all the room that it needs.
+fn room(row: &AgentRow) -> [u64; CHAIN_DEPTH] {
+    row.in_flight.map(|count| if count < OUTBOX { u64::MAX } else { 0 })
+}
+
+fn full_outbox(name: &str) -> Problem {
+    Code::Busy.because(format!("{name} has {OUTBOX} messages in flight; try again later"))
+}
+
+fn full_mailbox(name: &str) -> Problem {
+    let full = format!("{name} has {MAILBOX} unread deliveries; receive and acknowledge them");
+    Code::Busy.because(full)
 }

@@ -5,7 +5,7 @@ use lgi_abi::{Event, LawId, PublicKey};
 use lgi_engine::Chain;
 use lgi_protocol::Token;
 use lgi_protocol::api::{Adoption, Code, Outcome, Problem};
-use lgi_protocol::limits::CERTIFICATES;
+use lgi_protocol::limits::{CERTIFICATES, CHAIN_FUEL};
 
 use crate::certificates::{Verified, not_good};
 use crate::rows::{AgentRow, Stage};
@@ -37,7 +37,7 @@ impl Controller {
         let law = self.find_law(&adoption.law)?.id;
         let chain = self.chain(law)?;
         let mut home = self.prepare(name, *key, chain)??;
-        let saved = self.offer_saved_state(&mut home)?;
+        let mut saved = self.offer_saved_state(&mut home)?;
 
         let mut own = Vec::new();
         for certificate in certificates {
@@ -45,7 +45,11 @@ impl Controller {
         }
         let own = own.iter().map(Verified::view).collect();
         let adopted = Event::Adopted { args: args.as_term(), certificates: own };
-        let mut rulings = vec![self.rule_for_actor(&mut home, adopted)?];
+        let mut rulings = vec![self.rule_for_actor(&mut home, adopted, [u64::MAX; _])?];
+        if let Some(saved) = saved.as_mut().filter(|_| home.state.took_offer()) {
+            home.postings.absorb(std::mem::take(&mut saved.postings));
+            home.note(std::mem::take(&mut saved.flows));
+        }
         // Each is checked after the ruling on the one before, which may have added its authority.
         for (index, certificate) in certificates.iter().enumerate() {
             if rulings.last().is_some_and(|ruling| ruling.is_err()) {
@@ -53,15 +57,15 @@ impl Controller {
             }
             let which = (certificates.len() > 1).then_some(index + 1);
             let verified = self.verify(&home, certificate, certificates.split_at(index).0)?;
-            let verified = match verified {
+            let verified = verified.map_err(|error| not_good(which, &error));
+            let verified = match check_fuel(&home, index).and(verified) {
                 Ok(verified) => verified,
-                Err(error) => {
-                    let problem = not_good(which, &error);
+                Err(problem) => {
                     self.abandon(home, Some(problem.message.clone()));
                     return Err(problem);
                 }
             };
-            rulings.push(self.rule_for_actor(&mut home, verified.event())?);
+            rulings.push(self.rule_for_actor(&mut home, verified.event(), [u64::MAX; _])?);
         }
         let rulings: Vec<_> = match rulings.into_iter().collect() {
             Ok(rulings) => rulings,
@@ -77,7 +81,7 @@ impl Controller {
         self.connect(name)?;
         self.spend(certificates);
         if let Some(saved) = saved.filter(|_| home.state.took_offer()) {
-            self.ledger.claim(saved)?;
+            self.ledger.claim(saved.key)?;
         }
         self.carry_out(home, &rulings, None)?;
         Ok(Ok(law))
@@ -161,4 +165,15 @@ impl Controller {
         }
         Ok(())
     }
+}
+
+/// An adoption is one request, so its certificates must not multiply what a ruling may cost.
+fn check_fuel(home: &Home<'_>, certificates: usize) -> Result<()> {
+    if home.fuel <= CHAIN_FUEL {
+        return Ok(());
+    }
+    Err(Code::TooLarge.because(format!(
+        "the adoption has used more than {CHAIN_FUEL} fuel after {certificates} of its \
+         certificates; present the rest one at a time"
+    )))
 }

@@ -1,20 +1,19 @@
 //! A message reaches an agent here, or makes one.
 
 use lgi_abi::{Cause, Event, Label, LawId, LawRef, Lineage, Op, Recipient, Sender, Term};
-use lgi_engine::{Chain, Failure, FailureKind};
+use lgi_engine::{Chain, Failure, FailureKind, HostFacts};
 use lgi_protocol::api::{self, Law};
-use lgi_protocol::limits::{MAILBOX, OUTBOX};
+use lgi_protocol::limits::OUTBOX;
 
 use crate::describe::unruled;
-use crate::link::Letter;
 use crate::queue::Turn;
-use crate::rows::{Envelope, LawRow, PeerRow, Place, Source, Stage};
+use crate::rows::{Envelope, LawRow, PeerRow, Place, QueuedMessage, Source, Stage};
 use crate::ruling::Origin;
-use crate::{Controller, Note, Result};
+use crate::{Controller, Note, Result, encoded};
 
 /// A letter, and what this controller knows of where it is from.
 struct Incoming<'a> {
-    letter: &'a Letter,
+    letter: &'a QueuedMessage,
     law: Lineage<'a>,
     /// The first version of the level that made it.
     author: LawId,
@@ -45,7 +44,9 @@ impl Controller {
         match letter.op() {
             Some(Op::Forward(to, message)) => self.offer(name, &incoming, to, message),
             Some(Op::Create { law, args, .. }) => self.create(name, &incoming, law, args),
-            Some(Op::Send { to, message }) => self.send_for_law(name, to, message),
+            Some(Op::Send { to, message }) => {
+                self.send_for_law(name, &incoming.law.ids, to, message)
+            }
             _ => Err(self.ledger.damaged()),
         }
     }
@@ -70,17 +71,29 @@ impl Controller {
         if let Some(turn) = self.obstacle(name, incoming, to.law, &ours)? {
             return Ok(turn);
         }
-        if row.mail.len() >= MAILBOX {
-            return Ok(Turn::Waits);
-        }
+        let Some(has_full_mailbox) = self.full_shares(name, &row)? else { return Ok(Turn::Waits) };
+        let stamps = &incoming.letter.stamps;
+        let brought = self.brought(&ours, &incoming.law.ids, stamps)?;
         let address = self.sender_address(incoming, &ours)?;
         let from = incoming.sender(&address, &ours);
         let origin = incoming.origin(&from, &ours);
 
         let mut home = self.visit(name, &row)?;
         home.earlier = ours.earlier(&incoming.law.ids);
-        let event = Event::Arrived { from, message };
-        let ruling = self.rule(&mut home, event.clone(), row.room(OUTBOX, self.now))?.ruling;
+        home.facts = HostFacts { brought, enclosed: incoming.enclosed(), has_full_mailbox };
+        let (event, room) = (Event::Arrived { from, message }, row.room(OUTBOX, self.now));
+        let judged = self.rule_or_wait(&mut home, event.clone(), room, Failure::is_full_mailbox)?;
+        let Ok(ruling) = judged.map(|judgement| judgement.ruling) else { return Ok(Turn::Waits) };
+        match &ruling {
+            Ok(ruling) if !ruling.is_empty() && incoming.peer.is_some() => {
+                home.postings.receive(&ours, stamps);
+            }
+            Ok(ruling) if !ruling.is_empty() => {
+                let lost = home.postings.land(&ours, stamps);
+                home.note(lost);
+            }
+            _ => {}
+        }
         self.carry_out(home, &ruling, origin.as_ref())?;
         Ok(match ruling {
             Ok(ruling) => match unruled(&ours, &event, &ruling) {
@@ -121,6 +134,7 @@ impl Controller {
         let creator = incoming.sender(&address, &ours);
         let origin = incoming.origin(&creator, &ours);
         home.earlier = ours.earlier(&incoming.law.ids);
+        home.facts.enclosed = incoming.enclosed();
         let ruling =
             match self.rule(&mut home, Event::Created { creator, args }, [OUTBOX; _])?.ruling {
                 Ok(ruling) => ruling,
@@ -207,6 +221,11 @@ impl<'a> Incoming<'a> {
             }
         }
         law
+    }
+
+    /// The bytes of its certificates.
+    fn enclosed(&self) -> u64 {
+        self.letter.certificates.iter().map(|it| encoded(it).len() as u64).sum()
     }
 
     fn sender(&self, address: &'a str, receiver: &Chain) -> Sender<'a> {

@@ -2,9 +2,12 @@
 
 use lgi_abi::manifest::{Manifest, Shape};
 use lgi_abi::term::Writer;
-use lgi_abi::{Event, Term, TermBuf};
+use lgi_abi::{Event, Level, Term, TermBuf};
 use lgi_engine::{Chain, Failure, FailureKind, Judgement, Ruling};
 use lgi_protocol::api::{Decision, Explanation, Happening, Outcome};
+
+use crate::accounts::flows;
+use crate::rows::Flow;
 
 /// A ruling, or why there is none.
 pub(crate) type Ruled = Result<Ruling, Failure>;
@@ -16,12 +19,13 @@ pub(crate) fn explanation(
     event: &Event<'_>,
     judgement: &Judgement,
 ) -> Explanation {
-    let conceal = is_secret(chain, event, judgement);
+    let secret_from = chain.secret_from(event, judgement);
+    let flows = flows(chain, &judgement.tallies).iter().map(Flow::describe).collect();
     Explanation {
-        event: happening(agent, chain, event, conceal),
-        steps: judgement.trace.steps(chain, conceal),
-        concealed: conceal,
-        ruling: decision(chain, event, &judgement.ruling, conceal),
+        event: happening(agent, chain, event, secret_from == Some(0)),
+        steps: judgement.trace.steps(chain, secret_from.is_some()),
+        concealed: secret_from.is_some(),
+        ruling: Decision { flows, ..decision(chain, event, &judgement.ruling, secret_from) },
     }
 }
 
@@ -38,15 +42,17 @@ pub(crate) fn happening(agent: &str, chain: &Chain, event: &Event<'_>, conceal: 
     Happening { agent: agent.to_owned(), kind: event.name().to_owned(), peer, term, cause }
 }
 
+/// The operations of the levels from `secret_from` on have only their names.
 pub(crate) fn decision(
     chain: &Chain,
     event: &Event<'_>,
     ruling: &Ruled,
-    conceal: bool,
+    secret_from: Option<Level>,
 ) -> Decision {
     let outcome = outcome(chain, event, ruling);
     let done = ruling.iter().filter(|_| outcome == Outcome::Accepted).flat_map(Ruling::operations);
-    Decision { operations: done.map(|(_, op)| chain.show(&op, conceal)).collect(), outcome }
+    let shown = done.map(|(level, op)| chain.show(&op, secret_from.is_some_and(|it| level >= it)));
+    Decision { operations: shown.collect(), outcome, flows: Vec::new() }
 }
 
 pub(crate) fn outcome(chain: &Chain, event: &Event<'_>, ruling: &Ruled) -> Outcome {
@@ -55,17 +61,6 @@ pub(crate) fn outcome(chain: &Chain, event: &Event<'_>, ruling: &Ruled) -> Outco
         Ok(ruling) if let Some(failure) = &unruled(chain, event, ruling) => chain.explain(failure),
         Ok(_) => Outcome::Accepted,
     }
-}
-
-/// Whether an event or its ruling may hold a password. No manifest says what is in the arguments
-/// of a new agent, so only a ruling that stands shows that they have none.
-pub(crate) fn is_secret(chain: &Chain, event: &Event<'_>, judgement: &Judgement) -> bool {
-    let has_failed = judgement.ruling.is_err() || !judgement.overruled.is_empty();
-    let has_arguments = event.is_first() && event.term() != Some(Term::NULL);
-    let messages = judgement.ruling.iter().flat_map(Ruling::operations).map(|(_, op)| op.message());
-    judgement.had_password
-        || (has_failed && has_arguments)
-        || messages.chain([event.term()]).flatten().any(|term| chain.is_secret(term))
 }
 
 /// The refusal that an empty ruling amounts to, for an event that is there to have an effect.

@@ -1,7 +1,7 @@
 //! The record of rulings. Each is written in the commit that carries it out.
 
 use lgi_abi::state::State;
-use lgi_abi::{Event, LawId, TermBuf, Wire};
+use lgi_abi::{Event, LawId, Level, TermBuf, Wire};
 use lgi_engine::{Chain, Failure, FailureKind, Judgement};
 use lgi_protocol::api::{
     Code, Decision, Happening, JournalEntry, JournalPage, JournalQuery, Outcome,
@@ -10,9 +10,9 @@ use lgi_protocol::limits::{BATCH, CHAIN_DEPTH, OPERATIONS, REQUEST_BYTES};
 
 use lgi_store::log::{self, Totals};
 
-use crate::describe::{Ruled, decision, happening, is_secret};
+use crate::describe::{Ruled, decision, happening};
 use crate::laws::SHORT_ID;
-use crate::rows::{AgentRow, Extent, Key, Minute, Page, Table, Window};
+use crate::rows::{AgentRow, Extent, Flow, Key, Minute, Page, Table, Window};
 use crate::ruling::Home;
 use crate::{Controller, Result, Shard, Topic, encoded};
 
@@ -96,8 +96,8 @@ impl Controller {
         room: [u64; CHAIN_DEPTH],
         judgement @ Judgement { ruling, overruled, .. }: &Judgement,
     ) -> Result<Minute> {
-        if is_secret(&home.chain, event, judgement) {
-            let shown = show(home.name, &home.chain, event, (ruling, overruled), true);
+        if let secret_from @ Some(_) = home.chain.secret_from(event, judgement) {
+            let shown = show(home.name, &home.chain, event, (ruling, overruled), secret_from);
             return Ok(Minute::Concealed {
                 begins: event.is_first(),
                 shown: self.ledger.json(&shown)?,
@@ -238,11 +238,11 @@ impl Controller {
         let (chain, agent) = (self.chain(page.law)?, &page.agent);
         let first = (last + 1).saturating_sub(page.minutes.len() as u64);
         let entry = |(seq, minute): (u64, &Minute)| {
-            let (event, ruling, overruled) = match minute {
+            let (event, mut ruling, overruled) = match minute.plain() {
                 Minute::Ruled { event, ruling, overruled, .. } => {
                     let event =
                         Event::take(&mut event.as_slice()).ok_or_else(|| self.ledger.damaged())?;
-                    show(agent, &chain, &event, (ruling, overruled), false)
+                    show(agent, &chain, &event, (ruling, overruled), None)
                 }
                 Minute::Concealed { shown, .. } => self.ledger.parse_json(shown)?,
                 Minute::Ended => notice(agent, Happening::ENDED, Outcome::Accepted),
@@ -250,7 +250,7 @@ impl Controller {
                     let (new, event) =
                         (self.chain(*law)?, Event::Upgraded { level: 0, obligations: &[] });
                     let (mut happening, decision, _) =
-                        show(agent, &new, &event, (migration, &[]), false);
+                        show(agent, &new, &event, (migration, &[]), None);
                     happening.term = Some(TermBuf::text(&law.to_string()));
                     (happening, decision, Vec::new())
                 }
@@ -264,7 +264,9 @@ impl Controller {
                         chain.explain(&FailureKind::Refused.at(chain.last_level(), why)),
                     )
                 }
+                Minute::Annotated(..) => return Err(self.ledger.damaged()),
             };
+            ruling.flows = minute.flows().iter().map(Flow::describe).collect();
             let (at, law, law_id) = (page.at, chain.name().to_owned(), page.law);
             Ok(JournalEntry { seq, at, law, law_id, event, ruling, overruled })
         };
@@ -324,17 +326,18 @@ fn show(
     chain: &Chain,
     event: &Event<'_>,
     (ruling, overruled): (&Ruled, &[Failure]),
-    conceal: bool,
+    secret_from: Option<Level>,
 ) -> Shown {
     let overruled = overruled.iter().map(|failure| chain.explain(failure)).collect();
-    (happening(agent, chain, event, conceal), decision(chain, event, ruling, conceal), overruled)
+    let happening = happening(agent, chain, event, secret_from == Some(0));
+    (happening, decision(chain, event, ruling, secret_from), overruled)
 }
 
 /// An entry that is no ruling.
 fn notice(agent: &str, kind: &str, outcome: Outcome) -> Shown {
     let (agent, kind) = (agent.to_owned(), kind.to_owned());
     let happening = Happening { agent, kind, peer: None, term: None, cause: None };
-    (happening, Decision { outcome, operations: Vec::new() }, Vec::new())
+    (happening, Decision { outcome, operations: Vec::new(), flows: Vec::new() }, Vec::new())
 }
 
 /// A misspelt word would otherwise look like a journal with nothing to show.

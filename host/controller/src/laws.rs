@@ -1,7 +1,7 @@
 //! The laws that a controller holds.
 
 use lgi_abi::LawId;
-use lgi_engine::{Chain, Module, Past, identify};
+use lgi_engine::{Chain, Module, Past, identify, ids};
 use lgi_protocol::api::{Code, Law};
 use lgi_protocol::{Digest, LawSignature};
 use serde_bytes::{ByteBuf, Bytes};
@@ -37,6 +37,7 @@ impl Controller {
         signatures: &[LawSignature],
     ) -> Result<Chain> {
         let chain = self.admit(modules, signatures)?;
+        chain.check_signatures().map_err(|error| Code::NoChain.because(error))?;
         if self.held()?.iter().any(|(later, _)| chain.is_behind(&later.lineage())) {
             let why = format!(
                 "{} or one of its superiors has been replaced; `lgi law list` shows by what",
@@ -141,27 +142,35 @@ impl Controller {
             return Ok(chain.clone());
         }
         let row: LawRow = self.ledger.expect(&key(id))?;
-        let refused = |error: &dyn ToString| {
-            Code::Unavailable.because(format!("the stored law {id}: {}", error.to_string()))
-        };
-        let mut modules = Vec::new();
-        for &digest in &row.modules {
-            if !self.modules.contains_key(&digest) {
-                let file: ByteBuf = self.ledger.expect(&module_key(digest))?;
-                self.modules.insert(
-                    digest,
-                    Module::parse(file.into_vec()).map_err(|error| refused(&error))?,
-                );
-            }
-            modules.extend(self.modules.get(&digest).cloned());
-        }
+        let modules = row.modules.iter().map(|&digest| self.parsed_module(digest));
+        let modules = modules.collect::<Result<_>>()?;
         let chain = self.engine.admit_upgraded(modules, &row.signatures, row.past);
-        let chain = chain.map_err(|error| refused(&error))?;
+        let chain = chain
+            .map_err(|error| Code::Unavailable.because(format!("the stored law {id}: {error}")))?;
         if chain.id() != id {
             return Err(self.ledger.damaged());
         }
         self.chains.insert(id, chain.clone());
         Ok(chain)
+    }
+
+    /// Whether the store has a law just as this chain has it.
+    pub(crate) fn is_stored(&mut self, chain: &Chain) -> bool {
+        self.ledger.get::<LawRow>(&key(chain.id())).ok().flatten().is_some_and(|row| {
+            row.past == *chain.past() && row.signatures.iter().eq(chain.signatures())
+        })
+    }
+
+    /// A module that some law here has, or has had.
+    pub(crate) fn parsed_module(&mut self, digest: Digest) -> Result<Module> {
+        if let Some(module) = self.modules.get(&digest) {
+            return Ok(module.clone());
+        }
+        let file: ByteBuf = self.ledger.expect(&module_key(digest))?;
+        let module = Module::parse(file.into_vec()).map_err(|error| {
+            Code::Unavailable.because(format!("the stored module {digest}: {error}"))
+        })?;
+        Ok(self.modules.entry(digest).or_insert(module).clone())
     }
 
     /// Admits a chain with all that is known here of the levels that it shares with other laws: their
@@ -172,7 +181,7 @@ impl Controller {
         signatures: &[LawSignature],
         mut past: Past,
     ) -> Result<Chain> {
-        let ids = identify(&modules).map_err(|error| Code::NoChain.because(error))?;
+        let ids = ids(modules.iter().map(Module::digest));
         let mut signatures = signatures.to_vec();
         for (other, _) in self.held()? {
             let is_same = ids.last() == Some(&other.id());
@@ -212,6 +221,7 @@ impl Controller {
     }
 
     fn admit(&mut self, modules: Vec<Module>, signatures: &[LawSignature]) -> Result<Chain> {
+        identify(&modules).map_err(|error| Code::NoChain.because(error))?;
         let chain = self.admit_with(modules, signatures, Past::default())?;
         if self.ledger.get::<()>(&key(chain.id()))?.is_none() {
             let held = self.ledger.all::<()>(&Table::Law.key())?.len();

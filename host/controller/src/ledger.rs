@@ -360,7 +360,13 @@ impl Ledger {
         }
         // Most rows that have gone are not asked for again.
         let is_wanted = value.is_some()
-            || key.is_in(&[Table::Line, Table::Name, Table::Link, Table::Certificates]);
+            || key.is_in(&[
+                Table::Line,
+                Table::Name,
+                Table::Link,
+                Table::Certificates,
+                Table::Unread,
+            ]);
         let stays_true = || match key.owner() {
             // Others look only at what makes an edition when it changes.
             Owner::Shard(shard) => self.mine.has(shard) || key.is_in(&[Table::Link]),

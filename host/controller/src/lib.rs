@@ -7,6 +7,7 @@
 //!
 //! This crate is published only so that `lgi` can be. Its API may change in any release.
 
+mod accounts;
 mod actor;
 mod adoption;
 mod arrival;
@@ -21,6 +22,7 @@ mod ledger;
 mod link;
 mod mailbox;
 mod membership;
+mod migrations;
 mod operator;
 mod password;
 mod peers;
@@ -45,11 +47,12 @@ use std::{fmt, mem};
 use lgi_abi::state::State;
 use lgi_abi::{Cause, LawId};
 use lgi_engine::{Chain, Engine, Module, Worker};
-use lgi_protocol::api::{Code, Outcome, Problem};
+use lgi_protocol::api::{Outcome, Problem};
 use lgi_protocol::text::printable;
 use lgi_protocol::{Digest, SecretKey};
 use lgi_store::{Snapshot, Store};
 
+use accounts::Postings;
 use cache::Cache;
 pub use capacity::Capacity;
 use identity::Serials;
@@ -57,11 +60,12 @@ pub use journal::Retention;
 use ledger::Ledger;
 use link::Session;
 pub use link::{Greeted, HEARTBEAT_MS};
+use migrations::FORMAT;
 use queue::Ready;
 #[doc(hidden)]
 pub use rehearsal::{Flight, Hearing, Rehearsal, Resident};
 pub use replay::{Finding, Inquiry, Replayed};
-use rows::{FORMAT, Key, Table};
+use rows::{Key, Table};
 pub use shard::{Shard, Shards};
 pub use upgrade::Trial;
 
@@ -87,6 +91,8 @@ pub struct Controller {
     engine: Engine,
     worker: Worker,
     news: News,
+    /// What this commit has for the accounts.
+    postings: Postings,
     /// What this commit has for other shards.
     parcels: BTreeMap<Shard, Vec<Vec<u8>>>,
     /// Orders the parcels from one shard to another.
@@ -197,11 +203,7 @@ impl Controller {
     }
 
     fn start(mut ledger: Ledger, engine: Engine, entropy: Digest) -> Result<Self> {
-        let format = ledger.get(&Table::Format.key())?.unwrap_or(FORMAT);
-        if format != FORMAT {
-            let versions = format!("the store has format {format}, and this lgi reads {FORMAT}");
-            return Err(Code::Unavailable.because(format!("{versions}; upgrade lgi")));
-        }
+        migrations::migrate(&mut ledger)?;
         let mut serials = Serials::new(entropy);
         let seed = ledger.get(&Table::Secret.key())?.unwrap_or_else(|| {
             let seed = serials.digest();
@@ -223,6 +225,7 @@ impl Controller {
             engine,
             worker: Worker::default(),
             news: News::default(),
+            postings: Postings::default(),
             parcels: BTreeMap::new(),
             stamp: 0,
             is_behind: false,
@@ -279,6 +282,12 @@ impl Controller {
     /// whatever the store holds, which is all of that or none of it.
     pub fn commit(&mut self) -> Result<News> {
         self.note_sweep();
+        let postings = mem::take(&mut self.postings);
+        // A search tells positions apart by their rows, and totals would make each a new one.
+        if self.rehearsal.is_none() {
+            // A read that fails here spoils the batch, and so fails the commit.
+            _ = postings.write(&mut self.ledger);
+        }
         self.dispatch();
         self.count_journal();
         self.news.has_written = self.ledger.has_changes();
@@ -302,6 +311,7 @@ impl Controller {
         self.states.clear();
         self.chains.clear();
         self.parcels.clear();
+        self.postings = Postings::default();
         self.sessions.values_mut().for_each(Session::rewind);
         (self.first_timer, self.prune_at, self.may_be_moving) = (Table::Timer.key(), 0, true);
         (self.name, self.ready, self.sweep, self.population) = Default::default();

@@ -9,8 +9,7 @@ use lgi_abi::{Cause, Op};
 use lgi_engine::clip;
 use lgi_protocol::api::{Fate, Release, Returned};
 
-use crate::link::Letter;
-use crate::rows::{Envelope, Key, Line, Place, Source, Table, Timer};
+use crate::rows::{Envelope, Key, Line, Place, QueuedMessage, Source, Table, Timer};
 use crate::ruling::Home;
 use crate::transit::Parcel;
 use crate::{Controller, Note, Result, Shard};
@@ -39,10 +38,11 @@ impl Controller {
         &mut self,
         home: &Home<'_>,
         op: &Op<'_>,
-        letter: Letter,
+        letter: QueuedMessage,
         release: Option<Release>,
     ) -> Result<()> {
         let envelope = Envelope { letter, source: Source::Here(home.chain.id()), release };
+        self.postings.depart(&envelope.letter.stamps);
         self.update(home.name, |row| row.count_in_flight(envelope.letter.level, 1))?;
         match self.destination(home, op)? {
             Ok(place) => self.enqueue(place, &envelope),
@@ -226,6 +226,7 @@ impl Controller {
             labels: letter.labels,
             cause,
             reason,
+            stamps: letter.stamps,
         };
         self.set_timer(self.now, from, &number.to_be_bytes(), &exception);
         Ok(())

@@ -2,13 +2,24 @@
 
 use lgi_abi::state::Entry;
 use lgi_abi::{LawId, PublicKey};
+use lgi_engine::HostFacts;
 use lgi_protocol::api::Code;
 use lgi_protocol::limits::IDEMPOTENCY_MS;
 
+use crate::accounts::{Postings, flows};
 use crate::ledger::elsewhere;
-use crate::rows::{AgentRow, Key, Minute, Stage, Table, Timer};
+use crate::rows::{AgentRow, Flow, Key, Minute, Stage, Table, Timer};
 use crate::ruling::{Home, agent_key, restored};
 use crate::{Controller, Result};
+
+/// A saved state that an adoption may get.
+pub(crate) struct Offer {
+    /// Its row.
+    pub(crate) key: Key,
+    /// What its migration does to the accounts, if the adoption gets it.
+    pub(crate) postings: Postings,
+    pub(crate) flows: Vec<Flow>,
+}
 
 impl Controller {
     /// Ends an agent that has quit, if its messages are settled. Until then a refund can still come.
@@ -18,9 +29,14 @@ impl Controller {
             return Ok(());
         }
         let state = self.take_state(name)?;
-        self.record_leaving(name, &row, &state, Minute::Ended)?;
+        let (chain, saver) = (self.chain(row.law)?, row.key.filter(|_| row.saves));
+        // A state that is saved still holds what it held.
+        let lost = if saver.is_some() { Vec::new() } else { chain.forfeit(&state) };
+        let ended = Minute::Ended.annotated(HostFacts::NONE, flows(&chain, &lost));
+        self.record_leaving(name, &row, &state, ended)?;
+        self.postings.tally(&chain, &lost);
         state.entries().for_each(|(entry, count)| self.write_entry(name, entry, count, 0));
-        if let Some(key) = row.key.filter(|_| row.saves) {
+        if let Some(key) = saver {
             let entries: Vec<_> = state.entries().map(|(Entry(bytes), n)| (bytes, n)).collect();
             self.ledger.put(saved_key(key, row.law).number(self.now).number(row.life), &entries);
         }
@@ -36,7 +52,7 @@ impl Controller {
     /// Forgets an agent that has gone, unless another has its name by now.
     pub(crate) fn bury(&mut self, name: &str, life: u64) -> Result<()> {
         if self.find_row(name)?.is_some_and(|row| row.life == life) {
-            self.ledger.delete_all(&Table::Mail.key().name(name))?;
+            self.drop_mailbox(name)?;
             self.ledger.delete(agent_key(name));
             self.count_agent(name, -1)?;
         }
@@ -54,8 +70,8 @@ impl Controller {
     }
 
     /// Lets `get-state` find the oldest state that was saved under this key, and this law or an
-    /// earlier version of it. Gives its row.
-    pub(crate) fn offer_saved_state(&mut self, home: &mut Home<'_>) -> Result<Option<Key>> {
+    /// earlier version of it.
+    pub(crate) fn offer_saved_state(&mut self, home: &mut Home<'_>) -> Result<Option<Offer>> {
         let Some(key) = home.key else { return Ok(None) };
         for law in home.chain.lineage().former.into_iter().chain([home.chain.id()]) {
             let all = saved_key(key, law);
@@ -64,13 +80,15 @@ impl Controller {
                 continue;
             }
             let (old, mut state) = (self.chain(law)?, restored(self.saved_entries(&oldest)?));
-            if let Err(failure) = self.migrate_state(&old, &mut state, home)? {
+            let migrated = self.migrate_state(&old, &mut state, home)?.map_err(|failure| {
                 let why = home.chain.explain(&failure);
-                let why = format!("this key has a saved state, which cannot be migrated: {why}");
-                return Err(Code::Conflict.because(why));
-            }
+                Code::Conflict
+                    .because(format!("this key has a saved state, which cannot be migrated: {why}"))
+            })?;
             home.state.offer(state);
-            return Ok(Some(oldest));
+            let mut postings = Postings::default();
+            let flows = postings.migrate([&old, &home.chain], &migrated);
+            return Ok(Some(Offer { key: oldest, postings, flows }));
         }
         Ok(None)
     }

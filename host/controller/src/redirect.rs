@@ -2,10 +2,10 @@
 //!
 //! The operation waits in the agent's own queue, so it is durable and in order like any message.
 
-use lgi_abi::{Cause, Event, Op, Term};
-use lgi_engine::Ruling;
+use lgi_abi::{Cause, Event, LawId, Op, Term};
+use lgi_engine::{Failure, Ruling};
 use lgi_protocol::api::Send;
-use lgi_protocol::limits::{MAILBOX, OUTBOX};
+use lgi_protocol::limits::OUTBOX;
 
 use crate::arrival::failed;
 use crate::describe::unruled;
@@ -14,18 +14,26 @@ use crate::rows::{AgentRow, Stage};
 use crate::{Controller, Result};
 
 impl Controller {
-    pub(crate) fn send_for_law(&mut self, name: &str, to: &str, message: Term<'_>) -> Result<Turn> {
+    /// `maker` has the ids of the law that the agent was under when it asked for this.
+    pub(crate) fn send_for_law(
+        &mut self,
+        name: &str,
+        maker: &[LawId],
+        to: &str,
+        message: Term<'_>,
+    ) -> Result<Turn> {
         let row = self.agent_row(name)?;
         if row.stage != Stage::Active {
             return Ok(Turn::returned(Cause::Withdrawn, "the agent has quit"));
         }
-        if row.mail.len() >= MAILBOX {
-            return Ok(Turn::Waits);
-        }
+        let Some(full_shares) = self.full_shares(name, &row)? else { return Ok(Turn::Waits) };
         let mut home = self.visit(name, &row)?;
+        (home.earlier, home.facts.has_full_mailbox) = (home.chain.earlier(maker), full_shares);
         let to = self.addressee(&home, to)?;
         let (event, chain) = (Event::Sent { to: &to, message }, home.chain.clone());
-        let ruling = self.rule(&mut home, event.clone(), row.room(OUTBOX, self.now))?.ruling;
+        let room = row.room(OUTBOX, self.now);
+        let judged = self.rule_or_wait(&mut home, event.clone(), room, Failure::is_full_mailbox)?;
+        let Ok(ruling) = judged.map(|judgement| judgement.ruling) else { return Ok(Turn::Waits) };
         self.carry_out(home, &ruling, None)?;
         let failure = ruling.map_or_else(Some, |ruling| unruled(&chain, &event, &ruling));
         Ok(failure.map_or(Turn::Settled(Ok(())), |failure| failed(&chain, &failure)))

@@ -7,7 +7,9 @@ use std::collections::BTreeMap;
 
 use lgi_abi::state::State;
 use lgi_abi::{Cause, Event, LawId, Level, Op, PublicKey, TermBuf, Wire};
-use lgi_engine::{Chain, Failure, FailureKind, HostError, Judgement, Move, Occasion, Worker};
+use lgi_engine::{
+    Chain, Failure, FailureKind, HostError, HostFacts, Judgement, Move, Occasion, Worker,
+};
 use lgi_protocol::api::Explanation;
 
 use crate::describe::explanation;
@@ -39,7 +41,7 @@ pub struct Hearing {
     pub judgement: Judgement,
     event: Vec<u8>,
     /// The state before, the agent's address, and the rest of the occasion.
-    before: Option<Box<(State, String, Occasion<'static>)>>,
+    before: Option<Box<(State, String, HostFacts, Occasion<'static>)>>,
 }
 
 /// An agent as it is now.
@@ -84,9 +86,10 @@ impl Rehearsal {
     ) -> std::result::Result<Judgement, HostError> {
         let (event, prompt) = (occasion.event.to_bytes(), self.prompts.get(agent));
         let before = self.is_repeatable.then(|| {
-            let Occasion { now, home, key, room, earlier, .. } = occasion;
-            let rest = Occasion { now, home: "", key, event: Event::Disconnected, room, earlier };
-            Box::new((state.clone(), home.to_owned(), rest))
+            let Occasion { now, home, key, room, earlier, facts, .. } = occasion;
+            let (event, none) = (Event::Disconnected, HostFacts::NONE);
+            let rest = Occasion { now, home: "", key, event, room, earlier, facts: none };
+            Box::new((state.clone(), home.to_owned(), facts.clone(), rest))
         });
         let judgement = worker.rehearse(chain, state, occasion, prompt.map(Vec::as_slice))?;
         let asks_last = |(level, made): &(_, _)| {
@@ -109,9 +112,9 @@ impl Hearing {
 
     /// Rules on it again as a server would, and takes that back.
     pub fn repeat(&mut self, worker: &mut Worker) -> Option<Judgement> {
-        let (state, home, rest) = self.before.as_deref_mut()?;
+        let (state, home, facts, rest) = self.before.as_deref_mut()?;
         let (event, start) = (Wire::take(&mut self.event.as_slice())?, state.mark());
-        let judgement = worker.rule(&self.chain, state, Occasion { home, event, ..*rest });
+        let judgement = worker.rule(&self.chain, state, Occasion { home, event, facts, ..*rest });
         state.revert(start);
         judgement.ok()
     }
@@ -159,10 +162,11 @@ impl Controller {
 
     /// Goes on from what the store holds, which has been taken back to how it was at `now`.
     pub fn rewind(&mut self, now: u64) {
-        (self.now, self.ready, self.first_timer) = (now, Default::default(), Table::Timer.key());
-        self.states.clear();
-        self.ledger.forget();
-        (self.sweep, self.population) = (None, None);
+        // To admit each law again would take longer than the rest of a search.
+        let mut chains = std::mem::take(&mut self.chains);
+        self.forget();
+        chains.retain(|_, chain| self.is_stored(chain));
+        (self.now, self.chains) = (now, chains);
     }
 
     /// Like [`step`](Self::step), but it rules on one event at most.

@@ -1,23 +1,22 @@
 //! The store's format: each table, its keys and its values. Values are postcard.
+//!
+//! To change a row, or a type that one holds, add a step to `migrations`.
 
-use lgi_abi::{Cause, LawId, Level, PublicKey, TermBuf};
-use lgi_engine::{Earlier, Failure, Past, Pedigree, Ruling};
+use lgi_abi::{Cause, LawId, Level, Op, PublicKey, Term, TermBuf, Wire};
+use lgi_engine::{Earlier, Failure, HostFacts, Past, Pedigree, Ruling, Stamp};
 use lgi_protocol::api::Release;
 use lgi_protocol::limits::{CHAIN_DEPTH, RETRY_MS};
-use lgi_protocol::{Digest, LawSignature};
+use lgi_protocol::{Certificate, Digest, LawSignature};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::link::{Letter, Mark, Rift};
+use crate::link::{Mark, Rift};
 use crate::password::Password;
-
-/// The version of everything in this file, and of the types that it stores.
-pub(crate) const FORMAT: u32 = 1;
 
 /// The first byte of a key.
 #[derive(Clone, Copy)]
 pub(crate) enum Table {
-    /// [`FORMAT`].
+    /// [`FORMAT`](crate::migrations::FORMAT).
     Format = 0,
     /// Shard → the time of the last commit by a process whose first that was, and its last stamp.
     Clock = 1,
@@ -33,7 +32,7 @@ pub(crate) enum Table {
     State = 6,
     /// [`Place`], number → [`Envelope`].
     Queue = 7,
-    /// Name, number → the delivery.
+    /// Name, number → its [`Share`] unless it is the root's, and the delivery.
     Mail = 8,
     /// Time, name, which → [`Timer`].
     Timer = 9,
@@ -57,7 +56,7 @@ pub(crate) enum Table {
     Peer = 18,
     /// Peer → [`LinkRow`].
     Link = 19,
-    /// Peer, number → the item, until the peer acknowledges it.
+    /// Peer, number → the item as it crosses the link, until the peer acknowledges it.
     Outbox = 20,
     /// Peer, number → [`UnsettledRow`], until the peer's verdict.
     Unsettled = 21,
@@ -80,6 +79,12 @@ pub(crate) enum Table {
     Parcels = 29,
     /// How often the rows that every process remembers have changed.
     Edition = 30,
+    /// While the rows are being brought to the format, the key from which to go on.
+    Migration = 31,
+    /// Shard, id of a level, quantity → those two, and the shard's part of the [`AccountRow`].
+    Account = 32,
+    /// Name → [`Unread`], if a subordinate has delivered since the mailbox was empty.
+    Unread = 33,
 }
 
 /// A key, or the start of many.
@@ -255,6 +260,34 @@ impl Window {
     }
 }
 
+/// The part of a mailbox that a subordinate's delivery takes.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) enum Share {
+    Level(Level),
+    /// One on an event that no full mailbox holds up. It holds up none either.
+    Firm,
+}
+
+/// The deliveries in each [`Share`].
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Unread {
+    pub(crate) by_level: [u64; CHAIN_DEPTH],
+    pub(crate) firm: u64,
+}
+
+/// One quantity of one version of a law, in that version's units.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct AccountRow {
+    pub(crate) factor: u32,
+    pub(crate) held: i128,
+    pub(crate) in_flight: i128,
+    pub(crate) minted: i128,
+    pub(crate) burnt: i128,
+    pub(crate) lost: i128,
+    pub(crate) received: i128,
+    pub(crate) sent: i128,
+}
+
 /// Where a queue leads.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Place {
@@ -286,10 +319,43 @@ pub(crate) struct Line {
     pub(crate) out: u64,
 }
 
+/// An operation that has left its agent, with what the controller stamped on it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct QueuedMessage {
+    /// The agent's name, without its controller's.
+    pub(crate) from: String,
+    pub(crate) key: Option<PublicKey>,
+    /// The level whose operation it was.
+    pub(crate) level: Level,
+    /// That operation as the ABI encodes it, without any password.
+    #[serde(with = "serde_bytes")]
+    pub(crate) op: Vec<u8>,
+    pub(crate) labels: Vec<(Level, TermBuf)>,
+    /// What that level had the controller certify, after the controller's own certificate.
+    pub(crate) certificates: Vec<Certificate>,
+    /// Whether the law that it requires is a portal of that level.
+    pub(crate) through_portal: bool,
+    /// For a new agent.
+    pub(crate) password: Option<Password>,
+    /// What it carries.
+    pub(crate) stamps: Vec<Stamp>,
+}
+
+impl QueuedMessage {
+    pub(crate) fn op(&self) -> Option<Op<'_>> {
+        Wire::take(&mut self.op.as_slice())
+    }
+
+    /// Its address and its message.
+    pub(crate) fn outgoing(&self) -> Option<(&str, Term<'_>)> {
+        self.op()?.outgoing()
+    }
+}
+
 /// A message, and whom to tell what became of it.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Envelope {
-    pub(crate) letter: Letter,
+    pub(crate) letter: QueuedMessage,
     pub(crate) source: Source,
     /// What an endpoint is to be sent.
     pub(crate) release: Option<Release>,
@@ -393,6 +459,45 @@ pub(crate) enum Minute {
     /// The agent has left this law for that one, and its state with it, by this migration. Or else
     /// it has stayed.
     Moved(LawId, Result<Ruling, Failure>),
+    /// One of the others, with what few of them have.
+    Annotated(Box<Minute>, HostFacts, Vec<Flow>),
+}
+
+impl Minute {
+    /// Without its annotation.
+    pub(crate) fn plain(&self) -> &Self {
+        if let Self::Annotated(minute, ..) = self { minute } else { self }
+    }
+
+    pub(crate) fn facts(&self) -> &HostFacts {
+        if let Self::Annotated(_, facts, _) = self { facts } else { HostFacts::NONE }
+    }
+
+    pub(crate) fn flows(&self) -> &[Flow] {
+        if let Self::Annotated(.., flows) = self { flows } else { &[] }
+    }
+
+    /// With these flows too. The first facts that it is given stay.
+    pub(crate) fn annotated(self, facts: &HostFacts, more: Vec<Flow>) -> Self {
+        match self {
+            Self::Annotated(minute, facts, flows) => {
+                Self::Annotated(minute, facts, flows.into_iter().chain(more).collect())
+            }
+            plain if more.is_empty() && facts == HostFacts::NONE => plain,
+            plain => Self::Annotated(Box::new(plain), facts.clone(), more),
+        }
+    }
+}
+
+/// How much of a quantity began or ended with a minute.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Flow {
+    /// The name of the level that declares it.
+    pub(crate) law: String,
+    pub(crate) quantity: String,
+    pub(crate) minted: i128,
+    pub(crate) burnt: i128,
+    pub(crate) lost: i128,
 }
 
 /// Something that is to happen at an agent at a time.
@@ -409,6 +514,7 @@ pub(crate) enum Timer {
         labels: Vec<(Level, TermBuf)>,
         cause: Cause,
         reason: String,
+        stamps: Vec<Stamp>,
     },
     /// An answer is forgotten. The timer's key ends with that answer's.
     Forget,

@@ -2,16 +2,16 @@
 
 use lgi_abi::state::{Entry, State};
 use lgi_abi::{Event, LawId, Level, Op, PublicKey, TermBuf, Wire};
-use lgi_engine::{Chain, Earlier, Judgement, Occasion, Ruling};
+use lgi_engine::{Chain, Earlier, Failure, HostFacts, Judgement, Occasion, Ruling};
 use lgi_protocol::Certificate;
 use lgi_protocol::api::{Code, Delivery, Label, Problem, Release};
 use lgi_protocol::limits::CHAIN_DEPTH;
 use serde_bytes::Bytes;
 
+use crate::accounts::{Postings, flows};
 use crate::describe::outcome;
 use crate::ledger::elsewhere;
-use crate::link::Letter;
-use crate::rows::{AgentRow, Key, Minute, Place, Stage, Table};
+use crate::rows::{AgentRow, Flow, Key, Minute, Place, QueuedMessage, Share, Stage, Table};
 use crate::{Controller, Note, Result, Shard};
 
 /// An agent with an event in hand.
@@ -28,8 +28,15 @@ pub(crate) struct Home<'a> {
     pub(crate) quitting: bool,
     /// The levels that must translate the event.
     pub(crate) earlier: Earlier,
+    pub(crate) facts: HostFacts,
+    /// Whether the event is one that nothing holds up.
+    pub(crate) is_firm: bool,
     /// The rulings so far, for the journal.
     pub(crate) minutes: Vec<Minute>,
+    /// What those have done to the accounts.
+    pub(crate) postings: Postings,
+    /// The fuel that they have used.
+    pub(crate) fuel: u64,
 }
 
 /// Whom a ruling's deliveries are from.
@@ -48,8 +55,27 @@ impl<'a> Home<'a> {
         chain: Chain,
         state: State,
     ) -> Self {
-        let (quitting, earlier, minutes) = Default::default();
-        Self { name, address, key, chain, state, quitting, earlier, minutes }
+        let (quitting, earlier, facts, is_firm, minutes, postings, fuel) = Default::default();
+        Self {
+            name,
+            address,
+            key,
+            chain,
+            state,
+            quitting,
+            earlier,
+            facts,
+            is_firm,
+            minutes,
+            postings,
+            fuel,
+        }
+    }
+
+    /// Adds to what the journal says of the last ruling.
+    pub(crate) fn note(&mut self, flows: Vec<Flow>) {
+        let last = self.minutes.pop();
+        self.minutes.extend(last.map(|minute| minute.annotated(HostFacts::NONE, flows)));
     }
 }
 
@@ -68,19 +94,59 @@ impl Controller {
         event: Event<'_>,
         room: [u64; CHAIN_DEPTH],
     ) -> Result<Judgement> {
-        let (agent, what) = (home.name, event.name());
-        let (now, key, earlier) = (self.now, home.key, home.earlier);
-        let occasion =
-            Occasion { now, home: &home.address, key, event: event.clone(), room, earlier };
+        let judgement = self.judge(home, event.clone(), room)?;
+        self.take_in(home, &event, room, judgement)
+    }
+
+    /// The same for an event that can wait. If `must_wait` says so of its failure, it has not happened.
+    pub(crate) fn rule_or_wait(
+        &mut self,
+        home: &mut Home<'_>,
+        event: Event<'_>,
+        room: [u64; CHAIN_DEPTH],
+        must_wait: fn(&Failure) -> bool,
+    ) -> Result<std::result::Result<Judgement, Failure>> {
+        match self.judge(home, event.clone(), room)? {
+            Judgement { ruling: Err(failure), .. } if must_wait(&failure) => {
+                self.put_state(home.name, std::mem::take(&mut home.state));
+                Ok(Err(failure))
+            }
+            judgement => self.take_in(home, &event, room, judgement).map(Ok),
+        }
+    }
+
+    fn judge(
+        &mut self,
+        home: &mut Home<'_>,
+        event: Event<'_>,
+        room: [u64; CHAIN_DEPTH],
+    ) -> Result<Judgement> {
+        let (agent, now, key, earlier) = (home.name, self.now, home.key, home.earlier);
+        let facts = &home.facts;
+        let occasion = Occasion { now, home: &home.address, key, event, room, earlier, facts };
         let (chain, state) = (&home.chain, &mut home.state);
         let judgement = match &mut self.rehearsal {
             Some(rehearsal) => rehearsal.hear(&mut self.worker, agent, chain, state, occasion),
             None => self.worker.rule(chain, state, occasion),
         };
-        let mut judgement = judgement.map_err(|error| Code::Unavailable.because(error))?;
+        judgement.map_err(|error| Code::Unavailable.because(error))
+    }
+
+    fn take_in(
+        &mut self,
+        home: &mut Home<'_>,
+        event: &Event<'_>,
+        room: [u64; CHAIN_DEPTH],
+        mut judgement: Judgement,
+    ) -> Result<Judgement> {
+        let (agent, what) = (home.name, event.name());
+        (home.is_firm, home.fuel) = (event.is_firm(), home.fuel + judgement.fuel);
+        home.postings.tally(&home.chain, &judgement.tallies);
         if self.rehearsal.is_none() {
-            home.minutes.push(self.minute(home, &event, room, &judgement)?);
-            let outcome = outcome(&home.chain, &event, &judgement.ruling).kind();
+            let minute = self.minute(home, event, room, &judgement)?;
+            home.minutes
+                .push(minute.annotated(&home.facts, flows(&home.chain, &judgement.tallies)));
+            let outcome = outcome(&home.chain, event, &judgement.ruling).kind();
             self.count_ruling(home.chain.name(), what, outcome);
         }
         for (level, line) in judgement.log.drain(..) {
@@ -103,6 +169,7 @@ impl Controller {
         origin: Option<&Origin>,
     ) -> Result<()> {
         self.record(&mut home);
+        self.postings.absorb(std::mem::take(&mut home.postings));
         home.state
             .changes()
             .for_each(|(entry, before, now)| self.write_entry(home.name, entry, before, now));
@@ -193,7 +260,8 @@ impl Controller {
             match op {
                 Op::Forward(..) => {
                     let certificates = self.enclose(home, level, &mut made)?;
-                    let letter = Letter { certificates, ..self.letter(home, level, &op, &labels)? };
+                    let letter = self.letter(home, level, &op, &labels)?;
+                    let letter = QueuedMessage { certificates, ..letter };
                     self.post(home, &op, letter, None)?;
                 }
                 Op::Create { .. } | Op::Send { .. } => {
@@ -221,7 +289,8 @@ impl Controller {
                     let seq = self.update(home.name, |row| row.mail.enter())?;
                     let (at, message) = (self.now, message.into());
                     let delivery = Delivery { seq, at, from, law, labels, message, certificates };
-                    self.deliver(home.name, &delivery);
+                    let share = if home.is_firm { Share::Firm } else { Share::Level(level) };
+                    self.deliver(home.name, (level > 0).then_some(share), &delivery)?;
                 }
                 Op::CreateCertificate { .. } => {
                     made.extend(self.issue(home, level, &op).map(|issued| (level, issued)));
@@ -261,14 +330,14 @@ impl Controller {
         level: Level,
         op: &Op<'_>,
         labels: &[(Level, TermBuf)],
-    ) -> Result<Letter> {
+    ) -> Result<QueuedMessage> {
         let mut op = op.clone();
         let (law, password) = match &mut op {
             Op::Forward(to, _) => (to.abroad.then_some(to.law), None),
             Op::Create { law, password, .. } => (*law, password.take()),
             _ => (None, None),
         };
-        Ok(Letter {
+        Ok(QueuedMessage {
             from: home.name.to_owned(),
             key: home.key,
             level,
@@ -277,6 +346,7 @@ impl Controller {
             certificates: Vec::new(),
             through_portal: law.is_some_and(|law| home.chain.portals(level).any(|p| p == law)),
             password: self.hash(password)?,
+            stamps: home.chain.stamps(level, &op),
         })
     }
 }

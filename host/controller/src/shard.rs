@@ -97,13 +97,16 @@ impl Key {
             Owner::Shard(Shard::of(name.unwrap_or_default()))
         };
         match self.rest().first() {
-            _ if self.is_in(&[Agent, State, Mail, Answer, Returned]) => name_at(0),
+            _ if self.is_in(&[Agent, State, Mail, Answer, Returned, Unread]) => name_at(0),
             _ if self.is_in(&[Timer, Stuck]) => name_at(size_of::<u64>()),
             Some(b'h') if self.is_in(&[Queue, Line]) => name_at(1),
-            Some(&number) if self.is_in(&[Clock, Census]) => Owner::Shard(Shard::numbered(number)),
+            Some(&number) if self.is_in(&[Clock, Census, Account]) => {
+                Owner::Shard(Shard::numbered(number))
+            }
             _ if self.is_in(&[Spent, Saved, Moving, Parcels, Edition]) => Owner::Nobody,
             _ if self.is_in(&[
                 Format,
+                Migration,
                 Credentials,
                 Module,
                 Law,

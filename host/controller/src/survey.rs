@@ -60,6 +60,7 @@ impl Controller {
             agents: self.census()?,
             stuck: self.ledger.some::<()>(&Table::Stuck.key(), BATCH)?.len() as u64,
             backlogs,
+            quantities: self.quantities()?,
         })
     }
 }
@@ -83,6 +84,8 @@ fn preamble(module: &Module) -> Preamble {
     Preamble {
         module: module.digest(),
         version: manifest.version,
+        closed: manifest.closed,
+        conserves: manifest.conserves.iter().map(ToString::to_string).collect(),
         protects: manifest.protects.iter().map(ToString::to_string).collect(),
         private: manifest.private.clone(),
         initial: manifest.initial.clone(),

@@ -100,7 +100,7 @@ impl Controller {
             let retry_at = self.now.saturating_add(RETRY_MS);
             let entry = entry.postponed(retry_at);
             let timer = timer_key(retry_at, name, &entry, &Timer::Obligation(Vec::new()));
-            self.show_stuck(&timer, "obligation-due", obligation, home.chain.explain(fault))?;
+            self.show_stuck(&timer, "obligation-due", obligation, home.chain.explain(&fault))?;
         } else if let Ok(ruling) = &judgement.ruling
             && let Some(ignored) = unruled(&home.chain, &event, ruling)
         {
@@ -110,7 +110,8 @@ impl Controller {
     }
 
     fn exception(&mut self, name: &str, which: &[u8], timer: &Timer) -> Result<()> {
-        let &Timer::Exception { law, level, ref failed, cause, ref reason, .. } = timer else {
+        let &Timer::Exception { law, level, ref failed, cause, ref reason, ref stamps, .. } = timer
+        else {
             return Ok(());
         };
         let failed: Option<Op<'_>> = Wire::take(&mut failed.as_slice());
@@ -119,7 +120,11 @@ impl Controller {
         let mut row = self.agent_row(name)?;
         row.count_in_flight(level, -1);
         let mut home = self.visit(name, &row)?;
-        home.earlier = home.chain.earlier(&self.chain(law)?.ids());
+        let maker = self.chain(law)?.ids();
+        home.earlier = home.chain.earlier(&maker);
+        if let Op::Forward(..) = failed {
+            home.facts.brought = self.brought(&home.chain, &maker, stamps)?;
+        }
         if let Op::Forward(Recipient { law: LawRef::Id(id), .. }, _) = &mut failed {
             *id = home.chain.renew(*id);
         }
@@ -133,10 +138,15 @@ impl Controller {
                 &timer,
                 "exception",
                 home.chain.shown(message, false).as_term(),
-                home.chain.explain(fault),
+                home.chain.explain(&fault),
             )?;
         } else {
             self.update(name, |row| row.count_in_flight(level, -1))?;
+            let lost = match judgement.is_unspent {
+                true => stamps.iter().map(|it| home.postings.lose(&home.chain, it)).collect(),
+                false => home.postings.land(&home.chain, stamps),
+            };
+            home.note(lost);
         }
         self.carry_out(home, &judgement.ruling, None)
     }

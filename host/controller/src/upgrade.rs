@@ -6,11 +6,10 @@
 use std::collections::BTreeSet;
 
 use lgi_abi::state::State;
-use lgi_abi::{LawId, LawRef};
-use lgi_engine::{AdmissionError, Chain, Successor};
+use lgi_abi::{LawId, LawRef, Level};
+use lgi_engine::{AdmissionError, Chain, Failure, HostFacts, Migrated, Successor, identify};
 use lgi_protocol::api::{Code, Migration, Outcome, Replacement, Unmoved, Upgrade};
 
-use crate::describe::Ruled;
 use crate::laws::describe;
 use crate::rows::{AgentRow, Key, LawRow, Minute, Place, Stage, Table};
 use crate::ruling::Home;
@@ -28,8 +27,12 @@ pub struct Trial {
     pub report: Upgrade,
     /// Whether that is all.
     pub is_over: bool,
+    /// How many agents follow the upgrade only with their refinements as they were.
+    rechained: u64,
     next: Option<Key>,
 }
+
+type Moved = std::result::Result<Migrated, Failure>;
 
 /// A law in service, and what it is to become.
 struct Change {
@@ -47,12 +50,17 @@ impl Controller {
         trial.report.laws = changes.iter().map(replacement).collect();
         let mut warnings = BTreeSet::new();
         for Change { old, new, .. } in &changes {
-            warnings.extend(new.rules_passed_by(&self.chain(*old)?));
+            warnings.extend(new.cautions(&self.chain(*old)?));
         }
         trial.report.warnings = warnings.into_iter().collect();
+        let replaced = successor.succession.old;
         for _ in 0..TRIED {
             let from = trial.next.take().unwrap_or_else(|| Table::Agent.key());
             let Some((name, row, next)) = self.agent_from(&from)? else {
+                trial.report.warnings.extend((trial.rechained > 0).then(|| {
+                    let count = trial.rechained;
+                    format!("the agents that keep an earlier version of a refinement, whose own migration fails, number {count}")
+                }));
                 return Ok(Trial { is_over: true, ..trial });
             };
             trial.next = Some(next);
@@ -61,12 +69,23 @@ impl Controller {
                 Some(change) => change.new.clone(),
                 None => self.chain(latest)?,
             };
-            if is_due(&row, &new) && new.past().has(successor.succession.old) {
-                // The visit is never carried out, so its state is dropped.
-                let mut home = self.visit(&name, &row)?;
-                let migrated = self.migrate(&mut home, &new)?;
-                add_to(&mut trial.report, name, &new, migrated);
+            let Some(level) = new.past().level_of(replaced).filter(|_| is_due(&row, &new)) else {
+                continue;
+            };
+            let old = self.chain(row.law)?;
+            // It has followed this upgrade, and lags only in a refinement.
+            if level < old.last_level() && shared_levels(&old, &new) > level {
+                continue;
             }
+            // The visit is never carried out, so its state is dropped.
+            let mut home = self.visit(&name, &row)?;
+            let mut migrated = self.migrate(&mut home, &new)?;
+            if migrated.is_err()
+                && let Some((_, in_part)) = self.migrate_in_part(&mut home, &new, level + 1)?
+            {
+                (migrated, trial.rechained) = (Ok(in_part), trial.rechained + 1);
+            }
+            add_to(&mut trial.report, name, &new, migrated);
         }
         Ok(trial)
     }
@@ -75,7 +94,9 @@ impl Controller {
     /// that did not move.
     pub fn upgrade(&mut self, successor: &Successor) -> Result<()> {
         for Change { old, row, new } in self.plan(successor)? {
-            self.hold(&new, row.retired)?;
+            // A refinement that clashes with its new superior goes on only for the agents that it has.
+            let clashes = identify(&new.modules().cloned().collect::<Vec<_>>()).is_err();
+            self.hold(&new, row.retired || clashes)?;
             self.update_law(old, |row| row.successor = Some(new.id()))?;
         }
         Shards::ALL
@@ -143,18 +164,49 @@ impl Controller {
         old: &Chain,
         state: &mut State,
         to: &Home<'_>,
-    ) -> Result<Ruled> {
+    ) -> Result<Moved> {
         let migrated =
             self.worker.migrate([old, &to.chain], state, (self.now, &to.address, to.key));
         migrated.map_err(|error| Code::Unavailable.because(error))
     }
 
-    fn migrate(&mut self, home: &mut Home<'_>, new: &Chain) -> Result<Ruled> {
+    /// If it fails, the agent is as it was.
+    fn migrate(&mut self, home: &mut Home<'_>, new: &Chain) -> Result<Moved> {
         let old = std::mem::replace(&mut home.chain, new.clone());
         let mut state = std::mem::take(&mut home.state);
         let migrated = self.migrate_state(&old, &mut state, home);
         home.state = state;
+        if !matches!(migrated, Ok(Ok(_))) {
+            home.chain = old;
+        }
         migrated
+    }
+
+    /// A refinement whose migration fails must not keep its agent under its superiors' old rules. So
+    /// the agent takes as many of the new levels as it can, but at least `least`, and keeps the rest.
+    /// Gives `new` as the successor of the chain that the agent is then under.
+    fn migrate_in_part(
+        &mut self,
+        home: &mut Home<'_>,
+        new: &Chain,
+        least: Level,
+    ) -> Result<Option<(Chain, Migrated)>> {
+        let old = home.chain.clone();
+        let digest =
+            |chain: &Chain, level: Level| chain.modules().nth(level.into()).map(|it| it.digest());
+        let levels = least.max(shared_levels(&old, new) + 1)..=old.last_level() + 1;
+        for level in levels.rev().filter(|&level| digest(&old, level) != digest(new, level)) {
+            match self.engine.rechain([&old, new], level) {
+                Ok([between, new]) => {
+                    if let Ok(migrated) = self.migrate(home, &between)? {
+                        return Ok(Some((new, migrated)));
+                    }
+                }
+                Err(error @ AdmissionError::Host(_)) => return Err(error.problem()),
+                Err(_) => {}
+            }
+        }
+        Ok(None)
     }
 
     fn move_agent(&mut self, name: &str, row: &AgentRow) -> Result<()> {
@@ -164,23 +216,50 @@ impl Controller {
             return Ok(());
         }
         let mut home = self.visit(name, row)?;
-        let (before, law) = (home.state.clone(), home.chain.name().to_owned());
-        let migrated = self.migrate(&mut home, &new)?;
-        let outcome = migrated.as_ref().map_or_else(|it| new.explain(it), |_| Outcome::Accepted);
-        self.count_ruling(&law, "upgraded", outcome.kind());
-        let left = match &migrated {
-            Ok(_) => {
-                self.update(name, |row| row.law = latest)?;
-                self.ready.add(Place::Here(name.to_owned()));
-                before
-            }
-            Err(_) => {
+        let (before, old) = (home.state.clone(), home.chain.clone());
+        let migrated = match self.migrate(&mut home, &new)? {
+            Ok(migrated) => Some(migrated),
+            Err(failure) => {
+                let in_part = self.migrate_in_part(&mut home, &new, 1)?;
+                let outcome = new.explain(&failure);
+                self.count_ruling(old.name(), "upgraded", outcome.kind());
                 self.report(name, "upgraded", Note::Unmoved(outcome));
-                State::default()
+                let stayed = Minute::Moved(latest, Err(failure));
+                self.record_leaving(name, row, &State::default(), stayed)?;
+                match in_part {
+                    Some((new, migrated)) => {
+                        self.hold_between(&home.chain, &new).map(|()| Some(migrated))?
+                    }
+                    None => None,
+                }
             }
         };
-        self.record_leaving(name, row, &left, Minute::Moved(latest, migrated))?;
+        if let Some(migrated) = migrated {
+            let (law, flows) =
+                (home.chain.id(), home.postings.migrate([&old, &home.chain], &migrated));
+            self.count_ruling(old.name(), "upgraded", Outcome::Accepted.kind());
+            self.update(name, |row| row.law = law)?;
+            self.ready.add(Place::Here(name.to_owned()));
+            let moved = Minute::Moved(law, Ok(migrated.ruling)).annotated(HostFacts::NONE, flows);
+            self.record_leaving(name, row, &before, moved)?;
+        }
         self.carry_out(home, None, None)
+    }
+
+    /// Stores a chain that is only a stop on the way to `new`, for the first agent that needs it.
+    fn hold_between(&mut self, between: &Chain, new: &Chain) -> Result<()> {
+        if self.latest(between.id())? == new.id()
+            && self.chain(between.id())?.past() == between.past()
+        {
+            return Ok(());
+        }
+        let modules = between.modules().cloned().collect();
+        let signatures: Vec<_> = between.signatures().cloned().collect();
+        let between = self.admit_with(modules, &signatures, between.past().clone())?;
+        let is_retired = self.law(new.id())?.retired;
+        self.hold(&between, true)?;
+        self.hold(new, is_retired)?;
+        self.update_law(between.id(), |row| row.successor = Some(new.id()))
     }
 
     fn plan(&mut self, successor: &Successor) -> Result<Vec<Change>> {
@@ -251,13 +330,18 @@ fn moving_key(shard: Shard) -> Key {
     Table::Moving.key().shard(shard)
 }
 
+/// How many levels, from the root down, are the same in both.
+fn shared_levels(old: &Chain, new: &Chain) -> Level {
+    old.ids().into_iter().zip(new.ids()).take_while(|(was, is)| was == is).count() as Level
+}
+
 fn is_due(row: &AgentRow, new: &Chain) -> bool {
     row.stage != Stage::Gone && row.law != new.id()
 }
 
-fn add_to(report: &mut Upgrade, agent: String, new: &Chain, migrated: Ruled) {
+fn add_to(report: &mut Upgrade, agent: String, new: &Chain, migrated: Moved) {
     match migrated {
-        Ok(ruling) => {
+        Ok(Migrated { ruling, .. }) => {
             report.agents += 1;
             let operations = ruling.operations().map(|(_, op)| new.show(&op, false)).collect();
             if !ruling.is_empty() && report.migrations.len() < LISTED {

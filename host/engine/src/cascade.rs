@@ -4,14 +4,20 @@ use std::mem;
 
 use lgi_abi::state::State;
 use lgi_abi::{Event, Level, Op, Proposed, Situation, Term, Turn, Wire};
-use lgi_protocol::limits::{CHAIN_DEPTH, LABEL_BYTES, OPERATIONS, PASSWORDS, RULING_BYTES};
+use lgi_protocol::limits::CHAIN_DEPTH;
 
 use crate::FailureKind::{Blocked, Fault, Refused};
+use crate::allowance::Allowance;
 use crate::chain::Link;
+use crate::conservation::{Books, Point};
 use crate::feasible::Means;
 use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded, out_of_fuel};
+use crate::migration::check_unasked;
 use crate::ruling::Step;
-use crate::{Chain, Earlier, Failure, HostError, Judgement, Move, Occasion, Ruling, Trace};
+use crate::{Chain, Earlier, Failure, HostError, Judgement, Move, Occasion, Ruling, Tally, Trace};
+
+/// The fuel for a signature, which takes the host as long as so many instructions.
+const CERTIFICATE_COST: u64 = 15_000;
 
 /// Rules on an event, and rules again without the proposals below a firm level for as long as it
 /// fails and there is one.
@@ -33,10 +39,11 @@ pub(crate) fn run(
     occasion: Occasion<'_>,
     trace: Option<Trace>,
 ) -> Result<Judgement, HostError> {
-    let Occasion { now, home, key, event, room, earlier } = occasion;
+    let means = Means::new(&occasion);
+    let Occasion { now, home, key, event, earlier, facts, .. } = occasion;
     let first_asked = if let Event::Upgraded { level, .. } = event { level } else { 0 };
     let all_firm = event.is_firm();
-    let means = Means::new(&event, room, key.is_some());
+    let books = Books::new(chain, state, &event, &facts.brought);
     let mut input = Vec::with_capacity(512);
     let (ids, path) = (chain.ids(), chain.path());
     Situation { now, home, key, ids, path, event }.put(&mut input);
@@ -56,17 +63,24 @@ pub(crate) fn run(
         input,
         situation,
         earlier,
+        enclosed: facts.enclosed,
+        books,
         first_asked,
+        is_unasked: false,
         all_firm,
         silenced_from: Level::MAX,
         deepest_firm: None,
-        had_password: false,
-        allowances: [Allowance::FULL; CHAIN_DEPTH],
+        password_level: None,
+        blocked_passwords: Vec::new(),
+        allowances: Default::default(),
     };
-    let mut overruled = Vec::new();
+    let (mut overruled, mut tallies) = (Vec::new(), Vec::new());
     let ruling = loop {
         let interruption = match cascade.attempt(means) {
-            Ok(ruling) => break Ok(Ok(ruling)),
+            Ok((ruling, tallied)) => {
+                tallies = tallied;
+                break Ok(Ok(ruling));
+            }
             Err(interruption) => interruption,
         };
         cascade.host.state.revert(start);
@@ -79,15 +93,27 @@ pub(crate) fn run(
             (Interruption::Failed(failure), Some(level)) => {
                 overruled.push(failure);
                 cascade.silenced_from = level;
+                cascade.allowances = cascade.allowances.map(Allowance::renewed);
                 cascade.host.note(level, || Move::Insists);
             }
         }
     };
     mem::swap(state, &mut cascade.host.state);
-    let fuel = cascade.allowances.map(|allowance| allowance.burnt);
-    let trace = cascade.host.trace.take().map(|trace| Trace { fuel, ..trace }).unwrap_or_default();
-    let log = mem::take(&mut cascade.host.log);
-    Ok(Judgement { ruling: ruling?, overruled, log, had_password: cascade.had_password, trace })
+    let Cascade { host, books, allowances, password_level, blocked_passwords, .. } = cascade;
+    let trace =
+        host.trace.take().map(|trace| Trace { fuel: allowances.map(|it| it.burnt), ..trace });
+    let log = mem::take(&mut host.log);
+    Ok(Judgement {
+        ruling: ruling?,
+        overruled,
+        log,
+        is_unspent: tallies.is_empty() && books.brings_any(),
+        tallies,
+        password_level,
+        blocked_passwords,
+        fuel: allowances.iter().map(|it| it.burnt_before + it.burnt).sum(),
+        trace: trace.unwrap_or_default(),
+    })
 }
 
 struct Cascade<'a, S> {
@@ -98,26 +124,22 @@ struct Cascade<'a, S> {
     input: Vec<u8>,
     situation: usize,
     earlier: Earlier,
-    /// The levels above this one only rewrite, as if each had delegated and done nothing else.
+    /// What each delivery costs beyond its own bytes.
+    enclosed: u64,
+    books: Books<'a>,
+    /// The level that migrates. Those above only rewrite, as if each had delegated and done nothing
+    /// else.
     first_asked: Level,
+    /// Whether one of those would not have delegated.
+    is_unasked: bool,
     all_firm: bool,
     /// A firm delegation at this level or below gets an empty proposal.
     silenced_from: Level,
     /// The deepest level in this attempt whose firm delegation was put to a subordinate.
     deepest_firm: Option<Level>,
-    had_password: bool,
+    password_level: Option<Level>,
+    blocked_passwords: Vec<(Level, String)>,
     allowances: [Allowance; CHAIN_DEPTH],
-}
-
-/// What one level has left in one attempt. Each has its own, so none can starve another.
-#[derive(Clone, Copy)]
-struct Allowance {
-    /// The fuel that it has used.
-    burnt: u64,
-    operations: usize,
-    bytes: usize,
-    label_bytes: usize,
-    passwords: usize,
 }
 
 enum Interruption {
@@ -128,19 +150,33 @@ enum Interruption {
 type Flow<T> = Result<T, Interruption>;
 
 impl<S: Sandbox> Cascade<'_, S> {
-    fn attempt(&mut self, means: Means) -> Flow<Ruling> {
-        self.allowances = [Allowance::FULL; CHAIN_DEPTH];
+    fn attempt(&mut self, means: Means) -> Flow<(Ruling, Vec<Tally>)> {
+        self.books.begin();
         let root = self.chain.at(0).ok_or_else(|| Fault.at(0, "the chain is empty"))?;
         let ruling = Ruling(self.consult(root, None, false)?);
         means.suffice_for(&ruling)?;
-        Ok(ruling)
+        let tallies = self.books.close(&ruling, &self.host.state)?;
+        Ok((ruling, tallies))
     }
 
     /// The ruling of one level and all below it. Its operations are applied to the state.
     fn consult(&mut self, link: &Link, goal: Option<Term<'_>>, firmly: bool) -> Flow<Vec<Step>> {
+        let start = Point::of(&self.host.state);
+        let steps = self.propose(link, goal, firmly)?;
+        if self.is_unasked && link.level == self.first_asked {
+            check_unasked(link, &self.host.state, start.mark)?;
+        }
+        if !link.quantities().is_empty() {
+            self.books.count(link, &steps, &self.host.state, start)?;
+        }
+        Ok(steps)
+    }
+
+    fn propose(&mut self, link: &Link, goal: Option<Term<'_>>, firmly: bool) -> Flow<Vec<Step>> {
         self.host.note(link.level, || Move::Asked { goal: goal.map(Into::into), firmly });
         let (mut steps, mut delegations, mut output) = (Vec::new(), Vec::new(), Vec::new());
         if link.level < self.first_asked {
+            self.is_unasked |= !self.would_delegate(link)?;
             delegations.push((None, false));
         } else {
             self.begin_input(link, goal, false);
@@ -159,7 +195,9 @@ impl<S: Sandbox> Cascade<'_, S> {
         for (goal, firm) in delegations {
             let mut proposal = Vec::new();
             let overruled = firm && link.level >= self.silenced_from;
-            if !overruled {
+            if overruled {
+                self.books.note_silence(link.level);
+            } else {
                 self.deepest_firm = self.deepest_firm.max(firm.then_some(link.level));
                 let before = self.host.state.mark();
                 proposal = self.consult(subordinate, goal, firm)?;
@@ -171,8 +209,49 @@ impl<S: Sandbox> Cascade<'_, S> {
         Ok(steps)
     }
 
+    /// Shows a level the event, only to see whether it passes that on. A fault says that it does not.
+    fn would_delegate(&mut self, link: &Link) -> Flow<bool> {
+        self.begin_input(link, None, false);
+        let output = self.call(link, Export::Rule);
+        // It has not ruled, so its `rewrite` has all its fuel.
+        let allowance = self.allowance(link);
+        *allowance = allowance.renewed();
+        let output = match output {
+            Err(Interruption::Failed(_)) => return Ok(false),
+            output => output?,
+        };
+        let (mut output, mut delegates) = (output.as_slice(), false);
+        while !output.is_empty() {
+            match Wire::take(&mut output) {
+                Some(Op::Delegate { goal: None, .. }) => delegates = true,
+                Some(Op::Refuse(_)) | None => return Ok(false),
+                Some(_) => {}
+            }
+        }
+        Ok(delegates)
+    }
+
     /// Adds to `steps` what a level puts in the place of a proposal. Its input has been begun.
-    fn rewrite(&mut self, link: &Link, proposal: Vec<Step>, steps: &mut Vec<Step>) -> Flow<()> {
+    ///
+    /// It is not shown mints and burns, which a module of an earlier ABI could not read. They stand
+    /// with any part of the proposal that does, or by themselves if they dispose of what the event brought.
+    fn rewrite(&mut self, link: &Link, mut proposal: Vec<Step>, steps: &mut Vec<Step>) -> Flow<()> {
+        let chain = self.chain;
+        let is_bookkeeping = |step: &mut Step| {
+            chain.at(step.level).is_some_and(|it| !it.quantities().is_empty())
+                && step.is_bookkeeping()
+        };
+        let mut bookkeeping: Vec<_> = proposal.extract_if(.., is_bookkeeping).collect();
+        let (is_alone, start) = (proposal.is_empty(), steps.len());
+        self.replace(link, proposal, steps)?;
+        if steps.iter().skip(start).all(|step| step.level == link.level) {
+            bookkeeping.retain(|step| is_alone && self.books.brings_to(step.level));
+        }
+        steps.append(&mut bookkeeping);
+        Ok(())
+    }
+
+    fn replace(&mut self, link: &Link, proposal: Vec<Step>, steps: &mut Vec<Step>) -> Flow<()> {
         let fault = |reason| Fault.at(link.level, reason);
         self.host.note(link.level, || Move::Rewrites);
         for (proposer, op) in proposal.iter().filter_map(|step| step.resolve(self.chain)) {
@@ -223,10 +302,10 @@ impl<S: Sandbox> Cascade<'_, S> {
         // What the module had the host assume is not yet part of any ruling.
         self.host.state.revert(before);
         self.host.take_cost();
-        self.allowance(link).burnt = link.fuel() - fuel;
+        self.allowance(link).burnt = self.fuel(link) - fuel;
         let panic = self.host.panic.take();
         let output = output.and_then(|output| bounded(&output).map(|()| output));
-        output.map_err(|stop| match stop.into_reason(link.fuel(), panic) {
+        output.map_err(|stop| match stop.into_reason(link.fuel, panic) {
             Ok(reason) => Fault.at(link.level, reason).into(),
             Err(error) => Interruption::Host(error),
         })
@@ -241,9 +320,11 @@ impl<S: Sandbox> Cascade<'_, S> {
         let op: Op<'_> =
             Wire::take(output).ok_or_else(|| Fault.at(link.level, Stop::malformed()))?;
         let (bytes, _) = whole.split_at(whole.len() - output.len());
-        self.had_password |= op.has_password();
         if let Op::Refuse(reason) = op {
             return Err(Refused.at(link.level, reason).into());
+        }
+        if op.has_password() && self.chain.allows(link, &op).is_ok() {
+            self.password_level = Some(link.level.min(self.password_level.unwrap_or(Level::MAX)));
         }
         op.check().map_err(|invalid| Fault.at(link.level, invalid))?;
         self.allowance(link).count(&op, bytes.len()).map_err(|over| Fault.at(link.level, over))?;
@@ -254,11 +335,37 @@ impl<S: Sandbox> Cascade<'_, S> {
     fn accept(&mut self, link: &Link, op: &Op<'_>, bytes: &[u8]) -> Flow<Step> {
         let step = Step { level: link.level, bytes: bytes.to_vec() };
         self.host.note(link.level, || Move::Proposed(step.clone()));
-        self.chain
-            .allows(link, op)
-            .map_err(|reason| Blocked.at(link.level, format!("it {reason}")))?;
+        let surcharge = match op {
+            Op::CreateCertificate { .. } => CERTIFICATE_COST,
+            Op::Deliver(_) => self.enclosed,
+            _ => self.chain.cost_of_checking(link, op),
+        };
+        self.burn(link, surcharge)?;
+        if let Err(reason) = self.chain.allows(link, op) {
+            if let Op::SetPassword(Some(text)) | Op::Create { password: Some(text), .. } = *op {
+                self.blocked_passwords.push((link.level, text.to_owned()));
+            }
+            return Err(Blocked.at(link.level, format!("it {reason}")).into());
+        }
+        if let Op::Mint(name, _) | Op::Burn(name, _) = *op
+            && !link.quantities().iter().any(|quantity| quantity.name == name)
+        {
+            return Err(self.not_its_own(link, op, name).into());
+        }
         self.apply(link, op)?;
         Ok(step)
+    }
+
+    #[cold]
+    fn not_its_own(&self, link: &Link, op: &Op<'_>, name: &str) -> Failure {
+        let mut above = self.chain.quantities().filter(|&(level, ..)| level < link.level);
+        match above.find(|(.., quantity)| quantity.name == name) {
+            Some((level, ..)) => {
+                let superior = self.chain.name_at(level);
+                Blocked.at(link.level, format!("it tried {op}, which only {superior} may"))
+            }
+            None => Fault.at(link.level, format!("it tried {op}, and conserves no such quantity")),
+        }
     }
 
     fn apply(&mut self, link: &Link, op: &Op<'_>) -> Flow<()> {
@@ -270,42 +377,21 @@ impl<S: Sandbox> Cascade<'_, S> {
 
     /// Returns what is left.
     fn burn(&mut self, link: &Link, cost: u64) -> Flow<u64> {
-        let burnt = &mut self.allowance(link).burnt;
-        *burnt += cost;
-        let left = link.fuel().checked_sub(*burnt);
-        left.ok_or_else(|| Fault.at(link.level, out_of_fuel(link.fuel())).into())
+        let (fuel, burnt) = (self.fuel(link), &mut self.allowance(link).burnt);
+        let left = fuel.checked_sub(*burnt + cost);
+        *burnt = fuel - left.unwrap_or(0);
+        left.ok_or_else(|| Fault.at(link.level, out_of_fuel(link.fuel)).into())
+    }
+
+    /// What a level has for this attempt.
+    fn fuel(&mut self, link: &Link) -> u64 {
+        let stands_alone = link.level == self.silenced_from;
+        self.allowance(link).fuel(link.fuel, stands_alone)
     }
 
     #[expect(clippy::indexing_slicing, reason = "admission bounds the depth of a chain")]
     fn allowance(&mut self, link: &Link) -> &mut Allowance {
         &mut self.allowances[usize::from(link.level)]
-    }
-}
-
-impl Allowance {
-    const FULL: Self = Self {
-        burnt: 0,
-        operations: OPERATIONS,
-        bytes: RULING_BYTES,
-        label_bytes: LABEL_BYTES,
-        passwords: PASSWORDS,
-    };
-
-    fn count(&mut self, op: &Op<'_>, bytes: usize) -> Result<(), String> {
-        let take = |left: &mut usize, amount, limit: usize, what| {
-            let over = || format!("it passed the limit of {limit} {what} in one ruling");
-            left.checked_sub(amount).map(|rest| *left = rest).ok_or_else(over)
-        };
-        if op.has_password() {
-            take(&mut self.passwords, 1, PASSWORDS, "passwords")?;
-        }
-        match op {
-            // Its proposer has paid for it.
-            Op::Keep(_) => return Ok(()),
-            Op::Label(_) => take(&mut self.label_bytes, bytes, LABEL_BYTES, "bytes of labels")?,
-            _ => take(&mut self.bytes, bytes, RULING_BYTES, "bytes")?,
-        }
-        take(&mut self.operations, 1, OPERATIONS, "operations")
     }
 }
 

@@ -3,15 +3,22 @@
 use std::sync::Arc;
 
 use lgi_abi::manifest::{Declaration, Kind};
+use lgi_abi::quantity::Quantity;
 use lgi_abi::state::{self, State, Viewer};
-use lgi_abi::{LawId, LawRef, Level, Lineage, Op, PublicKey};
+use lgi_abi::{LawId, LawRef, Level, Lineage, Op, Pattern, PublicKey, Term};
 use lgi_protocol::LawSignature;
 use lgi_protocol::api::{self, Objection, Outcome};
-use lgi_protocol::limits::{CHAIN_DEPTH, FORMER_IDS, SIGNATURES};
+use lgi_protocol::limits::{FORMER_IDS, SIGNATURES};
 
+use crate::allowance::allot;
+use crate::conformance::{
+    Scrutiny, allowed, check_bound, check_manifests, check_places, is_inherited,
+};
 use crate::instance::Code;
-use crate::signatures::sort_signatures;
-use crate::{AdmissionError, Bound, Failure, FailureKind, Module, Past, Pedigree, pedigree};
+use crate::signatures::Signatures;
+use crate::{
+    AdmissionError, Bound, ChainError, Failure, FailureKind, Module, Past, Pedigree, pedigree,
+};
 
 /// An admitted law: a root, and the components that refine it. Clones are cheap.
 #[derive(Clone, Default)]
@@ -30,159 +37,41 @@ pub(crate) struct Link {
     pub(crate) module: Module,
     pub(crate) code: Arc<Code>,
     pub(crate) id: LawId,
+    /// For one ruling.
+    pub(crate) fuel: u64,
     signatures: Vec<LawSignature>,
-}
-
-/// Why modules that are each a law do not make a chain.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[expect(missing_docs, reason = "the messages say it")]
-pub enum ChainError {
-    #[error("a chain has 1 to {CHAIN_DEPTH} modules, and this one has {0}")]
-    Depth(usize),
-    #[error("{law} refines {wanted}, so it cannot come first; give the whole chain, root first")]
-    NoRoot { law: String, wanted: String },
-    #[error("{law} is a root, so it cannot stand under {above}")]
-    SecondRoot { law: String, above: String },
-    #[error("{law} refines {wanted}, but stands under {above}")]
-    WrongSuperior { law: String, wanted: String, above: String },
-    #[error("{law} declares the setting `{name}`, which is its superior {superior}'s")]
-    Shadows { law: String, name: String, superior: String },
-    #[error("{law} may not start: it {reason}")]
-    Initial { law: String, reason: String },
-    #[error("{law} needs its setting `{name}` ({kind}); `lgi law bind` sets it")]
-    Unbound { law: String, name: String, kind: String },
-    #[error("{law} must be signed by {key}, the legislator of {superior}; `lgi law sign` does it")]
-    Unsigned { law: String, superior: String, key: PublicKey },
-    #[error("{0} has `controllers` bound, but only a root says who certifies its controllers")]
-    ControllersBelowRoot(String),
-    #[error("{law}'s alias `{name}` must be {form}")]
-    AliasForm { law: String, name: String, form: &'static str },
-    #[error("the signature by {0} does not match the name and id beside it")]
-    Forged(PublicKey),
-    #[error("a signature is for {name:?} with the id {id}, which is no level of this chain")]
-    Stray { name: String, id: LawId },
-    #[error("a law has at most {SIGNATURES} signatures and {FORMER_IDS} earlier ids")]
-    TooLarge,
-}
-
-/// The id of each level of `modules`, root first, if they refine one another. It needs no setting
-/// bound and no signature, though binding a setting changes the id.
-pub fn identify(modules: &[Module]) -> Result<Vec<LawId>, ChainError> {
-    if !(1..=CHAIN_DEPTH).contains(&modules.len()) {
-        return Err(ChainError::Depth(modules.len()));
-    }
-    for (level, module) in modules.iter().enumerate() {
-        check_place(modules.split_at(level).0, module)?;
-    }
-    Ok(pedigree::ids(modules.iter().map(Module::digest)))
-}
-
-/// Checks all that admission asks of a chain and its signatures, short of its settings being bound.
-pub fn verify(modules: &[Module], signatures: &[LawSignature]) -> Result<Vec<LawId>, ChainError> {
-    let ids = identify(modules)?;
-    sort_signatures(modules, &ids, &Past::default(), signatures).map(|_| ids)
-}
-
-fn check_place(superiors: &[Module], module: &Module) -> Result<(), ChainError> {
-    let law = || module.name().to_owned();
-    let above = superiors.last().map(|superior| superior.name().to_owned());
-    match (module.refines().map(str::to_owned), above) {
-        (wanted, above) if wanted == above => {}
-        (Some(wanted), Some(above)) => {
-            return Err(ChainError::WrongSuperior { law: law(), wanted, above });
-        }
-        (Some(wanted), None) => return Err(ChainError::NoRoot { law: law(), wanted }),
-        (None, above) => {
-            return Err(ChainError::SecondRoot { law: law(), above: above.unwrap_or_default() });
-        }
-    }
-    // A controller runs the root too, so a subordinate must not choose whom to trust with that.
-    if !superiors.is_empty() && module.key(&Kind::Controllers).is_some() {
-        return Err(ChainError::ControllersBelowRoot(law()));
-    }
-    check_aliases(superiors.first().unwrap_or(module), module)?;
-    // A module may stand twice, each time with its own settings.
-    for superior in superiors.iter().filter(|superior| superior.name() != module.name()) {
-        let clashes = |ours: &&Declaration| {
-            superior.declaration(&ours.name).is_ok_and(|theirs| is_inherited(&theirs.kind))
-        };
-        if let Some(Declaration { name, .. }) = module.manifest().settings.iter().find(clashes) {
-            let (name, superior) = (name.clone(), superior.name().to_owned());
-            return Err(ChainError::Shadows { law: law(), name, superior });
-        }
-    }
-    let viewer = Viewer { level: 0, private: &module.manifest().private };
-    module.manifest().initial.iter().try_for_each(|term| {
-        let allowed = allowed(superiors.iter(), viewer, &Op::Add(term.as_term()));
-        allowed.map_err(|reason| ChainError::Initial { law: law(), reason })
-    })
-}
-
-/// An alias in the other form would never equal an agent's address.
-fn check_aliases(root: &Module, module: &Module) -> Result<(), ChainError> {
-    let federated = root.key(&Kind::Controllers).is_some();
-    let misfit = |(_, value): &(_, Option<&Bound>)| match value {
-        Some(Bound::Alias(address, _)) => address.contains('@') != federated,
-        _ => false,
-    };
-    let Some((setting, _)) = module.settings().find(misfit) else { return Ok(()) };
-    let form = match federated {
-        true => "NAME@CONTROLLER:KEY, since the root has `controllers` bound",
-        false => "NAME:KEY with no controller, unless the root has `controllers` bound",
-    };
-    Err(ChainError::AliasForm { law: module.name().to_owned(), name: setting.name.clone(), form })
-}
-
-/// Whether the levels below see a setting of this kind.
-fn is_inherited(kind: &Kind) -> bool {
-    matches!(kind, Kind::Authority | Kind::Alias | Kind::Portal)
-}
-
-/// Checks an operation against what its proposer's superiors protect and grant. The check looks
-/// only at the operation, so whether a law conforms does not depend on the state it meets.
-fn allowed<'a>(
-    superiors: impl Iterator<Item = &'a Module>,
-    proposer: Viewer<'_>,
-    op: &Op<'_>,
-) -> Result<(), String> {
-    for superior in superiors.map(Module::manifest) {
-        let name = &superior.name;
-        if let Some(power) = op.power().filter(|power| !superior.grants.contains(power)) {
-            return Err(format!("tried {power}, which {name} does not grant"));
-        }
-        for touched in op.touches().filter(|&touched| !proposer.is_private(touched)) {
-            // A look-up pays for every term that it passes. Were those not protected too, a
-            // subordinate could bury a term so deep that its superior ran out of fuel.
-            if let Some(kept) = superior.protects.iter().find(|p| p.as_pattern().passes(touched)) {
-                let exact = kept.as_pattern().overlaps(touched);
-                let more = if exact { "" } else { " and all that is the same up to its first `_`" };
-                return Err(format!("tried {op}, but {name} protects {kept}{more}"));
-            }
-        }
-    }
-    Ok(())
 }
 
 impl Chain {
     pub(crate) fn link(
         modules: Vec<Module>,
-        signatures: Option<&[LawSignature]>,
+        scrutiny: Scrutiny,
+        signatures: &[LawSignature],
         past: Past,
         compile: impl Fn(&Module) -> Result<Arc<Code>, AdmissionError>,
     ) -> Result<Self, AdmissionError> {
-        let ids = identify(&modules)?;
-        modules.iter().try_for_each(check_bound)?;
-        let signatures = match signatures {
-            Some(signatures) => sort_signatures(&modules, &ids, &past, signatures)?,
-            None => vec![Vec::new(); modules.len()],
+        let new = match scrutiny {
+            Scrutiny::Draft | Scrutiny::New => 0..modules.len(),
+            Scrutiny::Successor(ref levels) => levels.clone(),
+            Scrutiny::Held => 0..0,
         };
-        if signatures.iter().flatten().count() > SIGNATURES || past.former.len() > FORMER_IDS {
+        check_places(&modules)?;
+        check_manifests(modules.get(..new.end).unwrap_or(&modules), new.start)?;
+        modules.iter().try_for_each(check_bound)?;
+        let ids = pedigree::ids(modules.iter().map(Module::digest));
+        let signatures = Signatures::sort((&modules, &ids, &past), signatures)?;
+        if scrutiny != Scrutiny::Draft {
+            signatures.check(new)?;
+        }
+        let has_too_many = scrutiny == Scrutiny::New && signatures.count() > SIGNATURES;
+        if has_too_many || past.former.len() > FORMER_IDS {
             return Err(ChainError::TooLarge.into());
         }
+        let (signatures, fuel) = (signatures.into_levels(), allot(&modules));
         let path = modules.iter().map(Module::name).collect::<Vec<_>>().join("/");
-        let links = (0..).zip(modules).zip(ids).zip(signatures);
-        let links = links.map(|(((level, module), id), signatures)| {
-            Ok(Link { level, code: compile(&module)?, module, id, signatures })
+        let links = (0..).zip(modules).zip(ids).zip(fuel.into_iter().zip(signatures));
+        let links = links.map(|(((level, module), id), (fuel, signatures))| {
+            Ok(Link { level, code: compile(&module)?, module, id, fuel, signatures })
         });
         Ok(Self(Arc::new(Inner {
             links: links.collect::<Result<_, AdmissionError>>()?,
@@ -234,6 +123,13 @@ impl Chain {
     /// The signatures on all its levels.
     pub fn signatures(&self) -> impl Iterator<Item = &LawSignature> {
         self.links().iter().flat_map(|link| &link.signatures)
+    }
+
+    /// Checks that each level has the signature of the nearest legislator above it, as a new law must.
+    pub fn check_signatures(&self) -> Result<(), ChainError> {
+        let modules: Vec<_> = self.modules().cloned().collect();
+        let signatures: Vec<_> = self.signatures().cloned().collect();
+        Signatures::sort((&modules, &self.ids(), self.past()), &signatures)?.check(0..modules.len())
     }
 
     /// Its ids and signers, which answer whether it [conforms](Lineage::conforms) to a law.
@@ -339,6 +235,21 @@ impl Chain {
         allowed(self.modules().take(proposer.level.into()), proposer.viewer(), op)
     }
 
+    /// The fuel for that check: a unit for each byte of two patterns that begin alike.
+    pub(crate) fn cost_of_checking(&self, proposer: &Link, op: &Op<'_>) -> u64 {
+        let functor = |it| Term::from_bytes(Pattern::as_bytes(it)).split_bytes().map(|(f, _)| f);
+        let mut cost = 0;
+        for touched in op.touches().filter(|_| proposer.level > 0) {
+            let (ours, length) = (functor(touched), touched.as_bytes().len());
+            let superiors = self.modules().take(proposer.level.into());
+            for kept in superiors.flat_map(|it| &it.manifest().protects).map(|it| it.as_pattern()) {
+                let differs = ours.zip(functor(kept)).is_some_and(|(ours, theirs)| ours != theirs);
+                cost += if differs { 8 } else { length + kept.as_bytes().len() };
+            }
+        }
+        cost as u64
+    }
+
     /// A level's own setting, or else that of its highest superior. No level in between can get in
     /// front of either.
     pub(crate) fn setting(&self, level: Level, name: &str) -> Option<&Bound> {
@@ -350,21 +261,12 @@ impl Chain {
 }
 
 impl Link {
-    pub(crate) fn fuel(&self) -> u64 {
-        self.module.fuel()
+    #[inline]
+    pub(crate) fn quantities(&self) -> &[Quantity] {
+        &self.module.manifest().conserves
     }
 
     pub(crate) fn viewer(&self) -> Viewer<'_> {
         Viewer { level: self.level, private: &self.module.manifest().private }
-    }
-}
-
-fn check_bound(module: &Module) -> Result<(), ChainError> {
-    match module.settings().find(|(setting, value)| setting.kind.is_required() && value.is_none()) {
-        None => Ok(()),
-        Some((Declaration { name, kind, .. }, _)) => {
-            let law = module.name().to_owned();
-            Err(ChainError::Unbound { law, name: name.clone(), kind: kind.to_string() })
-        }
     }
 }

@@ -8,13 +8,17 @@ use lgi_abi::{Event, Op, Power};
 use lgi_protocol::limits::CHAIN_DEPTH;
 
 use crate::FailureKind::Fault;
-use crate::{Failure, Ruling};
+use crate::{Failure, Occasion, Ruling};
+
+pub(crate) const OUTBOX_FULL: &str = "its outbox is full";
+pub(crate) const MAILBOX_FULL: &str = "its share of the mailbox is full";
 
 /// What an agent has for one event.
 #[derive(Clone, Copy)]
 pub(crate) struct Means {
     /// How many messages each level may send.
     room: [u64; CHAIN_DEPTH],
+    has_full_mailbox: [bool; CHAIN_DEPTH],
     /// Whether its actor proved a key.
     keyed: bool,
     adopting: bool,
@@ -22,9 +26,14 @@ pub(crate) struct Means {
 }
 
 impl Means {
-    pub(crate) fn new(event: &Event<'_>, room: [u64; CHAIN_DEPTH], keyed: bool) -> Self {
-        let adopting = matches!(event, Event::Adopted { .. });
-        Self { room, keyed, adopting, migrating: matches!(event, Event::Upgraded { .. }) }
+    pub(crate) fn new(Occasion { key, event, room, facts, .. }: &Occasion<'_>) -> Self {
+        Self {
+            room: *room,
+            has_full_mailbox: facts.has_full_mailbox,
+            keyed: key.is_some(),
+            adopting: matches!(event, Event::Adopted { .. }),
+            migrating: matches!(event, Event::Upgraded { .. }),
+        }
     }
 
     pub(crate) fn suffice_for(mut self, ruling: &Ruling) -> Result<(), Failure> {
@@ -33,9 +42,12 @@ impl Means {
         for (level, op) in ruling.operations() {
             self.check(&op).map_err(|why| Fault.at(level, format!("it tried {op}, but {why}")))?;
             if let (Some(_), Some(room)) = (op.outgoing(), self.room.get_mut(usize::from(level))) {
-                *room = room.checked_sub(1).ok_or_else(|| Fault.at(level, "its outbox is full"))?;
+                *room = room.checked_sub(1).ok_or_else(|| Fault.at(level, OUTBOX_FULL))?;
             }
             match op {
+                Op::Deliver(_) if self.has_full_mailbox.get(usize::from(level)) == Some(&true) => {
+                    return Err(Fault.at(level, MAILBOX_FULL));
+                }
                 Op::CreateCertificate { .. } => unsent |= 1 << level,
                 Op::Forward(..) | Op::Release { .. } | Op::Deliver(_) => unsent &= !(1 << level),
                 _ => {}

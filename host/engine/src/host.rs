@@ -199,7 +199,7 @@ impl Host {
 
     /// The import `log`.
     pub fn log(&mut self, line: &str) {
-        if self.log.len() < LOG_LINES {
+        if self.log.iter().filter(|(level, _)| *level == self.level).count() < LOG_LINES {
             self.log.push((self.level, clip(line)));
         }
     }

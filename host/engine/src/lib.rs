@@ -5,10 +5,13 @@
 //!
 //! This crate is published only so that `lgi` can be. Its API may change in any release.
 
+mod allowance;
 mod audit;
 mod cache;
 mod cascade;
 mod chain;
+mod conformance;
+mod conservation;
 mod deferred;
 mod effort;
 mod feasible;
@@ -16,6 +19,7 @@ mod fuel;
 mod host;
 mod instance;
 mod instrument;
+mod migration;
 mod module;
 mod past;
 mod pedigree;
@@ -45,13 +49,19 @@ use wasmtime::{Config, WasmFeatures};
 
 pub use audit::Broken;
 use cache::Cache;
-pub use chain::{Chain, ChainError, identify, verify};
+pub use chain::Chain;
+use conformance::Scrutiny;
+pub use conformance::{ChainError, identify, unguarded, verify};
+pub use conservation::{Brought, Stamp, Tally};
 use host::{Host, Prompted};
 use instance::{Code, Instances};
+pub use migration::Migrated;
 pub use module::{Module, ModuleError};
 pub use past::Past;
 pub use pedigree::{Pedigree, ids};
-pub use ruling::{Failure, FailureKind, HostError, Judgement, Occasion, Ruling, Step, clip};
+pub use ruling::{
+    Failure, FailureKind, HostError, HostFacts, Judgement, Occasion, Ruling, Step, clip,
+};
 pub use settings::{Bound, Portal, SettingError};
 pub use succession::{SuccessionError, Successor};
 use survey::Survey;
@@ -140,23 +150,24 @@ impl Engine {
         modules: Vec<Module>,
         signatures: &[LawSignature],
     ) -> Result<Chain, AdmissionError> {
-        self.admit_upgraded(modules, signatures, Past::default())
+        Chain::link(modules, Scrutiny::New, signatures, Past::default(), |it| self.code(it))
     }
 
-    /// The same for a chain whose levels have had earlier versions.
+    /// The same for a chain that has been admitted before, and whose levels may have had earlier
+    /// versions. It has agents, so what only keeps a new law out does not count against it.
     pub fn admit_upgraded(
         &self,
         modules: Vec<Module>,
         signatures: &[LawSignature],
         past: Past,
     ) -> Result<Chain, AdmissionError> {
-        Chain::link(modules, Some(signatures), past, |module| self.code(module))
+        Chain::link(modules, Scrutiny::Held, signatures, past, |module| self.code(module))
     }
 
     /// The same for a chain that is only to be tried, and that nobody need have signed yet. A
     /// controller admits what it is to run for itself.
     pub fn admit_draft(&self, modules: Vec<Module>) -> Result<Chain, AdmissionError> {
-        Chain::link(modules, None, Past::default(), |module| self.code(module))
+        Chain::link(modules, Scrutiny::Draft, &[], Past::default(), |module| self.code(module))
     }
 
     /// How many modules this engine has had to compile.

@@ -2,6 +2,7 @@
 
 use lgi_abi::{LawId, Level};
 use lgi_protocol::Digest;
+use lgi_protocol::limits::{CHAIN_DEPTH, FORMER_IDS};
 use serde::{Deserialize, Serialize};
 
 /// The earlier versions of a chain's levels. The chain conforms to each, and keeps their signatures.
@@ -28,6 +29,11 @@ impl Past {
         self.find(id).is_some()
     }
 
+    /// The level that has had this id.
+    pub fn level_of(&self, id: LawId) -> Option<Level> {
+        self.find(id).map(|former| former.level)
+    }
+
     /// Takes in what another account knows and this one does not.
     pub fn merge(&mut self, other: &Self) {
         self.extend(other.former.iter().copied());
@@ -43,6 +49,18 @@ impl Past {
             if !self.has(former.id) {
                 self.former.push(former);
             }
+        }
+    }
+
+    /// Comes within the limit at the expense of the levels below `level`, deepest and oldest first,
+    /// so that their own upgrades cannot use up a superior's. Each keeps its first id.
+    pub(crate) fn make_room(&mut self, level: Level) {
+        for below in (level + 1..CHAIN_DEPTH as Level).rev() {
+            let (surplus, mut seen) = (self.former.len().saturating_sub(FORMER_IDS), 0);
+            self.former.retain(|former| {
+                seen += usize::from(former.level == below);
+                former.level != below || !(2..2 + surplus).contains(&seen)
+            });
         }
     }
 

@@ -6,7 +6,8 @@ use lgi_abi::{Event, Level, Op, PublicKey, Wire};
 use lgi_protocol::limits::{CHAIN_DEPTH, MEMORY_BYTES, REASON_BYTES};
 use serde::{Deserialize, Serialize};
 
-use crate::{Earlier, Trace};
+use crate::feasible::{MAILBOX_FULL, OUTBOX_FULL};
+use crate::{Brought, Earlier, Tally, Trace};
 
 /// An event, and what the law is told of where it happens.
 #[derive(Clone, Debug)]
@@ -23,6 +24,25 @@ pub struct Occasion<'a> {
     pub room: [u64; CHAIN_DEPTH],
     /// The levels that must translate it.
     pub earlier: Earlier,
+    /// What else bears on the ruling.
+    pub facts: &'a HostFacts,
+}
+
+/// What the host knows of an event, and no law is told. For most events there is nothing.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct HostFacts {
+    /// What its message carries.
+    pub brought: Vec<Brought>,
+    /// The bytes of the certificates that came with that, which each delivery copies.
+    pub enclosed: u64,
+    /// The levels that may deliver nothing, since they have filled their share of the mailbox.
+    pub has_full_mailbox: [bool; CHAIN_DEPTH],
+}
+
+impl HostFacts {
+    /// Nothing.
+    pub const NONE: &Self =
+        &Self { brought: Vec::new(), enclosed: 0, has_full_mailbox: [false; _] };
 }
 
 /// The result of putting an event to a law.
@@ -34,8 +54,16 @@ pub struct Judgement {
     pub overruled: Vec<Failure>,
     /// What the levels logged.
     pub log: Vec<(Level, String)>,
-    /// Whether any level proposed an operation with a password, whatever became of that.
-    pub had_password: bool,
+    /// What the ruling did to each quantity of the chain. It is empty if the event has had no effect.
+    pub tallies: Vec<Tally>,
+    /// Whether the event brought some quantity, and still has it.
+    pub is_unspent: bool,
+    /// The highest level that was allowed an operation with a password, whatever became of that.
+    pub password_level: Option<Level>,
+    /// Each password that a level was not allowed to set.
+    pub blocked_passwords: Vec<(Level, String)>,
+    /// The fuel that all levels used, in all attempts.
+    pub fuel: u64,
     /// How it came about. It is empty unless it was [rehearsed](crate::Worker::rehearse).
     pub trace: Trace,
 }
@@ -43,13 +71,18 @@ pub struct Judgement {
 impl Judgement {
     /// The fault that kept the level whose event this is from answering it. A refusal is an answer.
     /// If the levels above ruled nothing in its place, trying again repeats nothing and may save a
-    /// refund.
-    pub fn unanswered(&self, owner: Level) -> Option<&Failure> {
+    /// refund. An event that still has what it brought is unanswered, whatever the reason.
+    pub fn unanswered(&self, owner: Level) -> Option<Failure> {
+        if self.is_unspent {
+            let failure = self.ruling.as_ref().err().or(self.overruled.last()).cloned();
+            let unruled = || FailureKind::Fault.at(owner, "no rule takes what it brings");
+            return Some(failure.unwrap_or_else(unruled));
+        }
         let failure = match &self.ruling {
             Err(failure) => Some(failure),
             Ok(ruling) => self.overruled.last().filter(|f| ruling.is_empty() && f.level <= owner),
         };
-        failure.filter(|failure| failure.kind != FailureKind::Refused)
+        failure.filter(|failure| failure.kind != FailureKind::Refused).cloned()
     }
 }
 
@@ -69,6 +102,11 @@ impl Step {
     /// The operation.
     pub fn op(&self) -> Option<Op<'_>> {
         Wire::take(&mut self.bytes.as_slice())
+    }
+
+    /// Whether it is a mint or a burn, which only keeps its level's accounts.
+    pub(crate) fn is_bookkeeping(&self) -> bool {
+        matches!(self.op(), Some(Op::Mint(..) | Op::Burn(..)))
     }
 }
 
@@ -93,6 +131,18 @@ pub struct Failure {
     pub level: Level,
     /// For people.
     pub reason: String,
+}
+
+impl Failure {
+    /// Whether a level has too many messages in flight. No law can give this reason for a fault.
+    pub fn is_full_outbox(&self) -> bool {
+        self.kind == FailureKind::Fault && self.reason == OUTBOX_FULL
+    }
+
+    /// Whether it has too many deliveries unread.
+    pub fn is_full_mailbox(&self) -> bool {
+        self.kind == FailureKind::Fault && self.reason == MAILBOX_FULL
+    }
 }
 
 /// A way for an event to fail.

@@ -1,12 +1,13 @@
 //! Who may replace a law, with what, and what becomes of the chains that have it.
 
 use lgi_abi::manifest::Kind;
-use lgi_abi::{LawId, PublicKey};
+use lgi_abi::{LawId, Level, PublicKey};
 use lgi_protocol::{LawSignature, Succession};
 
 use crate::chain::Link;
+use crate::conformance::{Scrutiny, check_places};
 use crate::past::Former;
-use crate::{AdmissionError, Bound, Chain, Engine, Module, identify, ids};
+use crate::{AdmissionError, Bound, Chain, Engine, Module, Past, ids};
 
 /// A law that is to take another's place.
 #[derive(Clone, Debug)]
@@ -48,6 +49,14 @@ pub enum SuccessionError {
         "{law} no longer takes the {what} {lost} as it was; raise its `version`, and translate"
     )]
     Narrower { law: String, what: &'static str, lost: String },
+    #[error(
+        "{law} no longer keeps {lost} in its state as it was; raise its `version`, and give it `migrate`"
+    )]
+    Unmigrated { law: String, lost: String },
+    #[error(
+        "{law} counts {quantity} with the factor {old}, and a successor's is the same or, at a higher `version`, a multiple of that; this one's is {new}"
+    )]
+    Factor { law: String, quantity: String, old: u32, new: u32 },
     #[error("a successor of {0} has `controllers` bound if it has, or every address would change")]
     Readdressed(String),
 }
@@ -102,6 +111,18 @@ fn check_module(old: &Module, new: &Module) -> Result<(), SuccessionError> {
     if new.version < old.version {
         return Err(SuccessionError::Lower { law, old: old.version, new: new.version });
     }
+    if let Some(lost) = new.state.as_ref().zip(old.state.as_ref()).and_then(|(n, o)| n.lacks(o))
+        && !(new.migrates && new.version > old.version)
+    {
+        return Err(SuccessionError::Unmigrated { law, lost });
+    }
+    for was in &old.conserves {
+        let Some(is) = new.conserves.iter().find(|it| it.name == was.name) else { continue };
+        if is.factor != was.factor && !(is.succeeds(was) && new.version > old.version) {
+            let (quantity, old, new) = (was.name.clone(), was.factor, is.factor);
+            return Err(SuccessionError::Factor { law, quantity, old, new });
+        }
+    }
     let lost = [
         ("message", new.messages.lacks(&old.messages)),
         ("obligation", new.obligations.lacks(&old.obligations)),
@@ -124,24 +145,58 @@ impl Engine {
         let Some((old, below)) = changed.split_first() else {
             return Err(SuccessionError::Displaced(chain.name().to_owned()).into());
         };
-        successor.check(chain, old, &identify(modules)?)?;
+        check_places(modules)?;
+        successor.check(chain, old, &ids(modules.iter().map(Module::digest)))?;
 
-        let mut modules = modules.clone();
+        let (mut modules, level) = (modules.clone(), usize::from(old.level));
         if !below.is_empty() {
-            modules.truncate(usize::from(old.level) + 1);
-            modules.extend(below.iter().map(|link| link.module.clone()));
+            modules.truncate(level + 1);
         }
-        let mut past = chain.past().clone();
-        past.origin.get_or_insert(chain.id());
-        past.extend(changed.iter().map(|Link { level, id, module, .. }| Former {
-            level: *level,
-            id: *id,
-            module: module.digest(),
-            version: module.manifest().version,
-        }));
-        let ids = identify(&modules)?;
+        let scrutiny = Scrutiny::Successor(level..modules.len());
+        modules.extend(below.iter().map(|link| link.module.clone()));
+        let mut past = outlive(chain, changed);
+        past.make_room(old.level);
+        let ids = ids(modules.iter().map(Module::digest));
         let new = signatures.iter().chain([&succession.new]).filter(|it| ids.contains(&it.id));
-        let signatures: Vec<_> = new.chain(chain.signatures()).cloned().collect();
-        self.admit_upgraded(modules, &signatures, past)
+        let kept = chain.signatures().filter(|it| ids.contains(&it.id) || past.has(it.id));
+        let signatures: Vec<_> = new.chain(kept).cloned().collect();
+        Chain::link(modules, scrutiny, &signatures, past, |module| self.code(module))
     }
+
+    /// For an agent of `old` whose levels from `level` down cannot migrate to `new`: the chain of
+    /// those levels as they are, under the new superiors. With it comes `new` as that chain's successor.
+    pub fn rechain(
+        &self,
+        [old, new]: [&Chain; 2],
+        level: Level,
+    ) -> Result<[Chain; 2], AdmissionError> {
+        let superiors = new.modules().take(level.into());
+        let modules: Vec<_> = superiors.chain(old.modules().skip(level.into())).cloned().collect();
+        let ids = ids(modules.iter().map(Module::digest));
+        let changed = old.links().iter().filter(|link| !ids.contains(&link.id));
+        let mut past = outlive(old, changed);
+        past.extend(new.past().former.iter().copied().filter(|former| former.level < level));
+        past.make_room(level.saturating_sub(1));
+        let signatures = new.signatures().chain(old.signatures());
+        let signatures: Vec<_> =
+            signatures.filter(|it| ids.contains(&it.id) || past.has(it.id)).cloned().collect();
+        let between = self.admit_upgraded(modules, &signatures, past)?;
+
+        let mut past = new.past().clone();
+        past.extend(between.links().iter().skip(level.into()).map(former));
+        let signatures: Vec<_> = new.signatures().cloned().collect();
+        Ok([between, self.admit_upgraded(new.modules().cloned().collect(), &signatures, past)?])
+    }
+}
+
+/// The past of a chain's successor, in which these of its levels have changed.
+fn outlive<'a>(chain: &Chain, changed: impl IntoIterator<Item = &'a Link>) -> Past {
+    let mut past = chain.past().clone();
+    past.origin.get_or_insert(chain.id());
+    past.extend(changed.into_iter().map(former));
+    past
+}
+
+fn former(Link { level, id, module, .. }: &Link) -> Former {
+    Former { level: *level, id: *id, module: module.digest(), version: module.manifest().version }
 }

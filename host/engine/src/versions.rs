@@ -1,12 +1,11 @@
-//! How a chain that has been upgraded meets what its earlier versions left: state, and messages.
+//! How a chain that has been upgraded meets what its earlier versions left.
 
 use lgi_abi::manifest::Shape;
-use lgi_abi::state::{Entry, State};
-use lgi_abi::{Event, LawId, Level, Lineage, Op, PublicKey, Wire};
+use lgi_abi::{LawId, Level, Lineage};
+use lgi_protocol::Digest;
 use lgi_protocol::limits::CHAIN_DEPTH;
 
-use crate::FailureKind::Fault;
-use crate::{Chain, Failure, HostError, Module, Occasion, Past, Ruling, Worker};
+use crate::{Chain, Module, Past, identify, unguarded};
 
 /// For each level, the lower version in whose terms an event is written, if it is.
 pub type Earlier = [Option<u32>; CHAIN_DEPTH];
@@ -39,9 +38,46 @@ impl Chain {
         earlier
     }
 
+    /// Each level at which a chain with these ids has an earlier module of this one's, with its hash.
+    pub fn former_modules(&self, ids: &[LawId]) -> impl Iterator<Item = (Level, Digest)> {
+        let formers = ids.iter().filter_map(|&id| self.past().find(id));
+        let is_other =
+            |level, module| self.at(level).is_some_and(|it| it.module.digest() != module);
+        formers.filter(move |it| is_other(it.level, it.module)).map(|it| (it.level, it.module))
+    }
+
+    /// What the operator should know before this chain takes the place of `old`.
+    pub fn cautions(&self, old: &Self) -> Vec<String> {
+        let mut warnings = self.rules_passed_by(old);
+        for (was, is) in old.modules().zip(self.modules()) {
+            let (law, before, now) = (is.name(), was.manifest(), is.manifest());
+            let is_declared = before.state.is_some() && now.state.is_some();
+            if was.code_digest() != is.code_digest()
+                && before.version == now.version
+                && !is_declared
+            {
+                warnings.push(format!(
+                    "{law} has new code at the same version, and the two do not both declare their \
+                     `state`, so nothing shows that it can read its agents' terms"
+                ));
+            }
+            let dropped =
+                before.conserves.iter().filter(|it| !now.conserves.iter().any(|q| q.succeeds(it)));
+            warnings.extend(dropped.map(|quantity| {
+                format!("{law} no longer conserves {}, so all of it counts as lost", quantity.name)
+            }));
+        }
+        let modules: Vec<_> = self.modules().cloned().collect();
+        warnings.extend(unguarded(&modules, old.links().len()));
+        if let Err(error) = identify(&modules) {
+            warnings.push(format!("{} keeps its agents, and takes no more: {error}", self.path()));
+        }
+        warnings
+    }
+
     /// Each rule of a subordinate that may hear nothing, since a superior had its message in `old`
     /// and does not have it in the same shape here.
-    pub fn rules_passed_by(&self, old: &Self) -> Vec<String> {
+    fn rules_passed_by(&self, old: &Self) -> Vec<String> {
         let mut warnings = Vec::new();
         for (level, (was, is)) in old.modules().zip(self.modules()).enumerate() {
             let lost = kinds(was).iter().filter(|kind| !kinds(is).contains(kind));
@@ -68,80 +104,9 @@ impl Chain {
     }
 }
 
-impl Worker {
-    /// Takes an agent's state from a law to a later one. New levels get their initial terms, and each
-    /// whose version has risen rules on `upgraded`, root first. If one fails, `state` is as it was.
-    pub fn migrate(
-        &mut self,
-        [old, new]: [&Chain; 2],
-        state: &mut State,
-        (now, home, key): (u64, &str, Option<PublicKey>),
-    ) -> Result<Result<Ruling, Failure>, HostError> {
-        let start = state.mark();
-        let migrated = self.migrate_levels(old, new, state, (now, home, key));
-        if !matches!(migrated, Ok(Ok(_))) {
-            state.revert(start);
-        }
-        migrated
-    }
-
-    fn migrate_levels(
-        &mut self,
-        old: &Chain,
-        new: &Chain,
-        state: &mut State,
-        (now, home, key): (u64, &str, Option<PublicKey>),
-    ) -> Result<Result<Ruling, Failure>, HostError> {
-        if let Some(failure) = state.entries().find_map(|(entry, _)| lost_sight_of(entry, new)) {
-            return Ok(Err(failure));
-        }
-        let (earlier, mut whole) = (new.earlier(&old.ids()), Ruling::default());
-        for (link, version) in new.links().iter().zip(earlier) {
-            let level = link.level;
-            for term in link.module.manifest().initial.iter().filter(|_| old.at(level).is_none()) {
-                if let Err(error) = state.apply(link.viewer(), &Op::Add(term.as_term()), 0) {
-                    return Ok(Err(Fault.at(level, error)));
-                }
-            }
-            if version.is_some() {
-                let event = Event::Upgraded { level, obligations: &obligations(state, level) };
-                let occasion = Occasion { now, home, key, event, room: [0; _], earlier };
-                match self.rule(new, state, occasion)?.ruling {
-                    Ok(ruling) => whole.0.extend(ruling.0),
-                    failed => return Ok(failed),
-                }
-            }
-        }
-        Ok(Ok(whole))
-    }
-}
-
-/// A term stays private or shared, so a level that changes its mind would find it no more.
-fn lost_sight_of(entry: Entry<'_>, chain: &Chain) -> Option<Failure> {
-    let (level, term) = (entry.level(), entry.term());
-    let is_term = entry.due().is_none() && entry.authority().is_none();
-    (is_term && entry.is_private() != chain.viewer(level).is_private(term.into())).then(|| {
-        let functor = term.functor().unwrap_or_default();
-        Fault.at(
-            level,
-            format!("it would not see its `{functor}` terms, since `private` has changed"),
-        )
-    })
-}
-
 fn kinds(module: &Module) -> &[(String, Option<Shape>)] {
     match &module.manifest().messages {
         Shape::OneOf(kinds) => kinds,
         _ => &[],
     }
-}
-
-fn obligations(state: &State, level: Level) -> Vec<u8> {
-    let mut encoded = Vec::new();
-    for (entry, copies) in state.entries().filter(|(entry, _)| entry.level() == level) {
-        if let Some(due) = entry.due() {
-            (0..copies).for_each(|_| (entry.term(), due).put(&mut encoded));
-        }
-    }
-    encoded
 }

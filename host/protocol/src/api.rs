@@ -5,6 +5,7 @@
 
 mod journal;
 mod outside;
+mod quantity;
 mod survey;
 mod upgrade;
 
@@ -14,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 pub use journal::*;
 pub use outside::*;
+pub use quantity::{Amount, Flow, Quantity};
 pub use survey::*;
 pub use upgrade::*;
 

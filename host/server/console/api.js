@@ -5,7 +5,8 @@
  * @typedef {Term[]} TermList
  * @typedef {number | Exact} Time
  * @typedef {{outcome: string, law?: string, reason?: string}} Outcome
- * @typedef {Outcome & {operations: string[]}} Decision
+ * @typedef {{law: string, quantity: string, minted: string, burnt: string, lost: string}} Flow
+ * @typedef {Outcome & {operations: string[], flows?: Flow[]}} Decision
  * @typedef {{agent: string, kind: string, peer: ?string, term: Term, cause?: string}} Happening
  * @typedef {{seq: number, at: Time, law: string, law_id: string, event: Happening, ruling: Decision,
  *   overruled: Outcome[]}} Entry

@@ -79,7 +79,7 @@ export const badge = (word, tone = "") => h("span", { className: `badge ${tone}`
 /** The start of a key or an id. @param {string} hex */
 export const short = (hex) => h("code", { className: "hex", title: hex }, hex.slice(0, 12));
 
-/** @param {number} number */
+/** @param {number | bigint} number */
 export const count = (number) => number.toLocaleString("en");
 
 /** In the browser's time zone, with the date unless that is today. @param {Time} milliseconds */

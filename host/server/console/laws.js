@@ -6,7 +6,8 @@ import { notation } from "./notation.js";
 /** @import { Law, Level, Term } from "./api.js" */
 /** @import { Visit } from "./live.js" */
 /**
- * @typedef {{module: string, version: number, protects: string[], private: string[], initial: Term[],
+ * @typedef {{module: string, version: number, closed: boolean, conserves: string[],
+ *   protects: string[], private: string[], initial: Term[],
  *   grants: string[], settings: Record<string, Term>, messages: string[], invariants: string[]}} Preamble
  * @typedef {Level & {law?: Law, below: Map<string, Branch>}} Branch
  */
@@ -120,6 +121,8 @@ function card({ name, id, signers, law }, isWanted) {
       law && h("span", { className: "end" }, link("journal", { law: id }, "Rulings")),
     ),
     facts([
+      ["Closed", preamble.closed && "No law may refine it."],
+      ["Conserves", list(preamble.conserves)],
       ["Protects", list(preamble.protects) || quiet("nothing")],
       ["Grants", list(preamble.grants)],
     ]),

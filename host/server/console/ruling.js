@@ -5,6 +5,7 @@ import {
   badge,
   chips,
   code,
+  count,
   facts,
   fill,
   h,
@@ -16,7 +17,7 @@ import {
 } from "./dom.js";
 import { notation } from "./notation.js";
 
-/** @import { Entry, Happening, Outcome } from "./api.js" */
+/** @import { Entry, Flow, Happening, Outcome } from "./api.js" */
 /** @import { Child } from "./dom.js" */
 /** @import { Visit } from "./live.js" */
 /** @typedef {{level: number, law: string, deed: string, detail: string}} Step */
@@ -42,7 +43,7 @@ export function row(visit, entry) {
     h("span", {}, event.kind, event.peer && [quiet(` ${direction(event)} `), event.peer]),
     code(event.term === null ? "" : notation(event.term).slice(0, GLIMPSE)),
     h("span", {}, law),
-    h("span", {}, verdict(ruling)),
+    h("span", {}, verdict(ruling), ruling.flows?.some((it) => it.lost !== "0") && badge("lost", "bad")),
   );
   const whole = h("details", {}, line);
   whole.addEventListener("toggle", () => whole.append(inside(visit, entry)), { once: true });
@@ -88,8 +89,16 @@ function inside(visit, { seq, at, law, law_id, event, ruling, overruled }) {
     ["Outcome", judgement(ruling)],
     ["Set aside", overruled.length > 0 && overruled.map((it) => h("div", {}, judgement(it)))],
     ["Operations", ruling.operations.length > 0 && chips(ruling.operations.map(code))],
+    ["Quantities", ruling.flows?.map((it) => h("div", {}, flow(it)))],
   ]);
   return h("div", { className: "inside" }, steps, about);
+}
+
+/** @param {Flow} flow */
+function flow({ law, quantity, minted, burnt, lost }) {
+  const parts = Object.entries({ minted, burnt, lost }).filter(([, amount]) => amount !== "0");
+  const amounts = parts.map(([how, amount]) => `${count(BigInt(amount))} ${how}`);
+  return [quiet(`${law}'s ${quantity}: `), amounts.join(", ")];
 }
 
 /** Each step is a branch of the nearest one before it whose depth is less. @param {Step[]} steps */

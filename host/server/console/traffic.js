@@ -6,6 +6,7 @@ import {
   code,
   count,
   h,
+  lawLink,
   note,
   panel,
   quiet,
@@ -20,7 +21,9 @@ import { judgement } from "./ruling.js";
 /** @import { Visit } from "./live.js" */
 /**
  * @typedef {{waiting: number, unsettled: number}} Queue
- * @typedef {{laws: number, agents: number, stuck: number, backlogs: (Queue & {to: string, kind: string})[]}} Summary
+ * @typedef {"held" | "in_flight" | "minted" | "burnt" | "lost" | "received" | "sent"} Figure
+ * @typedef {Record<Figure, string> & {law: string, law_id: string, name: string, factor: number}} Quantity
+ * @typedef {{laws: number, agents: number, stuck: number, quantities: Quantity[], backlogs: (Queue & {to: string, kind: string})[]}} Summary
  * @typedef {Queue & {name: string, key: string, address: ?string, status: string, trouble: ?string}} Peer
  * @typedef {{name: string, url: string, waiting: number, unsettled: ?{from: string, message: Term}}} Endpoint
  * @typedef {{agent: string, event: string, term: Term, fault: Outcome, retry_at: Time}} Stuck
@@ -42,6 +45,7 @@ export function traffic(visit) {
     ]);
   const whole = visit.watch(load, ([summary, peers, endpoints, stuck]) => [
     figures(summary, peers),
+    quantities(summary),
     panel(
       "Links",
       table(
@@ -86,6 +90,19 @@ function figures({ laws, agents, stuck, backlogs }, peers) {
     figure("Messages waiting", count(waiting) + (backlogs.length < COUNTED ? "" : "+")),
     figure("Stuck events", count(stuck) + (stuck < COUNTED ? "" : "+"), stuck > 0),
   );
+}
+
+/** @param {Summary} summary */
+function quantities({ quantities }) {
+  const rows = quantities.map((it) => [
+    [it.name, it.factor > 1 && quiet(` in units of 1/${it.factor}`)],
+    lawLink(it.law, it.law_id),
+    ...[it.held, it.in_flight, it.minted, it.burnt, it.lost, it.received, it.sent].map((amount) =>
+      count(BigInt(amount)),
+    ),
+  ]);
+  const figures = ["#Held", "#In flight", "#Minted", "#Burnt", "#Lost", "#From peers", "#To peers"];
+  return panel("Quantities", table(["Name", "Law", ...figures], rows, "No law conserves anything."));
 }
 
 /** @param {Peer} peer */

@@ -3,7 +3,7 @@
 
 use lgi_abi::state::{State, Viewer};
 use lgi_abi::{Event, Label, Op, Sender, TermBuf};
-use lgi_engine::{Chain, Engine, Module, Occasion, Ruling, Worker};
+use lgi_engine::{Chain, Engine, HostFacts, Module, Occasion, Ruling, Worker};
 use lgi_test_support::{Draft, term};
 
 use crate::figures::Target::AtMost;
@@ -161,6 +161,7 @@ fn rule(worker: &mut Worker, chain: &Chain, state: &mut State, event: Event<'_>)
         event,
         room: [u64::MAX; _],
         earlier: [None; _],
+        facts: HostFacts::NONE,
     };
     let ruling = worker.rule(chain, state, occasion).unwrap().ruling.ok();
     state.settle();

@@ -9,7 +9,9 @@ use anyhow::{Result, ensure};
 use lgi_abi::state::{State, Viewer};
 use lgi_abi::term::Writer;
 use lgi_abi::{Event, Op, Term};
-use lgi_engine::{Chain, Engine, HostError, Judgement, Occasion, Ruling, Worker, unstable};
+use lgi_engine::{
+    Chain, Engine, HostError, HostFacts, Judgement, Occasion, Ruling, Worker, unstable,
+};
 use lgi_protocol::limits::MEMORY_BYTES;
 use lgi_test_support::term;
 use wasmtime::{Config, Enabled, PoolingAllocationConfig};
@@ -161,6 +163,7 @@ fn orders(
             event,
             room: [u64::MAX; _],
             earlier: [None; _],
+            facts: HostFacts::NONE,
         };
         let ruling = rule(&mut state, occasion).unwrap().ruling.ok();
         state.changes().for_each(|change| _ = black_box(change));

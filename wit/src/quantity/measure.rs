@@ -45,6 +45,10 @@ impl Measure {
         if let Value::Integer(amount) = amount.value() { Some(amount) } else { None }
     }
 
+    pub(super) fn pattern(&self) -> Pattern<'_> {
+        self.pattern.as_pattern()
+    }
+
     pub(super) fn signed(&self, amount: i128) -> i128 {
         if self.is_subtracted { -amount } else { amount }
     }
@@ -102,7 +106,6 @@ impl FromStr for Measure {
         let counts_one = rest.trim().strip_prefix('=').is_some_and(|one| one.trim() == "1");
         let problem = match (places.len(), counts_one) {
             _ if !counts_one && !rest.trim().is_empty() => "may be followed only by `= 1`",
-            _ if pattern.functor().is_none() => "has no functor",
             (0, false) => "has no place for the amount; write `N` there, or `= 1` after it",
             (1.., true) => "has both `N` and `= 1`",
             (2.., _) => "has more than one `N`",

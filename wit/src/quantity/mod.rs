@@ -11,7 +11,7 @@ use crate::limits::QUANTITY_PATTERNS;
 use crate::manifest::{Manifest, Shape};
 use crate::name::check_name;
 use crate::state::{Entry, State};
-use crate::{Level, Term};
+use crate::{Level, Pattern, Term};
 pub use balance::{Balance, Negative};
 pub use measure::Measure;
 
@@ -64,6 +64,21 @@ impl Quantity {
     #[inline]
     pub fn carried_by(&self, message: Term<'_>) -> Option<i128> {
         first(&self.carried, message).map(|(_, amount)| amount)
+    }
+
+    /// Whether a term that matches a pattern may be a holding.
+    pub fn may_hold(&self, pattern: Pattern<'_>) -> bool {
+        self.held.iter().any(|measure| measure.pattern().overlaps(pattern))
+    }
+
+    /// How many of its units make one of those of a version with another factor, if that is whole.
+    pub fn units_in(&self, factor: u32) -> Option<i128> {
+        (self.factor.checked_rem(factor)? == 0).then(|| (self.factor / factor).into())
+    }
+
+    /// Whether it is a later form of another.
+    pub fn succeeds(&self, earlier: &Self) -> bool {
+        self.name == earlier.name && self.units_in(earlier.factor).is_some()
     }
 
     /// The pattern that an entry matches, and the number in its place.

@@ -7,8 +7,8 @@ use std::time::Duration;
 use lgi_abi::name::check_name;
 use lgi_protocol::api::{
     Acknowledgement, Adopted, Adoption, Agent, Batch, Code, Delivery, Explanation, Health,
-    JournalPage, JournalQuery, Law, Membership, Outcome, Problem, Send, Sent, Stuck, Takeover,
-    Upgrade,
+    JournalPage, JournalQuery, Law, Membership, Outcome, Problem, Send, Sent, Stuck, Summary,
+    Takeover, Upgrade,
 };
 use lgi_protocol::limits::WAIT_SECONDS;
 use lgi_protocol::{Certificate, Digest, LawSignature, Succession, Token};
@@ -123,6 +123,11 @@ impl Client {
     /// The events on which a law keeps faulting. For the operator.
     pub fn stuck(&self) -> Result<Vec<Stuck>> {
         self.get("stuck")
+    }
+
+    /// How much the controller holds.
+    pub fn summary(&self) -> Result<Summary> {
+        self.get("summary")
     }
 
     /// A part of the journal. For the operator.

@@ -16,7 +16,7 @@ use lgi_protocol::{Certificate, PublicKey};
 
 use crate::rows::{Key, LinkRow, Table};
 use crate::{Controller, Note, Result, Topic, encoded};
-use wire::{Greeting, VERSION};
+use wire::{Capabilities, Greeting, VERSION};
 pub(crate) use wire::{Letter, Mark, Rift};
 
 /// [`Controller::poll_frame`] gives a frame at least this often, if it is asked.
@@ -27,6 +27,7 @@ pub const HEARTBEAT_MS: u64 = 1000;
 pub struct Greeted {
     name: String,
     key: PublicKey,
+    capabilities: Capabilities,
 }
 
 impl Greeted {
@@ -41,6 +42,8 @@ impl Greeted {
 pub(crate) struct Session {
     /// When the peer last sent a frame that agreed with this end.
     heard_at: Option<u64>,
+    /// Those of the connection that that frame came by.
+    capabilities: Capabilities,
     /// Why the link is down.
     pub(crate) trouble: Option<String>,
     /// Whether a queue waits for the link as a whole.
@@ -71,7 +74,8 @@ impl Controller {
     pub fn greeting(&mut self) -> Result<Vec<u8>> {
         let identity = self.identity()?;
         let name = identity.name.ok_or_else(unnamed)?;
-        Ok(encoded(&(VERSION, Greeting { name, certificates: identity.certificates })))
+        let greeting = Greeting { name, certificates: identity.certificates };
+        Ok(encoded(&(VERSION, greeting, Capabilities::OURS)))
     }
 
     /// Takes the first frame of whoever has proved that it holds `key`.
@@ -86,6 +90,7 @@ impl Controller {
             )));
         }
         let Greeting { name, certificates } = lgi_abi::decode(&mut frame).ok_or_else(malformed)?;
+        let capabilities = lgi_abi::decode(&mut frame).unwrap_or_default();
         if name != peer.name {
             let message = format!(
                 "the peer listed as {} calls itself {:.64}",
@@ -105,7 +110,7 @@ impl Controller {
             self.ledger.put(Table::Peer.key().name(&name), &peer);
         }
         self.session(&name).rewind();
-        Ok(Greeted { name, key })
+        Ok(Greeted { name, key, capabilities })
     }
 
     /// Notes that a connection to a peer has ended, or could not be made. Returns whether the reason

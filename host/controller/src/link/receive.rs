@@ -8,9 +8,9 @@ use lgi_engine::{Pedigree, clip};
 use lgi_protocol::limits::LINK_WINDOW;
 
 use super::wire::{Header, Item, Numbered};
-use super::{Greeted, HEARTBEAT_MS, Letter, Mark, Rift, malformed, outbox_key, unsettled_key};
+use super::{Greeted, HEARTBEAT_MS, Mark, Rift, malformed, outbox_key, unsettled_key};
 use crate::queue::Verdict;
-use crate::rows::{Envelope, LinkRow, Place, Source, Table, UnsettledRow};
+use crate::rows::{Envelope, LinkRow, Place, QueuedMessage, Source, Table, UnsettledRow};
 use crate::{Controller, Result, Topic, digest};
 
 /// How many pedigrees are remembered as genuine.
@@ -21,6 +21,7 @@ impl Controller {
     pub fn handle_frame(&mut self, peer: &Greeted, mut frame: &[u8]) -> Result<()> {
         let before = self.open_link(peer)?;
         let header: Header = lgi_abi::decode(&mut frame).ok_or_else(malformed)?;
+        self.session(peer.name()).capabilities = peer.capabilities;
         let (peer, mut link) = (peer.name(), before.clone());
         let mut taken = Ok(());
         if self.agrees(peer, &mut link, &header)? {
@@ -126,9 +127,13 @@ impl Controller {
             if previous == link.received {
                 match item {
                     // An honest peer stays within the window, so this stops only a flood.
-                    Item::Letter { .. } if link.owed >= LINK_WINDOW => break,
+                    Item::Letter { .. } | Item::Stamped { .. } if link.owed >= LINK_WINDOW => break,
                     Item::Letter { to, law, letter } => {
-                        self.take_letter(peer, link, mark.number, to, law, *letter)?;
+                        let message = letter.stamped(Vec::new());
+                        self.take_letter(peer, link, mark.number, to, law, message)?;
+                    }
+                    Item::Stamped { to, law, letter, stamps } => {
+                        self.take_letter(peer, link, mark.number, to, law, letter.stamped(stamps))?;
                     }
                     Item::Verdict(number, verdict) => {
                         let verdict = verdict.map_err(|(cause, reason)| (cause, clip(&reason)));
@@ -149,7 +154,7 @@ impl Controller {
         number: u64,
         to: String,
         law: Pedigree,
-        letter: Letter,
+        letter: QueuedMessage,
     ) -> Result<()> {
         link.owed += 1;
         let (cause, reason) = if check_name(&to).is_err() || !letter.is_well_formed(&law) {
@@ -173,11 +178,16 @@ impl Controller {
         verdict: Verdict,
     ) -> Result<()> {
         let key = unsettled_key(peer, number);
-        let Some(UnsettledRow { to: name, envelope, .. }) = self.ledger.get(&key)? else {
+        let Some(UnsettledRow { to: name, envelope, .. }) =
+            self.ledger.get::<UnsettledRow>(&key)?
+        else {
             return Ok(());
         };
         self.ledger.delete(key);
         link.unsettled = link.unsettled.saturating_sub(1);
+        if verdict.is_ok() {
+            self.postings.send(&envelope.letter.stamps);
+        }
         self.settle_sent(Place::Abroad { peer: peer.to_owned(), name }, envelope, verdict)
     }
 

@@ -1,9 +1,10 @@
 //! Numbering items, and putting them in frames.
 
 use lgi_abi::Cause;
+use lgi_engine::Stamp;
 use lgi_protocol::limits::{FRAME_BYTES, LINK_WINDOW, RECEIVER_WINDOW};
 
-use super::wire::{Header, Item, Numbered};
+use super::wire::{Capabilities, Header, Item, Numbered};
 use super::{Greeted, HEARTBEAT_MS, Mark, outbox_key, unsettled_key};
 use crate::queue::{Turn, Verdict, queue_key};
 use crate::rows::{Envelope, Line, LinkRow, Place, Source, Table, UnsettledRow};
@@ -71,15 +72,18 @@ impl Controller {
         if let Some(why) = listed.distrust(&chain, self.now) {
             return Ok(Turn::returned(Cause::Uncertified, why));
         }
+        if let Some(Stamp { quantity, .. }) = envelope.letter.stamps.first()
+            && !self.session(peer).capabilities.has(Capabilities::QUANTITIES)
+        {
+            let why =
+                format!("it carries {quantity}, and {peer} conserves nothing; upgrade lgi there");
+            return Ok(Turn::returned(Cause::Withdrawn, why));
+        }
         if line.out >= RECEIVER_WINDOW {
             return Ok(Turn::Waits);
         }
-        let letter = Box::new(envelope.letter.clone());
-        self.push(
-            peer,
-            &mut link,
-            Item::Letter { to: name.to_owned(), law: chain.pedigree(), letter },
-        );
+        let item = Item::of(name.to_owned(), chain.pedigree(), envelope.letter.clone());
+        self.push(peer, &mut link, item);
         let row = UnsettledRow { to: name.to_owned(), envelope, renumbered: false };
         self.ledger.put(unsettled_key(peer, link.sent.number), &row);
         link.unsettled += 1;

@@ -1,22 +1,42 @@
-//! What crosses a link, in postcard. Each side first sends [`VERSION`] and a [`Greeting`]. Every
-//! later frame is a [`Header`], and then any number of [`Numbered`] items.
+//! What crosses a link, in postcard. Each side first sends [`VERSION`], a [`Greeting`] and its
+//! [`Capabilities`]. Every later frame is a [`Header`], and then any number of [`Numbered`] items.
+//!
+//! Nothing here changes, since any two releases must link. A release adds a kind of item and a
+//! capability, and sends that item only to a peer that has it.
 
 use lgi_abi::name::check_name;
-use lgi_abi::{Level, Op, PublicKey, Term, TermBuf, Wire};
-use lgi_engine::Pedigree;
+use lgi_abi::{Level, Op, PublicKey, TermBuf};
+use lgi_engine::{Pedigree, Stamp};
 use lgi_protocol::Certificate;
+use lgi_protocol::limits::QUANTITY_PATTERNS;
 use serde::{Deserialize, Serialize};
 
 use crate::password::Password;
 use crate::queue::Verdict;
+use crate::rows::QueuedMessage;
 
-/// The version of everything in this file.
+/// The first release links only to its own version, so this stays.
 pub(super) const VERSION: u32 = 1;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Greeting {
     pub(super) name: String,
     pub(super) certificates: Vec<Certificate>,
+}
+
+/// What a controller takes beyond the first release's items, a bit each. That release sends none,
+/// and ignores them. A bit that is not known here is ignored too.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Capabilities(u64);
+
+impl Capabilities {
+    /// [`Item::Stamped`].
+    pub(super) const QUANTITIES: Self = Self(1);
+    pub(super) const OURS: Self = Self::QUANTITIES;
+
+    pub(super) fn has(self, wanted: Self) -> bool {
+        self.0 & wanted.0 == wanted.0
+    }
 }
 
 /// What the sender of a frame has stored. It stays true, so a frame may come late or twice.
@@ -66,44 +86,87 @@ pub(super) enum Item {
     Letter { to: String, law: Pedigree, letter: Box<Letter> },
     /// What became of the other side's letter with this number.
     Verdict(u64, Verdict),
+    /// A forward that carries some quantity.
+    Stamped { to: String, law: Pedigree, letter: Box<Letter>, stamps: Vec<Stamp> },
 }
 
-/// An operation that has left its agent, with what the controller stamped on it.
-#[derive(Clone, Serialize, Deserialize)]
+/// A forward or a create, as the first release sends it. What a later one adds goes beside it, in a
+/// new kind of [`Item`].
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Letter {
-    /// The agent's name, without its controller's.
-    pub(crate) from: String,
-    pub(crate) key: Option<PublicKey>,
-    /// The level whose operation it was.
-    pub(crate) level: Level,
-    /// That operation as the ABI encodes it, without any password.
+    from: String,
+    key: Option<PublicKey>,
+    level: Level,
     #[serde(with = "serde_bytes")]
-    pub(crate) op: Vec<u8>,
-    pub(crate) labels: Vec<(Level, TermBuf)>,
-    /// What that level had the controller certify, after the controller's own certificate.
-    pub(crate) certificates: Vec<Certificate>,
-    /// Whether the law that it requires is a portal of that level.
-    pub(crate) through_portal: bool,
-    /// For a new agent.
-    pub(crate) password: Option<Password>,
+    op: Vec<u8>,
+    labels: Vec<(Level, TermBuf)>,
+    certificates: Vec<Certificate>,
+    through_portal: bool,
+    password: Option<Password>,
+}
+
+impl Item {
+    /// A message for the agent `to`, as the oldest kind of item that can hold it.
+    pub(super) fn of(to: String, law: Pedigree, message: QueuedMessage) -> Self {
+        let QueuedMessage {
+            from,
+            key,
+            level,
+            op,
+            labels,
+            certificates,
+            through_portal,
+            password,
+            stamps,
+        } = message;
+        let letter = Box::new(Letter {
+            from,
+            key,
+            level,
+            op,
+            labels,
+            certificates,
+            through_portal,
+            password,
+        });
+        if stamps.is_empty() {
+            Self::Letter { to, law, letter }
+        } else {
+            Self::Stamped { to, law, letter, stamps }
+        }
+    }
 }
 
 impl Letter {
-    pub(crate) fn op(&self) -> Option<Op<'_>> {
-        Wire::take(&mut self.op.as_slice())
+    /// As a controller keeps it.
+    pub(crate) fn stamped(self, stamps: Vec<Stamp>) -> QueuedMessage {
+        let Self { from, key, level, op, labels, certificates, through_portal, password } = self;
+        QueuedMessage {
+            from,
+            key,
+            level,
+            op,
+            labels,
+            certificates,
+            through_portal,
+            password,
+            stamps,
+        }
     }
+}
 
-    /// Its address and its message.
-    pub(crate) fn outgoing(&self) -> Option<(&str, Term<'_>)> {
-        self.op()?.outgoing()
-    }
-
+impl QueuedMessage {
     /// Whether a controller could have sent this.
     pub(super) fn is_well_formed(&self, law: &Pedigree) -> bool {
-        let is_letter = |op: &Op<'_>| matches!(op, Op::Forward(..) | Op::Create { .. });
+        let is_letter = |op: &Op<'_>| match op {
+            Op::Forward(..) => self.stamps.len() <= law.modules.len() * QUANTITY_PATTERNS,
+            Op::Create { .. } => self.stamps.is_empty(),
+            _ => false,
+        };
         check_name(&self.from).is_ok()
             && usize::from(self.level) < law.modules.len()
             && self.op().filter(is_letter).is_some_and(|op| op.check().is_ok())
+            && self.stamps.iter().all(|it| check_name(&it.quantity).is_ok() && it.factor > 0)
     }
 }
 

@@ -10,7 +10,7 @@ use lgi_protocol::api::{Code, Explanation, JournalEntry, Problem};
 use super::first_state;
 use super::states::{Life, remove_due};
 use crate::describe::explanation;
-use crate::rows::{Minute, Page, Table};
+use crate::rows::{Flow, Minute, Page, Table};
 use crate::ruling::restored;
 use crate::{Controller, Result};
 
@@ -45,9 +45,11 @@ impl Controller {
         let index = entries.iter().position(|it| it.seq == seq).ok_or_else(|| missing(seq))?;
         let entry = entries.swap_remove(index);
 
-        let is_concealed = |minute: &Minute| matches!(minute, Minute::Concealed { .. });
+        let is_concealed = |minute: &Minute| matches!(minute.plain(), Minute::Concealed { .. });
         let concealed = page.minutes.iter().take(index + 1).any(is_concealed);
-        if concealed || !matches!(page.minutes.get(index), Some(Minute::Ruled { .. })) {
+        if concealed
+            || !matches!(page.minutes.get(index).map(Minute::plain), Some(Minute::Ruled { .. }))
+        {
             let JournalEntry { event, ruling, .. } = entry;
             return Ok(Finding::Break(Explanation { event, steps: Vec::new(), concealed, ruling }));
         }
@@ -100,6 +102,9 @@ impl Controller {
             let judgement = judgement.map_err(|error| Code::Unavailable.because(error))?;
             explained = (judgement.ruling == *recorded)
                 .then(|| explanation(&page.agent, chain, &event, &judgement));
+            // The journal also has what was lost beside the ruling.
+            let flows = || minute.flows().iter().map(Flow::describe).collect();
+            explained.iter_mut().for_each(|explained| explained.ruling.flows = flows());
         }
         // Steps that lead to another ruling would explain nothing.
         explained.ok_or_else(|| {

@@ -27,6 +27,8 @@ pub struct Replayed {
     /// How many were not: those recorded without a password that they may have had, and those that
     /// follow one whose changes did not fit the state under the new law.
     pub skipped: u64,
+    /// How many more the journal has under the law's earlier versions, which a replay leaves out.
+    pub before_upgrade: u64,
 }
 
 impl Controller {
@@ -46,10 +48,13 @@ impl Controller {
         let old = self.chain(law.id)?;
         let laws = Succession::new(self.admit_candidate(&old, modules)?, old);
         let mut states = self.oldest_states(law.id)?;
-        let mut replayed = Replayed { law, since: None, events: 0, skipped: 0 };
+        let mut replayed = Replayed { law, since: None, events: 0, skipped: 0, before_upgrade: 0 };
 
         self.walk_journal(|this, last, page| {
             if page.law != replayed.law.id {
+                if this.latest(page.law)? == replayed.law.id {
+                    replayed.before_upgrade += page.rulings();
+                }
                 return Ok(());
             }
             replayed.since.get_or_insert(page.at);
@@ -87,7 +92,7 @@ impl Controller {
     ) -> Result<Vec<(usize, Decision)>> {
         let mut changes = Vec::new();
         for (index, minute) in page.minutes.iter().enumerate() {
-            if !matches!(minute, Minute::Ruled { .. }) {
+            if !matches!(minute.plain(), Minute::Ruled { .. }) {
                 continue;
             }
             let (occasion, recorded) =
@@ -96,14 +101,15 @@ impl Controller {
             states::remove_due(state, &event);
             let ruling = match laws.event(event.clone()) {
                 Ok(event) => {
+                    let facts = &laws.facts(&event, occasion.facts);
                     let judgement =
-                        self.worker.rule(&laws.new, state, Occasion { event, ..occasion });
+                        self.worker.rule(&laws.new, state, Occasion { event, facts, ..occasion });
                     judgement.map_err(|error| Code::Unavailable.because(error))?.ruling
                 }
                 Err(failure) => Err(failure),
             };
             if !laws.agree(&event, recorded, &ruling) {
-                changes.push((index, decision(&laws.new, &event, &ruling, false)));
+                changes.push((index, decision(&laws.new, &event, &ruling, None)));
             }
         }
         Ok(changes)

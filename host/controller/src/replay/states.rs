@@ -24,8 +24,10 @@ impl Life {
     pub(super) fn note(&mut self, page: &Page) {
         self.is_past |= page.begins();
         if !self.is_past {
-            self.is_past =
-                matches!(page.minutes.as_slice(), [Minute::Ended | Minute::Moved(_, Ok(_))]);
+            self.is_past = matches!(
+                page.minutes.first().map(Minute::plain),
+                Some(Minute::Ended | Minute::Moved(_, Ok(_)))
+            );
             for (entry, before, _) in &page.changes {
                 self.first.entry(entry.to_vec()).or_insert(*before);
             }
@@ -62,18 +64,16 @@ impl Controller {
 impl Page {
     /// What the law was asked in one of its minutes, and how it ruled, if that is recorded.
     pub(super) fn occasion<'a>(&'a self, minute: &'a Minute) -> Option<(Occasion<'a>, &'a Ruled)> {
-        let &Minute::Ruled { ref event, room, earlier, ref ruling, .. } = minute else {
+        let &Minute::Ruled { ref event, room, earlier, ref ruling, .. } = minute.plain() else {
             return None;
         };
-        let event = Wire::take(&mut event.as_slice())?;
-        Some((
-            Occasion { now: self.at, home: &self.address, key: self.key, event, room, earlier },
-            ruling,
-        ))
+        let (event, facts) = (Wire::take(&mut event.as_slice())?, minute.facts());
+        let (now, home, key) = (self.at, &self.address, self.key);
+        Some((Occasion { now, home, key, event, room, earlier, facts }, ruling))
     }
 
     pub(super) fn begins(&self) -> bool {
-        match self.minutes.first() {
+        match self.minutes.first().map(Minute::plain) {
             Some(Minute::Ruled { event, .. }) => {
                 Wire::take(&mut event.as_slice()).is_some_and(|it: Event<'_>| it.is_first())
             }
@@ -83,13 +83,13 @@ impl Page {
     }
 
     pub(super) fn is_concealed(&self) -> bool {
-        self.minutes.iter().any(|minute| matches!(minute, Minute::Concealed { .. }))
+        self.minutes.iter().any(|minute| matches!(minute.plain(), Minute::Concealed { .. }))
     }
 
     pub(super) fn rulings(&self) -> u64 {
         self.minutes
             .iter()
-            .filter(|it| matches!(it, Minute::Ruled { .. } | Minute::Concealed { .. }))
+            .filter(|it| matches!(it.plain(), Minute::Ruled { .. } | Minute::Concealed { .. }))
             .count() as u64
     }
 

@@ -1,7 +1,7 @@
 //! Makes what was recorded under one law fit the law that would replace it.
 
 use lgi_abi::{Certificate, Event, LawId, LawRef, Op, Recipient, Sender};
-use lgi_engine::{Chain, Failure, FailureKind};
+use lgi_engine::{Chain, Failure, FailureKind, HostFacts};
 use lgi_protocol::CertificateError;
 
 use crate::describe::{Ruled, unruled};
@@ -47,6 +47,16 @@ impl Succession {
             _ => {}
         }
         Ok(event)
+    }
+
+    /// The same for what the host knew of it. No message had a stamp for a quantity that is new.
+    pub(super) fn facts(&self, event: &Event<'_>, recorded: &HostFacts) -> HostFacts {
+        let mut facts = recorded.clone();
+        if let Event::Arrived { .. } | Event::Exception { failed: Op::Forward(..), .. } = event {
+            let levels = (0..).zip(self.old.modules());
+            facts.brought.extend(levels.flat_map(|(level, was)| self.new.unstamped_by(level, was)));
+        }
+        facts
     }
 
     fn op<'a>(&self, mut op: Op<'a>) -> Op<'a> {

@@ -129,7 +129,7 @@ fn the_store_holds_no_token() {
 #[test]
 fn a_store_of_a_later_format_is_refused() {
     let mut store = Memory::default();
-    store.commit(&Batch { rows: vec![(vec![0], Some(vec![2]))], ..Batch::default() }).unwrap();
+    store.commit(&Batch { rows: vec![(vec![0], Some(vec![3]))], ..Batch::default() }).unwrap();
     let problem = Controller::open(Box::new(store), ENGINE.clone(), Digest([0; 32])).err().unwrap();
-    assert_eq!(problem.message, "the store has format 2, and this lgi reads 1; upgrade lgi");
+    assert_eq!(problem.message, "the store has format 3, and this lgi reads 2; upgrade lgi");
 }

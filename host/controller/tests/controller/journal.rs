@@ -26,7 +26,7 @@ impl World {
         }
     }
 
-    fn log_after(&mut self, after: u64) -> Vec<String> {
+    pub(crate) fn log_after(&mut self, after: u64) -> Vec<String> {
         self.log(JournalQuery { after, ..JournalQuery::default() })
     }
 

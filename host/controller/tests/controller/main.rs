@@ -4,11 +4,14 @@
 
 mod adoption;
 mod certificates;
+mod conservation;
 mod durability;
+mod hierarchy;
 mod journal;
 mod life;
 mod links;
 mod messages;
+mod migrations;
 mod release;
 mod replay;
 mod rifts;

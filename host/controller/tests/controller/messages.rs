@@ -212,11 +212,15 @@ fn a_subordinate_cannot_vouch_in_its_superior_s_place() {
 
 #[test]
 fn a_subordinate_cannot_fill_its_superior_s_outbox() {
-    let root = puppet("root", "sent: [delegate], arrived: [forward(cy, receipt), insist]");
+    let events = "sent: [delegate], arrived: [forward(cy, receipt), insist]";
+    let root = puppet("root", &format!("{events}, disconnected: [repeat(1000, deliver(old))]"));
     let mut world = World::new();
     let law = world.load([root, obedient("sub").refines("root")]);
     ["ann", "bob", "stalled"].into_iter().for_each(|name| world.adopt(name, law));
-    world.fill_mailbox("stalled");
+    for _ in 0..MAILBOX / 1000 {
+        world.controller.attend("stalled", &crate::token("stalled")).unwrap();
+        world.controller.disconnect("stalled", &crate::token("stalled")).unwrap();
+    }
     (0..OUTBOX / 1000).for_each(|_| world.send("bob", "repeat(1000, forward(stalled, []))"));
 
     world.submit("ann", "forward(bob, [forward(stalled, one-more)])", None).unwrap();

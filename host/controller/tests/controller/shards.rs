@@ -95,6 +95,24 @@ impl Cluster {
 }
 
 #[test]
+fn the_accounts_of_all_processes_balance_at_every_commit() {
+    let mut cluster = Cluster::new(&crate::conservation::money("law").file());
+    let [ann, bob, _] = cluster.apart();
+    [&ann, &bob].into_iter().for_each(|name| cluster.adopt(name, "null").unwrap());
+    cluster.send(&ann, &format!("mint(money, 9), forward({bob}, [incr(cash, 9)])"));
+    let mut seen = Vec::new();
+    for process in (0..3).cycle().take(9) {
+        cluster.commit(process).unwrap();
+        let money = cluster.processes[2].quantities().unwrap().remove(0);
+        seen.push([money.held.0, money.in_flight.0, money.minted.0]);
+        cluster.processes[process].collect().unwrap();
+        while cluster.processes[process].step().unwrap() {}
+    }
+    seen.dedup();
+    assert_eq!(seen, [[0, 9, 9], [9, 0, 9]]);
+}
+
+#[test]
 fn messages_keep_their_order_and_have_one_effect_however_the_shards_move() {
     let names = ["ann", "bob", "cy", "dee", "eve"];
     for seed in 0..10 {

@@ -10,21 +10,21 @@ use lgi_test_support::{Draft, puppet};
 
 use crate::{World, key, obedient, with_portal};
 
-fn governed(draft: Draft, legislator: &str) -> Draft {
+pub(crate) fn governed(draft: Draft, legislator: &str) -> Draft {
     draft.setting("legislator", Kind::Legislator, Some(&key(legislator).public().to_string()))
 }
 
-fn first(name: &str) -> Draft {
+pub(crate) fn first(name: &str) -> Draft {
     governed(obedient(name), "signer")
 }
 
 /// Version 2, which delivers its obligations when they are due.
-fn second(name: &str, migrate: &str) -> Draft {
+pub(crate) fn second(name: &str, migrate: &str) -> Draft {
     let events = "sent: [obey], arrived: [obey], exception: [report-cause], due: [deliver(due)]";
     governed(puppet(name, &format!("{events}, migrate: [{migrate}]")), "signer").version(2)
 }
 
-fn open(name: &str, more: &str) -> Draft {
+pub(crate) fn open(name: &str, more: &str) -> Draft {
     governed(
         puppet(
             name,
@@ -34,7 +34,11 @@ fn open(name: &str, more: &str) -> Draft {
     )
 }
 
-fn successor(old: LawId, signer: &str, drafts: impl IntoIterator<Item = Draft>) -> Successor {
+pub(crate) fn successor(
+    old: LawId,
+    signer: &str,
+    drafts: impl IntoIterator<Item = Draft>,
+) -> Successor {
     let modules: Vec<_> = drafts.into_iter().map(|it| Module::parse(it.file()).unwrap()).collect();
     let (name, id) = (modules.last().unwrap().name(), identify(&modules).unwrap().pop().unwrap());
     let succession = Succession::new(&key(signer), old, name, id);
@@ -42,11 +46,11 @@ fn successor(old: LawId, signer: &str, drafts: impl IntoIterator<Item = Draft>) 
 }
 
 impl World {
-    fn law_of(&mut self, agent: &str) -> LawId {
+    pub(crate) fn law_of(&mut self, agent: &str) -> LawId {
         self.controller.agent(agent).unwrap().law.id
     }
 
-    fn trial(&mut self, successor: &Successor) -> Result<Upgrade, String> {
+    pub(crate) fn trial(&mut self, successor: &Successor) -> Result<Upgrade, String> {
         let mut trial = Trial::default();
         while !trial.is_over {
             trial = self.controller.try_upgrade(successor, trial).map_err(|it| it.message)?;
@@ -54,7 +58,7 @@ impl World {
         Ok(trial.report)
     }
 
-    fn upgrade(&mut self, successor: &Successor) {
+    pub(crate) fn upgrade(&mut self, successor: &Successor) {
         self.controller.upgrade(successor).unwrap();
         self.settle();
     }
@@ -242,7 +246,7 @@ fn a_term_that_the_new_version_could_not_see_stops_the_move() {
 }
 
 #[test]
-fn subordinates_are_rechained_after_the_same_admission() {
+fn subordinates_are_rechained_if_their_legislator_agrees() {
     let (mut world, top) = (World::new(), open("top", ""));
     let low = with_portal(first("low"), "other").refines("top").initial("free(1)");
     let (old, under) = (world.load([top.clone()]), world.load([top.clone(), low.clone()]));
@@ -250,8 +254,6 @@ fn subordinates_are_rechained_after_the_same_admission() {
     world.adopt("ann", under);
     world.adopt("oz", other);
 
-    let stricter = successor(old, "signer", [top.clone().protects("free(_)")]);
-    assert!(world.trial(&stricter).unwrap_err().contains("low may not start"));
     let hash = Module::parse(top.file()).unwrap().digest().to_string();
     let mut top = top.grants(Power::Quit).setting("predecessor", Kind::Predecessor, Some(&hash));
     top.manifest.settings.retain(|setting| setting.kind != Kind::Legislator);
@@ -305,19 +307,22 @@ fn an_upgrade_goes_on_after_a_crash_and_moves_each_agent_once() {
 }
 
 #[test]
-fn a_retired_law_that_no_longer_fits_holds_up_no_upgrade() {
+fn a_retired_law_that_a_new_legislator_has_not_signed_holds_up_no_upgrade() {
     let (mut world, top) = (World::new(), open("top", ""));
-    let old = world.load([top.clone()]);
-    let [misfit, fit] = ["free(1)", "other"]
-        .map(|term| world.load([top.clone(), obedient("low").refines("top").initial(term)]));
-    world.adopt("ann", misfit);
-    world.adopt("bob", fit);
-    world.controller.retire(&misfit.to_string()).unwrap();
-    world.upgrade(&successor(old, "signer", [top.protects("free(_)")]));
+    let (old, low) =
+        (world.load([top.clone()]), world.load([top.clone(), obedient("low").refines("top")]));
+    world.adopt("ann", low);
+    world.controller.retire(&low.to_string()).unwrap();
+    let hash = Module::parse(top.file()).unwrap().digest().to_string();
+    let heir =
+        governed(obedient("top"), "heir").setting("predecessor", Kind::Predecessor, Some(&hash));
+    let next = successor(old, "signer", [heir]);
+    world.upgrade(&next);
+    world.adopt("bob", next.succession.new.id);
     world.send("bob", "forward(ann, [add(heard)])");
     assert_eq!(
         (world.law_of("ann"), world.mail("bob")),
-        (misfit, vec!["[WrongLaw, [add(heard)]]".into()])
+        (low, vec!["[WrongLaw, [add(heard)]]".into()])
     );
 }
 

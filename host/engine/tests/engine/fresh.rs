@@ -3,7 +3,7 @@
 
 use lgi_abi::Event;
 use lgi_abi::state::State;
-use lgi_engine::{Chain, Worker, unstable};
+use lgi_engine::{Chain, Judgement, Worker, unstable};
 use lgi_test_support::{puppet, term};
 
 use crate::component::Components;
@@ -19,7 +19,9 @@ fn check_same(chain: &Chain, state: &State, messages: &[&str]) -> usize {
         for (reused, fresh) in &mut agents {
             let sent = || occasion(Event::Sent { to: "bob", message: message.as_term() });
             let judgement = worker.rule(chain, reused, sent()).unwrap();
-            assert_eq!(judgement, unstable::rule(&mut components, chain, fresh, sent()).unwrap());
+            let on_fresh = unstable::rule(&mut components, chain, fresh, sent()).unwrap();
+            // Only the rewritten module pays for marking what it writes.
+            assert_eq!(judgement, Judgement { fuel: judgement.fuel, ..on_fresh });
             assert!(reused.entries().eq(fresh.entries()), "after {message}");
             stood += usize::from(judgement.ruling.is_ok_and(|ruling| !ruling.is_empty()));
         }

@@ -5,7 +5,9 @@
 mod admission;
 mod audit;
 mod cascade;
+mod chain_cost;
 mod component;
+mod conservation;
 mod cost;
 mod fresh;
 mod generated;
@@ -20,7 +22,9 @@ use std::sync::LazyLock;
 
 use lgi_abi::state::State;
 use lgi_abi::{Event, Level, Term};
-use lgi_engine::{AdmissionError, Chain, Engine, FailureKind, Judgement, Module, Occasion, Worker};
+use lgi_engine::{
+    AdmissionError, Chain, Engine, FailureKind, HostFacts, Judgement, Module, Occasion, Worker,
+};
 use lgi_test_support::{Draft, term};
 
 static ENGINE: LazyLock<Engine> = LazyLock::new(|| Engine::new(None).unwrap());
@@ -40,7 +44,15 @@ fn admit(drafts: impl IntoIterator<Item = Draft>) -> Result<Chain, AdmissionErro
 }
 
 fn occasion(event: Event<'_>) -> Occasion<'_> {
-    Occasion { now: 1000, home: "ann", key: None, event, room: [u64::MAX; _], earlier: [None; _] }
+    Occasion {
+        now: 1000,
+        home: "ann",
+        key: None,
+        event,
+        room: [u64::MAX; _],
+        earlier: [None; _],
+        facts: HostFacts::NONE,
+    }
 }
 
 /// One agent under a chain.

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::Outcome;
+use super::{Flow, Outcome};
 use crate::text::printable;
 use crate::{LawId, TermBuf};
 
@@ -60,15 +60,18 @@ pub struct Decision {
     pub outcome: Outcome,
     /// What was done, in the notation.
     pub operations: Vec<String>,
+    /// What was minted, burnt or lost.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub flows: Vec<Flow>,
 }
 
 impl fmt::Display for Decision {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.outcome.fmt(f)?;
-        match self.operations.as_slice() {
-            [] => Ok(()),
-            operations => write!(f, ": {}", printable(&operations.join(", "))),
+        if !self.operations.is_empty() {
+            write!(f, ": {}", printable(&self.operations.join(", ")))?;
         }
+        self.flows.iter().try_for_each(|flow| write!(f, "; {flow}"))
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Law;
+use super::{Law, Quantity};
 use crate::{Digest, LawId, TermBuf};
 
 /// A law, with what its modules declare.
@@ -26,6 +26,12 @@ pub struct Preamble {
     pub module: Digest,
     /// Rises when its terms, or their meaning, change.
     pub version: u32,
+    /// Whether no law may refine it.
+    #[serde(default)]
+    pub closed: bool,
+    /// Each quantity that it conserves, with what holds it and what carries it.
+    #[serde(default)]
+    pub conserves: Vec<String>,
     /// Patterns in the notation, of the terms that no level below may change.
     pub protects: Vec<String>,
     /// Functors whose terms only this level sees.
@@ -101,6 +107,9 @@ pub struct Summary {
     pub stuck: u64,
     /// The first 1,000 receivers for which messages wait, ordered by how many do.
     pub backlogs: Vec<Backlog>,
+    /// The quantities that its laws conserve.
+    #[serde(default)]
+    pub quantities: Vec<Quantity>,
 }
 
 /// The messages to one receiver that are not yet settled.

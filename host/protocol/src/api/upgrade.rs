@@ -16,7 +16,7 @@ pub struct Upgrade {
     pub in_force: bool,
     /// The laws that are replaced.
     pub laws: Vec<Replacement>,
-    /// Rules of re-chained laws that the new version may pass by.
+    /// What may not go as the operator expects, such as a rule that the new version passes by.
     pub warnings: Vec<String>,
     /// How many agents move.
     pub agents: u64,

@@ -47,7 +47,7 @@ impl Postgres {
         session.held = Default::default();
         let rows = session.with(|connection| {
             let us = [(&id as _, Type::INT8), (&address as _, Type::TEXT), (&links as _, Type::TEXT), (&time as _, Type::INT4)];
-            connection.query("CALL lgi.tend($1, $2, $3, $4)", &us)?;
+            connection.query("CALL lgi.renew($1, $2, $3, $4)", &us)?;
             let select = "SELECT shard, epoch, process = $1, address, links
                 FROM lgi.leases JOIN lgi.processes ON id = process WHERE leases.until > clock_timestamp() ORDER BY shard";
             connection.query(select, &[(&id, Type::INT8)])

@@ -5,7 +5,7 @@ use lgi_store::Error;
 use crate::connection::Connection;
 
 /// Each takes the schema from the version before to its own. One that is released never changes.
-const MIGRATIONS: [&str; 1] = [include_str!("schema-1.sql")];
+const MIGRATIONS: [&str; 2] = [include_str!("schema-1.sql"), include_str!("schema-2.sql")];
 
 pub(crate) const VERSION: i32 = MIGRATIONS.len() as i32;
 

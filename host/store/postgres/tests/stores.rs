@@ -132,7 +132,7 @@ fn postgres_is_made_once_by_many_and_numbers_their_log_without_a_gap() {
         strict.commit(&logging(&[(1, "x")])).unwrap_err().to_string().contains("read committed")
     );
 
-    database.sql("UPDATE lgi.schema SET version = 2");
+    database.sql("UPDATE lgi.schema SET version = 3");
     let refusals = [
         store.commit(&batch(&[("a", None)])),
         Postgres::open(&database.url().parse().unwrap()).map(drop),
