@@ -22,6 +22,7 @@ mod openapi;
 mod operator;
 mod policy;
 mod postgres;
+mod quantities;
 mod upgrade;
 mod upkeep;
 mod vendor;

@@ -55,6 +55,22 @@ fn no_crate_knows_what_the_architecture_page_says_it_must_not() {
 }
 
 #[test]
+fn each_way_of_a_subordinate_names_a_test_that_exists() {
+    let folders = ["host/engine/tests/engine", "host/controller/tests/controller"];
+    let files = folders.into_iter().flat_map(|folder| root().join(folder).read_dir().unwrap());
+    let tests: String =
+        files.map(|file| fs::read_to_string(file.unwrap().path()).unwrap()).collect();
+    let page = read("docs/guarantees.md");
+    let table = page.lines().skip_while(|line| !line.starts_with("| Way |")).skip(2);
+    let rows: Vec<_> = table.take_while(|line| !line.is_empty()).collect();
+    assert!(!rows.is_empty());
+    for row in rows {
+        let name = row.rsplit('`').nth(1).unwrap();
+        assert!(tests.contains(&format!("#[test]\nfn {name}()")), "{row}");
+    }
+}
+
+#[test]
 fn every_limit_is_published() {
     let source = read("wit/src/limits.rs") + &read("host/protocol/src/limits.rs");
     let page = read("docs/limits.md");

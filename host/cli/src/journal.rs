@@ -1,4 +1,4 @@
-//! `lgi log` and `lgi replay`.
+//! `lgi log`, `lgi explain` and `lgi replay`.
 
 use std::fs::File;
 use std::io::BufReader;
@@ -18,7 +18,7 @@ use serde_json::json;
 
 use crate::output::{Output, Status, join, plural, short};
 use crate::remote::{Remote, check_agent};
-use crate::{files, law};
+use crate::{files, law, tree};
 
 #[derive(Args)]
 pub(crate) struct Log {
@@ -43,6 +43,15 @@ pub(crate) struct Log {
     /// Keep waiting for more
     #[arg(short, long)]
     follow: bool,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(Args)]
+pub(crate) struct Explain {
+    /// The entry's number, which `lgi log` prints first
+    #[arg(value_name = "NUMBER")]
+    seq: u64,
     #[command(flatten)]
     remote: Remote,
 }
@@ -90,6 +99,13 @@ impl Log {
             (query.after, query.within) = (page.through.max(query.after), None);
             query.wait = if follow { WAIT_SECONDS } else { 0 };
         }
+    }
+}
+
+impl Explain {
+    pub(crate) fn run(self, out: Output) -> Result<Status> {
+        let explanation = self.remote.operator()?.explain(self.seq)?;
+        out.show(&explanation, tree::draw(&explanation))
     }
 }
 

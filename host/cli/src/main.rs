@@ -95,6 +95,8 @@ enum Command {
     Enterprise(enterprise::Command),
     /// Print the journal of a controller's rulings (operator)
     Log(journal::Log),
+    /// Show how one ruling in the journal came about (operator)
+    Explain(journal::Explain),
     /// Show how much there is of each conserved quantity (operator)
     Quantities(quantities::Quantities),
     /// List the recorded rulings that another law would make otherwise (operator)
@@ -133,6 +135,7 @@ fn main() -> ExitCode {
         Command::Check(command) => command.run(out),
         Command::Policy(command) => command.run(out),
         Command::Log(command) => command.run(out),
+        Command::Explain(command) => command.run(out),
         Command::Quantities(command) => command.run(out),
         Command::Replay(command) => command.run(out),
         Command::Serve(command) => command.run(out),

@@ -3,9 +3,11 @@
 use lgi_protocol::api::{Deed, Explanation, TraceStep};
 use lgi_protocol::text::printable;
 
-/// The event, a branch for each level that was asked or rewrote, and the result.
+/// The event, a branch for each level that was asked or rewrote, and the result with what it minted,
+/// burnt or lost.
 pub(crate) fn draw(Explanation { event, steps, ruling, .. }: &Explanation) -> String {
-    let rows = rows(steps).into_iter().chain([(0, ruling.outcome.to_string())]);
+    let flows = ruling.flows.iter().map(|flow| (1, flow.to_string()));
+    let rows = rows(steps).into_iter().chain([(0, ruling.outcome.to_string())]).chain(flows);
     branches(event.to_string(), rows.collect())
 }
 

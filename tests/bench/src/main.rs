@@ -4,6 +4,7 @@
 
 #[path = "../../../host/engine/tests/engine/component.rs"]
 mod component;
+mod conservation;
 mod delegation;
 mod figures;
 mod growth;
@@ -41,6 +42,9 @@ struct Cli {
     /// How many messages the soak sends
     #[arg(long, default_value = "10000000")]
     messages: u64,
+    /// An earlier release's binary, to set a law that conserves nothing beside
+    #[arg(long, value_name = "LGI")]
+    baseline: Option<PathBuf>,
     #[arg(long, hide = true)]
     lgi: PathBuf,
 }
@@ -49,6 +53,8 @@ struct Cli {
 enum Part {
     /// A ruling against Cedar, regorus and a fresh instance, and on two cores
     Rulings,
+    /// What the check of a conserved quantity adds to one
+    Conservation,
     /// Durable messages through `lgi serve`, and across a link
     Serving,
     /// The same on PostgreSQL, against pgbench
@@ -66,7 +72,7 @@ enum Part {
 }
 
 fn main() -> Result<ExitCode> {
-    let Cli { mut parts, json, messages, lgi } = Cli::parse();
+    let Cli { mut parts, json, messages, baseline, lgi } = Cli::parse();
     if parts.is_empty() {
         parts.extend(Part::value_variants().iter().filter(|&&part| part != Part::Soak));
     }
@@ -74,6 +80,7 @@ fn main() -> Result<ExitCode> {
     for part in parts {
         match part {
             Part::Rulings => rulings::measure(&mut figures)?,
+            Part::Conservation => conservation::measure(&mut figures, &lgi, baseline.as_deref())?,
             Part::Serving => serving::measure(&mut figures, &lgi)?,
             Part::Postgres => postgres::measure(&mut figures, &lgi)?,
             Part::Scale => scale::measure(&mut figures, &lgi)?,

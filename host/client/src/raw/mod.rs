@@ -136,6 +136,11 @@ impl Client {
         self.get(&format!("journal?{query}"))
     }
 
+    /// How an entry of the journal came about. For the operator.
+    pub fn explain(&self, seq: u64) -> Result<Explanation> {
+        self.get(&format!("journal/{seq}"))
+    }
+
     /// How an agent's law would rule on a send, which does not happen. For the operator.
     pub fn dry_run(&self, agent: &str, send: &Send) -> Result<Explanation> {
         self.post(&format!("agents/{}/dry-run", segment(agent)?), send)

@@ -5,12 +5,12 @@ use lgi_abi::Power;
 use lgi_abi::manifest::{Kind, Shape};
 use lgi_engine::{Module, identify};
 use lgi_protocol::api::{Code, Outcome, Send};
-use lgi_protocol::limits::{MAILBOX, OUTBOX, SIGNATURES};
+use lgi_protocol::limits::{FORMER_IDS, MAILBOX, OUTBOX, SIGNATURES};
 use lgi_protocol::{Certificate, Claims, LawId, LawSignature};
-use lgi_test_support::{Draft, RELEASED_BUDGET, puppet, term};
+use lgi_test_support::{Draft, RELEASED_BUDGET, puppet, returning, term};
 
 use crate::upgrade::{first, governed, open, second, successor};
-use crate::{World, claims, key, obedient, token, trusting};
+use crate::{ENGINE, World, claims, key, obedient, token, trusting};
 
 fn modules(drafts: impl IntoIterator<Item = Draft>) -> Vec<Module> {
     drafts.into_iter().map(|draft| Module::parse(draft.file()).unwrap()).collect()
@@ -164,6 +164,25 @@ fn signatures_that_a_refinement_gathers_hold_up_no_upgrade() {
 }
 
 #[test]
+fn a_refinement_that_has_been_upgraded_very_often_holds_up_no_upgrade() {
+    let top = |version| governed(returning("top", &[]), "signer").version(version);
+    let low = |version| governed(returning("low", &[]), "signer").refines("top").version(version);
+    let [root, first] = [top(1), low(1)].map(|it| Module::parse(it.file()).unwrap());
+    let id = identify(&[root.clone(), first.clone()]).unwrap()[1];
+    let signed = LawSignature::new(&key("signer"), "low", id);
+    let mut chain = ENGINE.admit(vec![root, first], &[signed]).unwrap();
+    for version in 2..=FORMER_IDS as u32 + 1 {
+        let next = successor(chain.id(), "signer", [top(1), low(version)]);
+        chain = ENGINE.succeed(&chain, &next).unwrap();
+    }
+    let once_more = successor(chain.id(), "signer", [top(1), low(u32::MAX)]);
+    assert!(ENGINE.succeed(&chain, &once_more).is_err());
+
+    let upgraded = ENGINE.succeed(&chain, &successor(chain.ids()[0], "signer", [top(2)])).unwrap();
+    assert_eq!((upgraded.first_id(1), upgraded.renew(chain.id())), (Some(id), upgraded.id()));
+}
+
+#[test]
 fn the_nearest_legislator_signs_each_new_level_and_a_stored_one_stays() {
     let chain = modules([
         open("top", ""),
@@ -293,7 +312,7 @@ fn a_successor_that_changes_its_state_must_migrate_it() {
     }
     assert_eq!(trial(keeping(Shape::Bool, 2, true)), Ok(vec![]));
 
-    let undeclared = governed(lgi_test_support::returning("law", &[]), "signer");
+    let undeclared = governed(returning("law", &[]), "signer");
     assert!(trial(undeclared).unwrap()[0].contains("do not both declare their `state`"));
 }
 
@@ -313,8 +332,7 @@ fn a_rehearsal_that_goes_back_into_an_upgrade_carries_that_on() {
     let mut world = World::new();
     let entropy = lgi_protocol::Digest([1; 32]);
     world.controller =
-        lgi_controller::Controller::open(Box::new(store.clone()), crate::ENGINE.clone(), entropy)
-            .unwrap();
+        lgi_controller::Controller::open(Box::new(store.clone()), ENGINE.clone(), entropy).unwrap();
     let old = world.load([first("law")]);
     world.adopt("ann", old);
     world.controller.upgrade(&successor(old, "signer", [second("law", "add(moved)")])).unwrap();
