@@ -21,10 +21,10 @@ pub(crate) struct Allowance {
     pub(crate) burnt: u64,
     /// The fuel of the attempts before this one.
     pub(crate) burnt_before: u64,
-    operations: usize,
-    bytes: usize,
-    label_bytes: usize,
-    passwords: usize,
+    operations: u32,
+    bytes: u32,
+    label_bytes: u32,
+    passwords: u32,
 }
 
 impl Allowance {
@@ -39,13 +39,11 @@ impl Allowance {
         if stands_alone { fuel } else { fuel.min((2 * fuel).saturating_sub(self.burnt_before)) }
     }
 
+    #[inline]
     pub(crate) fn count(&mut self, op: &Op<'_>, bytes: usize) -> Result<(), String> {
-        let take = |used: &mut usize, amount, limit: usize, what| {
-            *used += amount;
-            if *used > limit {
-                return Err(format!("it passed the limit of {limit} {what} in one ruling"));
-            }
-            Ok(())
+        let take = |used: &mut u32, amount: usize, limit: usize, what| {
+            let total = Some(*used as usize + amount).filter(|&total| total <= limit);
+            total.map(|total| *used = total as u32).ok_or_else(|| over(limit, what))
         };
         if op.has_password() {
             take(&mut self.passwords, 1, PASSWORDS, "passwords")?;
@@ -58,4 +56,9 @@ impl Allowance {
         }
         take(&mut self.operations, 1, OPERATIONS, "operations")
     }
+}
+
+#[cold]
+fn over(limit: usize, what: &str) -> String {
+    format!("it passed the limit of {limit} {what} in one ruling")
 }

@@ -13,11 +13,14 @@ use crate::conservation::{Books, Point};
 use crate::feasible::Means;
 use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded, out_of_fuel};
 use crate::migration::check_unasked;
-use crate::ruling::Step;
+use crate::ruling::{Effect, Step};
 use crate::{Chain, Earlier, Failure, HostError, Judgement, Move, Occasion, Ruling, Tally, Trace};
 
 /// The fuel for a signature, which takes the host as long as so many instructions.
 const CERTIFICATE_COST: u64 = 15_000;
+
+/// How many bytes of room for its input one ruling leaves to the next.
+const INPUT_KEPT: usize = 4096;
 
 /// Rules on an event, and rules again without the proposals below a firm level for as long as it
 /// fails and there is one.
@@ -44,7 +47,7 @@ pub(crate) fn run(
     let first_asked = if let Event::Upgraded { level, .. } = event { level } else { 0 };
     let all_firm = event.is_firm();
     let books = Books::new(chain, state, &event, &facts.brought);
-    let mut input = Vec::with_capacity(512);
+    let mut input = mem::take(&mut host.input);
     let (ids, path) = (chain.ids(), chain.path());
     Situation { now, home, key, ids, path, event }.put(&mut input);
     let situation = input.len();
@@ -99,10 +102,21 @@ pub(crate) fn run(
         }
     };
     mem::swap(state, &mut cascade.host.state);
-    let Cascade { host, books, allowances, password_level, blocked_passwords, .. } = cascade;
+    let Cascade {
+        host,
+        ref books,
+        mut input,
+        ref allowances,
+        password_level,
+        blocked_passwords,
+        ..
+    } = cascade;
     let trace =
         host.trace.take().map(|trace| Trace { fuel: allowances.map(|it| it.burnt), ..trace });
     let log = mem::take(&mut host.log);
+    input.clear();
+    input.shrink_to(INPUT_KEPT);
+    host.input = input;
     Ok(Judgement {
         ruling: ruling?,
         overruled,
@@ -111,7 +125,11 @@ pub(crate) fn run(
         tallies,
         password_level,
         blocked_passwords,
-        fuel: allowances.iter().map(|it| it.burnt_before + it.burnt).sum(),
+        fuel: allowances
+            .iter()
+            .take(chain.links().len())
+            .map(|it| it.burnt_before + it.burnt)
+            .sum(),
         trace: trace.unwrap_or_default(),
     })
 }
@@ -236,11 +254,7 @@ impl<S: Sandbox> Cascade<'_, S> {
     /// It is not shown mints and burns, which a module of an earlier ABI could not read. They stand
     /// with any part of the proposal that does, or by themselves if they dispose of what the event brought.
     fn rewrite(&mut self, link: &Link, mut proposal: Vec<Step>, steps: &mut Vec<Step>) -> Flow<()> {
-        let chain = self.chain;
-        let is_bookkeeping = |step: &mut Step| {
-            chain.at(step.level).is_some_and(|it| !it.quantities().is_empty())
-                && step.is_bookkeeping()
-        };
+        let is_bookkeeping = |step: &mut Step| step.effect == Effect::Bookkeeping;
         let mut bookkeeping: Vec<_> = proposal.extract_if(.., is_bookkeeping).collect();
         let (is_alone, start) = (proposal.is_empty(), steps.len());
         self.replace(link, proposal, steps)?;
@@ -333,14 +347,17 @@ impl<S: Sandbox> Cascade<'_, S> {
 
     /// Takes a new operation of this level into the ruling, if every superior allows it.
     fn accept(&mut self, link: &Link, op: &Op<'_>, bytes: &[u8]) -> Flow<Step> {
-        let step = Step { level: link.level, bytes: bytes.to_vec() };
+        let step = Step::new(link.level, op, bytes);
         self.host.note(link.level, || Move::Proposed(step.clone()));
         let surcharge = match op {
             Op::CreateCertificate { .. } => CERTIFICATE_COST,
             Op::Deliver(_) => self.enclosed,
+            _ if link.level == 0 => 0,
             _ => self.chain.cost_of_checking(link, op),
         };
-        self.burn(link, surcharge)?;
+        if surcharge > 0 {
+            self.burn(link, surcharge)?;
+        }
         if let Err(reason) = self.chain.allows(link, op) {
             if let Op::SetPassword(Some(text)) | Op::Create { password: Some(text), .. } = *op {
                 self.blocked_passwords.push((link.level, text.to_owned()));

@@ -239,7 +239,7 @@ impl Chain {
     pub(crate) fn cost_of_checking(&self, proposer: &Link, op: &Op<'_>) -> u64 {
         let functor = |it| Term::from_bytes(Pattern::as_bytes(it)).split_bytes().map(|(f, _)| f);
         let mut cost = 0;
-        for touched in op.touches().filter(|_| proposer.level > 0) {
+        for touched in op.touches() {
             let (ours, length) = (functor(touched), touched.as_bytes().len());
             let superiors = self.modules().take(proposer.level.into());
             for kept in superiors.flat_map(|it| &it.manifest().protects).map(|it| it.as_pattern()) {

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::FailureKind::{Blocked, Fault};
 use crate::chain::Link;
-use crate::ruling::Step;
+use crate::ruling::{Effect, Step};
 use crate::{Chain, Failure, Module, Ruling};
 
 /// What a message carries of one quantity. Its sender's controller says so, and no law.
@@ -243,7 +243,12 @@ impl<'a> Books<'a> {
             let Attempt { proposed, meddler, .. } = &mut account.attempt;
             let balance = proposed.get_or_insert_default();
             balance.brought += restored;
-            for (by, op) in proposal.iter().filter_map(|step| Some((step.level, step.op()?))) {
+            // The level's own changes are counted from the state, below.
+            let is_of_note = |step: &&Step| {
+                step.level > level || !matches!(step.effect, Effect::Change | Effect::Deliver)
+            };
+            for step @ &Step { level: by, .. } in proposal.iter().filter(is_of_note) {
+                let Some(op) = step.op() else { continue };
                 if by > level && matches!(op, Op::Mint(..) | Op::Burn(..)) {
                     continue;
                 }
@@ -373,10 +378,12 @@ impl<'a> Account<'a> {
     fn recount(&self, ruling: &Ruling, state: &State, start: Point) -> Balance {
         let mut balance = Balance::default();
         _ = balance.count_changes((self.quantity, self.level), state, start.mark);
-        for (by, op) in ruling.operations() {
-            if by == self.level || (by > self.level && matches!(op, Op::Forward(..))) {
-                _ = balance.count(self.quantity, &op);
-            }
+        let counts = |step: &&Step| match step.effect {
+            Effect::Forward => step.level >= self.level,
+            effect => effect == Effect::Bookkeeping && step.level == self.level,
+        };
+        for op in ruling.0.iter().filter(counts).filter_map(Step::op) {
+            _ = balance.count(self.quantity, &op);
         }
         balance
     }

@@ -8,6 +8,7 @@ use lgi_abi::{Event, Op, Power};
 use lgi_protocol::limits::CHAIN_DEPTH;
 
 use crate::FailureKind::Fault;
+use crate::ruling::{Effect, Step};
 use crate::{Failure, Occasion, Ruling};
 
 pub(crate) const OUTBOX_FULL: &str = "its outbox is full";
@@ -39,19 +40,28 @@ impl Means {
     pub(crate) fn suffice_for(mut self, ruling: &Ruling) -> Result<(), Failure> {
         // The levels with a certificate that has no message yet, a bit each.
         let mut unsent = 0_u32;
-        for (level, op) in ruling.operations() {
-            self.check(&op).map_err(|why| Fault.at(level, format!("it tried {op}, but {why}")))?;
-            if let (Some(_), Some(room)) = (op.outgoing(), self.room.get_mut(usize::from(level))) {
+        for step @ &Step { level, effect, .. } in &ruling.0 {
+            let (leaves, takes_certificates) = match effect {
+                Effect::Change | Effect::Bookkeeping => continue,
+                Effect::Forward if !self.migrating => (true, true),
+                Effect::Deliver if !self.migrating => {
+                    if self.has_full_mailbox.get(usize::from(level)) == Some(&true) {
+                        return Err(Fault.at(level, MAILBOX_FULL));
+                    }
+                    (false, true)
+                }
+                _ => {
+                    let Some(op) = step.op() else { continue };
+                    let unfit = |why| Fault.at(level, format!("it tried {op}, but {why}"));
+                    self.check(&op).map_err(unfit)?;
+                    unsent |= u32::from(matches!(op, Op::CreateCertificate { .. })) << level;
+                    (op.outgoing().is_some(), matches!(op, Op::Release { .. }))
+                }
+            };
+            if let Some(room) = self.room.get_mut(usize::from(level)).filter(|_| leaves) {
                 *room = room.checked_sub(1).ok_or_else(|| Fault.at(level, OUTBOX_FULL))?;
             }
-            match op {
-                Op::Deliver(_) if self.has_full_mailbox.get(usize::from(level)) == Some(&true) => {
-                    return Err(Fault.at(level, MAILBOX_FULL));
-                }
-                Op::CreateCertificate { .. } => unsent |= 1 << level,
-                Op::Forward(..) | Op::Release { .. } | Op::Deliver(_) => unsent &= !(1 << level),
-                _ => {}
-            }
+            unsent &= !(u32::from(takes_certificates) << level);
         }
         if unsent != 0 {
             let reason =

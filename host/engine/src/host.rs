@@ -121,6 +121,8 @@ pub struct Host {
     pub(crate) level: Level,
     /// In `rewrite`, what that level was given.
     pub(crate) proposal: Vec<Step>,
+    /// Between rulings, an empty buffer for the next one's input.
+    pub(crate) input: Vec<u8>,
     pub(crate) panic: Option<String>,
     pub(crate) log: Vec<(Level, String)>,
     /// Present if somebody wants it.

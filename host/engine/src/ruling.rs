@@ -91,22 +91,54 @@ impl Judgement {
 pub struct Ruling(pub(crate) Vec<Step>);
 
 /// An encoded operation that has been checked, and the level that made it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Eq, Serialize, Deserialize)]
 pub struct Step {
     pub(crate) level: Level,
     #[serde(with = "serde_bytes")]
     pub(crate) bytes: Vec<u8>,
+    /// Saves decoding it again. A step that was stored has forgotten this.
+    #[serde(skip)]
+    pub(crate) effect: Effect,
+}
+
+/// What a common operation does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Effect {
+    /// To terms or obligations.
+    Change,
+    Forward,
+    Deliver,
+    /// A mint or a burn, which only keeps its level's accounts.
+    Bookkeeping,
+    /// Only the operation can tell.
+    #[default]
+    Unknown,
+}
+
+impl PartialEq for Step {
+    fn eq(&self, other: &Self) -> bool {
+        (self.level, &self.bytes) == (other.level, &other.bytes)
+    }
 }
 
 impl Step {
+    pub(crate) fn new(level: Level, op: &Op<'_>, bytes: &[u8]) -> Self {
+        let effect = match op {
+            Op::Add(_) | Op::Remove(_) | Op::Replace(..) | Op::Incr(..) | Op::Decr(..) => {
+                Effect::Change
+            }
+            Op::ImposeObligation(..) | Op::RepealObligation(_) => Effect::Change,
+            Op::Forward(..) => Effect::Forward,
+            Op::Deliver(_) => Effect::Deliver,
+            Op::Mint(..) | Op::Burn(..) => Effect::Bookkeeping,
+            _ => Effect::Unknown,
+        };
+        Self { level, bytes: bytes.to_vec(), effect }
+    }
+
     /// The operation.
     pub fn op(&self) -> Option<Op<'_>> {
         Wire::take(&mut self.bytes.as_slice())
-    }
-
-    /// Whether it is a mint or a burn, which only keeps its level's accounts.
-    pub(crate) fn is_bookkeeping(&self) -> bool {
-        matches!(self.op(), Some(Op::Mint(..) | Op::Burn(..)))
     }
 }
 
@@ -118,7 +150,8 @@ impl Ruling {
 
     /// Whether it does nothing.
     pub fn is_empty(&self) -> bool {
-        self.operations().all(|(_, op)| matches!(op, Op::Label(_)))
+        let is_label = |step: &Step| matches!(step.op(), Some(Op::Label(_)) | None);
+        self.0.iter().all(|step| step.effect == Effect::Unknown && is_label(step))
     }
 }
 
