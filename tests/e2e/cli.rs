@@ -20,6 +20,7 @@ fn the_demo_fits_one_screen_and_shows_each_kind_of_outcome() {
         "purchase-order(specs: gloves, payment: 600)\n    accepted; bob has budget(400)",
         "refused by po: 600 is more than the budget of 400",
         "blocked in rogue: it tried incr(budget(_), 5000), but po protects budget(_)",
+        "zoe -> zoe: send-budget(120)\n    fault in leaky-budget: it would make 20 money",
     ] {
         assert!(screen.contains(shown), "{shown} is not in:\n{screen}");
     }

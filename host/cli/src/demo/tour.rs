@@ -36,6 +36,9 @@ const STAFF: [(&str, &str, &str, Option<&str>); 6] = [
     ("eve", "rogue", "lab", None),
 ];
 
+/// The columns that an outcome may fill, after its indent.
+const WIDTH: usize = 76;
+
 pub(super) fn run(out: Output) -> Result<Status> {
     let data = tempfile::tempdir()?;
     let folder = Folder(data.path().to_owned());
@@ -59,6 +62,7 @@ pub(super) fn run(out: Output) -> Result<Status> {
     demo.show_tree(&laws)?;
     demo.hire()?;
     demo.tell_story()?;
+    demo.leak()?;
     out.show(
         &json!({ "laws": laws, "steps": demo.steps }),
         "\nNext: `lgi law new NAME` starts a law of your own.",
@@ -104,15 +108,14 @@ impl<'a> Demo<'a> {
     }
 
     fn tell_story(&mut self) -> Result<()> {
-        self.out.say(
-            "\nThe budget officer funds ann, who manages the buying team. bob is her buyer.",
-        )?;
         self.quietly("ivy", "ann", "approve-buyer(name: bob)")?;
         self.quietly("ann", "bob", "appoint-buyer(bob)")?;
-        self.send("officer", "ann", "assign-budget(5000)", true)?;
-        self.send("ann", "bob", "grant-budget(1000)", true)?;
+        self.quietly("officer", "ann", "assign-budget(5000)")?;
+        self.quietly("ann", "bob", "grant-budget(1000)")?;
 
-        self.out.say("\ngl, po and bt rule on each order, and remember what bob has spent.")?;
+        self.out
+            .say("\nThe budget officer has funded ann, who has granted 1000 to her buyer bob.")?;
+        self.out.say("gl, po and bt rule on each order, and remember what bob has spent.")?;
         self.send("bob", "server", "purchase-order(specs: gloves, payment: 600)", true)?;
         self.receive("server")?;
         self.send("bob", "server", "purchase-order(specs: masks, payment: 600)", false)?;
@@ -120,6 +123,16 @@ impl<'a> Demo<'a> {
         self.out.say("\neve has written her own refinement of po, to make money.")?;
         self.send("eve", "eve", "mint(5000)", false)?;
         self.send("eve", "ann", "counterfeit(5000)", false)
+    }
+
+    /// No superior stands above this law, so only the host can stop it.
+    fn leak(&mut self) -> Result<()> {
+        self.operator.load(&[files::module("leaky-budget")?.bytes()], &[])?;
+        let token = adopt(&self.newcomer, "zoe", "leaky-budget", &SecretKey::generate()?, vec![])?;
+        self.actors.insert("zoe", Client::new(self.url, token));
+        self.out
+            .say("\nzoe has 100 under a law with a bug. The host conserves money, and stops it.")?;
+        self.send("zoe", "zoe", "send-budget(120)", false)
     }
 
     fn load(&self) -> Result<Vec<Law>> {
@@ -189,10 +202,11 @@ impl<'a> Demo<'a> {
         let step = self.exchange(from, to, message)?;
         let Step { message, outcome, state, .. } = &step;
         ensure!((*outcome == Outcome::Accepted) == accepted, "{from}'s {message}: {outcome}");
-        let money = |functor| state.iter().find(|term| term.as_term().functor() == Some(functor));
-        let money = money("assigned").or(money("budget")).context("no budget")?;
+        let money = state.iter().find(|term| term.as_term().functor() == Some("budget"));
+        let money = money.context("no budget")?;
         let change = if accepted { format!("; {from} has {money}") } else { String::new() };
-        self.out.say(format!("  {from} -> {to}: {message}\n    {outcome}{change}"))?;
+        let outcome = wrap(&format!("{outcome}{change}")).join("\n    ");
+        self.out.say(format!("  {from} -> {to}: {message}\n    {outcome}"))?;
         self.steps.push(step);
         Ok(())
     }
@@ -224,4 +238,15 @@ impl<'a> Demo<'a> {
     fn actor(&self, name: &str) -> Result<&Client> {
         self.actors.get(name).with_context(|| format!("{name} was not hired"))
     }
+}
+
+fn wrap(text: &str) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut().filter(|line| line.len() + word.len() < WIDTH) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.to_owned()),
+        }
+    }
+    lines
 }
