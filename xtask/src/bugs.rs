@@ -1,5 +1,6 @@
 //! Bundled laws with a bug put in, from the lists in `tests/bugs`.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -21,6 +22,12 @@ pub(crate) struct Bug {
     pub(crate) what: String,
     /// For a slip, the arguments of the check that must find it, and the invariant that it breaks.
     pub(crate) check: Option<(String, String)>,
+    /// For one that the host must stop, the lines of a scenario that reaches it, from its law's set-up on.
+    #[serde(default)]
+    pub(crate) steps: Vec<String>,
+    /// What is so after those.
+    #[serde(default)]
+    pub(crate) expect: Vec<String>,
     /// Text that is once in the law's `lib.rs`, and what takes its place.
     edits: Vec<(String, String)>,
     /// Its list's [`List::without`].
@@ -29,12 +36,15 @@ pub(crate) struct Bug {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct List {
     /// Texts that end in an opening bracket. After its edits, a law loses each of them wherever it
     /// stands, up to the bracket that closes it.
     #[serde(default)]
     without: Vec<String>,
+    /// For each law, the lines that come before its bugs' steps.
+    #[serde(default)]
+    set_up: BTreeMap<String, String>,
     bug: Vec<Bug>,
 }
 
@@ -52,9 +62,14 @@ pub(crate) fn build(list: &str) -> Result<Vec<(Bug, PathBuf)>> {
 
 fn read(list: &str) -> Result<Vec<Bug>> {
     let file = crate::root().join(format!("tests/bugs/{list}.toml"));
-    let List { without, bug } = toml_edit::de::from_str(&fs::read_to_string(&file)?)
-        .with_context(|| file.display().to_string())?;
-    Ok(bug.into_iter().map(|bug| Bug { without: without.clone(), ..bug }).collect())
+    let List { without, set_up, bug: mut bugs } =
+        toml_edit::de::from_str(&fs::read_to_string(&file)?)
+            .with_context(|| file.display().to_string())?;
+    for bug in &mut bugs {
+        bug.without.clone_from(&without);
+        bug.steps.splice(..0, set_up.get(&bug.law).cloned());
+    }
+    Ok(bugs)
 }
 
 impl Bug {
@@ -109,7 +124,9 @@ mod tests {
 
     #[test]
     fn every_bug_still_fits_its_law() {
-        for bug in ["slips", "mutants"].into_iter().flat_map(|list| read(list).unwrap()) {
+        for bug in
+            ["slips", "mutants", "conserved"].into_iter().flat_map(|list| read(list).unwrap())
+        {
             let file = crate::root().join(modules::source(&bug.law).unwrap().0).join("src/lib.rs");
             let source = fs::read_to_string(file).unwrap();
             for (old, _) in &bug.edits {

@@ -3,16 +3,18 @@
 mod bugs;
 mod canary;
 mod conformance;
+mod conserved;
 mod dist;
 mod fuzz;
 #[cfg(test)]
 mod layout;
 mod modules;
+mod pinned;
 mod scratch;
 mod suite;
 mod tools;
 
-use std::path::{Path, PathBuf};
+use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, process};
 
@@ -42,7 +44,7 @@ enum Chore {
     /// Run `lgi check` on every bundled chain, and on the laws with the papers' slips put back
     Conformance(Passed),
     /// Plant one-line bugs in the bundled laws, and count those that `lgi check` catches
-    Mutants(Passed),
+    Mutants(Mutants),
     /// Measure speed and memory, beside Cedar and regorus
     #[command(disable_help_flag = true)]
     Bench(Passed),
@@ -64,9 +66,24 @@ struct Passed {
     arguments: Vec<String>,
 }
 
+#[derive(Args)]
+struct Mutants {
+    /// Plant bugs that make or lose money, with no invariants, and require the host to stop each
+    #[arg(long, conflicts_with = "arguments")]
+    conserved: bool,
+    /// The binary to try [default: a release build]
+    #[arg(long, value_name = "FILE", value_parser = |path: &str| path::absolute(path))]
+    lgi: Option<PathBuf>,
+    #[command(flatten)]
+    passed: Passed,
+}
+
 fn main() -> Result<()> {
     if env::var_os(fuzz::WRAPPING).is_some() {
         return fuzz::wrap();
+    }
+    if env::var_os(pinned::WRAPPING).is_some() {
+        return pinned::wrap();
     }
     let chore = Chore::parse();
     env::set_current_dir(root())?;
@@ -80,12 +97,12 @@ fn main() -> Result<()> {
             faults(&["chaos", "--lgi", &release("lgi")?.to_string_lossy()], &passed)
         }
         Chore::Conformance(passed) => {
-            let checker = checker(&passed)?;
+            let checker = Checker { lgi: built_lgi()?, arguments: &passed.arguments };
             checker.bundled()?;
             checker.slips(true)
         }
         // The count is the last line, so a shortfall is no error with a message of its own.
-        Chore::Mutants(passed) => process::exit((!checker(&passed)?.mutants()?).into()),
+        Chore::Mutants(mutants) => process::exit((!mutants.run()?).into()),
         Chore::Bench(passed) => bench(&[], &passed),
         Chore::Soak(passed) => bench(&["soak"], &passed),
         Chore::Fuzz(fuzz) => fuzz.run(),
@@ -94,9 +111,20 @@ fn main() -> Result<()> {
     }
 }
 
-fn checker(passed: &Passed) -> Result<Checker<'_>> {
+impl Mutants {
+    /// Returns whether enough were caught.
+    fn run(self) -> Result<bool> {
+        let lgi = self.lgi.map_or_else(built_lgi, Ok)?;
+        if self.conserved {
+            return conserved::run(&lgi);
+        }
+        Checker { lgi, arguments: &self.passed.arguments }.mutants()
+    }
+}
+
+fn built_lgi() -> Result<PathBuf> {
     cargo("build --locked --release --package lgi")?;
-    Ok(Checker { lgi: release("lgi")?, arguments: &passed.arguments })
+    release("lgi")
 }
 
 fn faults(command: &[&str], passed: &Passed) -> Result<()> {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use lgi_build::Toolchain;
 use sha2::{Digest, Sha256};
 
-use crate::root;
+use crate::{pinned, root};
 
 /// The toolchain on its first line, then the digest of each module's sources.
 const RECORD: &str = "laws/bundle/modules/SOURCES";
@@ -44,12 +44,13 @@ const MODULES: [(&str, &str, &str); 24] = [
 ];
 
 /// What goes into every module.
-const COMMON: [&str; 5] = [
+const COMMON: [&str; 6] = [
     "wit/law.wit",
     "wit/src",
     "guest-sdk/src",
     "guest-sdk/macros/src",
     "host/build/src/compile.rs",
+    "xtask/src/pinned.rs",
 ];
 
 /// What is among those, and is not compiled for wasm32. `#[law]` runs some of it, to check a manifest
@@ -99,7 +100,8 @@ pub(crate) fn source(name: &str) -> Result<(&'static str, String)> {
 }
 
 fn rebuild(rust: &Toolchain) -> Result<PathBuf> {
-    let mut arguments = vec!["--locked", "--target-dir", "target/laws"];
+    let [wrapper, variable] = pinned::arguments()?;
+    let mut arguments = vec!["--locked", "--target-dir", "target/laws", &wrapper, &variable];
     arguments.extend(MODULES.iter().flat_map(|(name, ..)| ["--package", name]));
     let folder = PathBuf::from("target/laws/modules");
     fs::create_dir_all(&folder)?;
@@ -162,7 +164,7 @@ mod tests {
     #[test]
     fn only_an_edit_to_what_a_module_is_compiled_from_makes_it_stale() {
         let tree = tempfile::tempdir().unwrap();
-        for part in ["wit", "guest-sdk", "host/build/src", "laws/budget"] {
+        for part in ["wit", "guest-sdk", "host/build/src", "xtask/src", "laws/budget"] {
             crate::scratch::copy(&root().join(part), &tree.path().join(part)).unwrap();
         }
         let is_stale_after_an_edit = |file: &str| {
