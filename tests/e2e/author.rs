@@ -19,6 +19,29 @@ expect ann has cents(300)
 expect bob has cents(200)
 expect bob receives send-cents(200)";
 
+const PURSE: &str = "law purse = memos/purse.wasm
+ann adopts purse with bank: funds(100)
+ann -> ann: pay(120)
+expect refused
+expect ann has budget(100)";
+
+/// Arguments of `#[law]`, the text at which the compiler points, and what it says.
+const MISTAKES: [(&str, &str, &str); 13] = [
+    (r#"protects = ["sent(_"]"#, r#""sent"#, "expected `,` or `)`, found the end"),
+    ("open", "open", "`open` protects the law's state, so list that"),
+    ("closed, state = [], open", "open", "a law is `open` or `closed`, and not both"),
+    ("state = [ADMIN]", "ADMIN", "names no terms of the control state"),
+    ("state = [SENT.at(Text)]", "at(", "expected `of`"),
+    ("state = [SENT], open(may_change = [MEMBER])", "MEMBER", "this is not in the law's `state`"),
+    (r#"state = [], open(may_send = ["nota"])"#, r#""nota"#, "no message with the functor `nota`"),
+    ("state = [], open(except = [])", "except", "expected may_send or may_change"),
+    (r#"conserves(held = ["a(N)"])"#, "conserves", "start with the quantity's name"),
+    (r#"conserves(ink, carried = ["a(N)"])"#, "ink", "nothing holds it"),
+    (r#"conserves(ink, held = ["a(_)"])"#, r#""a(_)"#, "has no place for the amount"),
+    (r#"conserves(ink, held = ["a(N)", "a(_) = 1", "b(N)"])"#, r#""a(_)"#, "overlap"),
+    (r#"conserves(ink, held = ["a(N)"], factor = 0)"#, "0", "zero"),
+];
+
 const TILLS: &str = r#"law t = memos/tills.wasm
 shop adopts t
 shop -> till: open(password: sesame, float: 30)
@@ -105,14 +128,29 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
     desk.check("lgi law build memos && lgi check memos/memos.wasm", 1, "was heard 4 times");
 
     // A mistake in the manifest is the compiler's to point out. It shares the build above.
-    desk.write(
-        "memos/src/lib.rs",
-        desk.read("memos/src/lib.rs").replace(r#""sent(_)""#, r#""sent(_""#),
-    );
-    let error = desk.check("lgi law build memos", 1, "expected `,` or `)`, found the end");
-    assert!(error.contains("src/lib.rs:"), "{error}");
+    for (arguments, culprit, complaint) in MISTAKES {
+        let line = format!("    {arguments},");
+        let source = sound.replace("    state = [MEMBER, SENT],\n", "");
+        desk.write("memos/src/lib.rs", source.replace("    closed,", &line));
+        let error = desk.check("lgi law build memos", 1, complaint);
+        let number = source.lines().position(|it| it == "    closed,").unwrap() + 1;
+        let place = format!("src/lib.rs:{number}:{}", line.rfind(culprit).unwrap() + 1);
+        assert!(error.contains(&place), "{place} is not in:\n{error}");
+    }
+    // What needs the law's types shows when the module is read.
+    let misplaced = r#"closed, conserves(ink, held = ["sent(N)"], carried = ["note(N)"]),"#;
+    desk.write("memos/src/lib.rs", sound.replace("closed,", misplaced));
+    desk.check("lgi law build memos", 1, "no message has a number at `N` in `note(N)`");
+    desk.write("memos/src/lib.rs", sound.replace("cx.incr(", "cx.mint(Self::INK, 1).incr("));
+    desk.check("lgi law build memos", 1, "`INK`");
 
     // So does the law in the manual.
+    desk.write("memos/src/lib.rs", example("docs/writing-laws.md", "## Conserved quantities"));
+    desk.write("purse.scenario", PURSE);
+    let trace = desk.check("lgi law build memos && lgi test --trace purse.scenario", 0, "1 passed");
+    let manual = crate::manual::read("docs/writing-laws.md");
+    let fault = manual.lines().find(|line| line.starts_with("fault in purse")).unwrap();
+    assert!(trace.contains(fault), "{trace}");
     desk.write("memos/src/lib.rs", example("docs/writing-laws.md", "## Rules"));
     desk.write("library.scenario", LIBRARY);
     desk.check("lgi law build memos && lgi test library.scenario", 0, "(2 expectations)\n1 passed");
