@@ -59,7 +59,7 @@ impl Controller {
             let Some((name, row, next)) = self.agent_from(&from)? else {
                 trial.report.warnings.extend((trial.rechained > 0).then(|| {
                     let count = trial.rechained;
-                    format!("the agents that keep an earlier version of a refinement, whose own migration fails, number {count}")
+                    format!("a refinement's own migration fails at {count} of the agents, where it stays as it is")
                 }));
                 return Ok(Trial { is_over: true, ..trial });
             };
