@@ -66,14 +66,27 @@ impl Postings {
         Flow { law, quantity: stamp.quantity.clone(), minted: 0, burnt: 0, lost }
     }
 
-    /// A peer's message has arrived. Only what `chain` conserves opens an account.
-    pub(crate) fn receive(&mut self, chain: &Chain, stamps: &[Stamp]) {
+    /// A peer's message has arrived. Of its stamps, only those open an account that `chain` conserves,
+    /// and those that it has `dropped`, which are lost.
+    pub(crate) fn receive(
+        &mut self,
+        chain: &Chain,
+        stamps: &[Stamp],
+        dropped: &[&Stamp],
+    ) -> Vec<Flow> {
         for stamp in stamps {
             if let Some((_, quantity, amount)) = chain.redeem(stamp) {
                 self.account(chain.renew(stamp.law), &quantity.name, quantity.factor).received +=
                     amount;
             }
         }
+        let lose = |&stamp: &&Stamp| {
+            let account = self.stamped(stamp);
+            account.received += i128::from(stamp.amount);
+            account.in_flight += i128::from(stamp.amount);
+            self.lose(chain, stamp)
+        };
+        dropped.iter().map(lose).collect()
     }
 
     /// A message from here has arrived at a peer.
@@ -180,6 +193,25 @@ impl Controller {
             versions.entry((law_name, law, name)).or_default().push(row);
         }
         Ok(versions.into_iter().map(|(key, rows)| total(key, &rows)).collect())
+    }
+
+    /// The stamps of quantities that an earlier version of `chain` conserved, and it does not.
+    pub(crate) fn dropped_from<'a>(
+        &mut self,
+        chain: &Chain,
+        stamps: &'a [Stamp],
+    ) -> Result<Vec<&'a Stamp>> {
+        let mut dropped = Vec::new();
+        for stamp in stamps.iter().filter(|stamp| chain.redeem(stamp).is_none()) {
+            for (_, digest) in chain.former_modules(&[stamp.law]) {
+                let module = self.parsed_module(digest)?;
+                let mut quantities = module.manifest().conserves.iter();
+                let had_it =
+                    quantities.any(|it| it.name == stamp.quantity && it.factor == stamp.factor);
+                dropped.extend(had_it.then_some(stamp));
+            }
+        }
+        Ok(dropped)
     }
 
     /// What a message that a chain with these ids has made brings to an agent of `chain`.

@@ -74,6 +74,7 @@ impl Controller {
         let Some(has_full_mailbox) = self.full_shares(name, &row)? else { return Ok(Turn::Waits) };
         let stamps = &incoming.letter.stamps;
         let brought = self.brought(&ours, &incoming.law.ids, stamps)?;
+        let dropped = self.dropped_from(&ours, stamps)?;
         let address = self.sender_address(incoming, &ours)?;
         let from = incoming.sender(&address, &ours);
         let origin = incoming.origin(&from, &ours);
@@ -86,7 +87,8 @@ impl Controller {
         let Ok(ruling) = judged.map(|judgement| judgement.ruling) else { return Ok(Turn::Waits) };
         match &ruling {
             Ok(ruling) if !ruling.is_empty() && incoming.peer.is_some() => {
-                home.postings.receive(&ours, stamps);
+                let lost = home.postings.receive(&ours, stamps, &dropped);
+                home.note(lost);
             }
             Ok(ruling) if !ruling.is_empty() => {
                 let lost = home.postings.land(&ours, stamps);
@@ -163,6 +165,10 @@ impl Controller {
             return Ok(incoming.misfit(required, receiver));
         }
         if !self.awaits_upgrade(receiver)? {
+            // A refinement that has stayed behind must not keep its superiors' messages out.
+            if receiver.is_current_through(incoming.letter.level, &incoming.law) {
+                return Ok(incoming.misfit(required, receiver));
+            }
             let why = format!("it could not move from an earlier version of {}", receiver.name());
             return Ok(Some(Turn::returned(Cause::WrongLaw, why)));
         }

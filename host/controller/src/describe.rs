@@ -51,7 +51,8 @@ pub(crate) fn decision(
 ) -> Decision {
     let outcome = outcome(chain, event, ruling);
     let done = ruling.iter().filter(|_| outcome == Outcome::Accepted).flat_map(Ruling::operations);
-    let shown = done.map(|(level, op)| chain.show(&op, secret_from.is_some_and(|it| level >= it)));
+    let shown =
+        done.map(|(level, op)| chain.show(level, &op, secret_from.is_some_and(|it| level >= it)));
     Decision { operations: shown.collect(), outcome, flows: Vec::new() }
 }
 

@@ -98,6 +98,7 @@ impl Controller {
             let clashes = identify(&new.modules().cloned().collect::<Vec<_>>()).is_err();
             self.hold(&new, row.retired || clashes)?;
             self.update_law(old, |row| row.successor = Some(new.id()))?;
+            self.hand_down_past(&new)?;
         }
         Shards::ALL
             .iter()
@@ -246,6 +247,19 @@ impl Controller {
         self.carry_out(home, None, None)
     }
 
+    /// A refinement may have been loaded under its new superior beforehand, and upgraded there. The
+    /// agents go straight to that version, which must know where they come from.
+    fn hand_down_past(&mut self, chain: &Chain) -> Result<()> {
+        let latest = self.latest(chain.id())?;
+        if latest == chain.id() {
+            return Ok(());
+        }
+        let (is_retired, latest) = (self.law(latest)?.retired, self.chain(latest)?);
+        let latest =
+            self.admit_with(latest.modules().cloned().collect(), &[], chain.past().clone())?;
+        self.hold(&latest, is_retired).map(drop)
+    }
+
     /// Stores a chain that is only a stop on the way to `new`, for the first agent that needs it.
     fn hold_between(&mut self, between: &Chain, new: &Chain) -> Result<()> {
         if self.latest(between.id())? == new.id()
@@ -283,7 +297,7 @@ impl Controller {
                     }
                     new => new.map_err(|error| error.problem())?,
                 };
-                if self.latest(new.id())? != new.id() {
+                if chain.id() == succession.old && self.latest(new.id())? != new.id() {
                     let why = format!("{} has itself been replaced; upgrade in order", new.id());
                     return Err(Code::Conflict.because(why));
                 }
@@ -343,7 +357,7 @@ fn add_to(report: &mut Upgrade, agent: String, new: &Chain, migrated: Moved) {
     match migrated {
         Ok(Migrated { ruling, .. }) => {
             report.agents += 1;
-            let operations = ruling.operations().map(|(_, op)| new.show(&op, false)).collect();
+            let operations = ruling.operations().map(|(by, op)| new.show(by, &op, false)).collect();
             if !ruling.is_empty() && report.migrations.len() < LISTED {
                 report.migrations.push(Migration { agent, operations });
             }

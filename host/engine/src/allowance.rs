@@ -34,9 +34,11 @@ impl Allowance {
     }
 
     /// What a level with so much `fuel` has for this attempt. All attempts share twice its fuel, but
-    /// for the one in which it stands alone: nothing that its subordinates did may cost it that.
+    /// for the one in which it stands alone. Each has the usual fuel at least, or subordinates could
+    /// use up a level's by what they give it to rewrite, and so cancel a firm ruling below it.
     pub(crate) fn fuel(&self, fuel: u64, stands_alone: bool) -> u64 {
-        if stands_alone { fuel } else { fuel.min((2 * fuel).saturating_sub(self.burnt_before)) }
+        let left = (2 * fuel).saturating_sub(self.burnt_before);
+        if stands_alone { fuel } else { fuel.min(left.max(FUEL)) }
     }
 
     #[inline]

@@ -14,7 +14,9 @@ use crate::feasible::Means;
 use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded, out_of_fuel};
 use crate::migration::check_unasked;
 use crate::ruling::{Effect, Step};
-use crate::{Chain, Earlier, Failure, HostError, Judgement, Move, Occasion, Ruling, Tally, Trace};
+use crate::{
+    Chain, Earlier, Failure, HostError, Judgement, Move, Occasion, Password, Ruling, Tally, Trace,
+};
 
 /// The fuel for a signature, which takes the host as long as so many instructions.
 const CERTIFICATE_COST: u64 = 15_000;
@@ -73,8 +75,7 @@ pub(crate) fn run(
         all_firm,
         silenced_from: Level::MAX,
         deepest_firm: None,
-        password_level: None,
-        blocked_passwords: Vec::new(),
+        passwords: Vec::new(),
         allowances: Default::default(),
     };
     let (mut overruled, mut tallies) = (Vec::new(), Vec::new());
@@ -102,15 +103,7 @@ pub(crate) fn run(
         }
     };
     mem::swap(state, &mut cascade.host.state);
-    let Cascade {
-        host,
-        ref books,
-        mut input,
-        ref allowances,
-        password_level,
-        blocked_passwords,
-        ..
-    } = cascade;
+    let Cascade { host, ref books, mut input, ref allowances, passwords, .. } = cascade;
     let trace =
         host.trace.take().map(|trace| Trace { fuel: allowances.map(|it| it.burnt), ..trace });
     let log = mem::take(&mut host.log);
@@ -123,8 +116,7 @@ pub(crate) fn run(
         log,
         is_unspent: tallies.is_empty() && books.brings_any(),
         tallies,
-        password_level,
-        blocked_passwords,
+        passwords,
         fuel: allowances
             .iter()
             .take(chain.links().len())
@@ -155,8 +147,7 @@ struct Cascade<'a, S> {
     silenced_from: Level,
     /// The deepest level in this attempt whose firm delegation was put to a subordinate.
     deepest_firm: Option<Level>,
-    password_level: Option<Level>,
-    blocked_passwords: Vec<(Level, String)>,
+    passwords: Vec<Password>,
     allowances: [Allowance; CHAIN_DEPTH],
 }
 
@@ -337,8 +328,9 @@ impl<S: Sandbox> Cascade<'_, S> {
         if let Op::Refuse(reason) = op {
             return Err(Refused.at(link.level, reason).into());
         }
-        if op.has_password() && self.chain.allows(link, &op).is_ok() {
-            self.password_level = Some(link.level.min(self.password_level.unwrap_or(Level::MAX)));
+        if let Op::SetPassword(Some(text)) | Op::Create { password: Some(text), .. } = op {
+            let is_allowed = self.chain.allows(link, &op).is_ok();
+            self.passwords.push(Password { level: link.level, text: text.to_owned(), is_allowed });
         }
         op.check().map_err(|invalid| Fault.at(link.level, invalid))?;
         self.allowance(link).count(&op, bytes.len()).map_err(|over| Fault.at(link.level, over))?;
@@ -359,9 +351,6 @@ impl<S: Sandbox> Cascade<'_, S> {
             self.burn(link, surcharge)?;
         }
         if let Err(reason) = self.chain.allows(link, op) {
-            if let Op::SetPassword(Some(text)) | Op::Create { password: Some(text), .. } = *op {
-                self.blocked_passwords.push((link.level, text.to_owned()));
-            }
             return Err(Blocked.at(link.level, format!("it {reason}")).into());
         }
         if let Op::Mint(name, _) | Op::Burn(name, _) = *op

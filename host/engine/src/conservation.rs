@@ -3,7 +3,7 @@
 //! A level is judged by what it proposes, its subordinates' part included. What its superiors make
 //! of that is only counted: to fail them for it would give any subordinate a veto by its manifest.
 
-use lgi_abi::quantity::{Balance, Quantity};
+use lgi_abi::quantity::{Balance, Measure, Quantity};
 use lgi_abi::state::{Mark, State};
 use lgi_abi::{Event, LawId, LawRef, Level, Op, Recipient};
 use serde::{Deserialize, Serialize};
@@ -175,7 +175,7 @@ enum Source {
 struct Attempt {
     /// `None` until it has been asked.
     proposed: Option<Balance>,
-    /// Whether a level below it has been silenced, which may be the one to keep what was brought.
+    /// Whether a level below it has been silenced that could have kept what was brought.
     has_silenced: bool,
     /// The deepest level below it that has had a hand in the quantity.
     meddler: Option<Level>,
@@ -225,8 +225,14 @@ impl<'a> Books<'a> {
 
     /// Notes that a firm delegation of `level` has got an empty proposal.
     pub(crate) fn note_silence(&mut self, level: Level) {
-        let accounts = self.accounts.iter_mut().filter(|account| account.level <= level);
-        accounts.for_each(|account| account.attempt.has_silenced = true);
+        let (chain, owner) = (self.chain, self.owner);
+        let Some(silenced) = chain.at(level + 1) else { return };
+        // What is protected from it was never left to it, so a shortfall there is the law's own bug.
+        let may_change = |it: &Measure| chain.allows(silenced, &Op::Remove(it.pattern())).is_ok();
+        for account in self.accounts.iter_mut().filter(|account| account.level <= level) {
+            account.attempt.has_silenced |=
+                owner > account.level || account.quantity.held.iter().any(may_change);
+        }
     }
 
     /// Counts a level's proposal, which has been applied to `state` since `from`.

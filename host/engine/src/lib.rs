@@ -62,6 +62,7 @@ pub use pedigree::{Pedigree, ids};
 pub use ruling::{
     Failure, FailureKind, HostError, HostFacts, Judgement, Occasion, Ruling, Step, clip,
 };
+pub use secrets::Password;
 pub use settings::{Bound, Portal, SettingError};
 pub use succession::{SuccessionError, Successor};
 use survey::Survey;

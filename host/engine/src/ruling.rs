@@ -7,7 +7,7 @@ use lgi_protocol::limits::{CHAIN_DEPTH, MEMORY_BYTES, REASON_BYTES};
 use serde::{Deserialize, Serialize};
 
 use crate::feasible::{MAILBOX_FULL, OUTBOX_FULL};
-use crate::{Brought, Earlier, Tally, Trace};
+use crate::{Brought, Earlier, Password, Tally, Trace};
 
 /// An event, and what the law is told of where it happens.
 #[derive(Clone, Debug)]
@@ -58,10 +58,8 @@ pub struct Judgement {
     pub tallies: Vec<Tally>,
     /// Whether the event brought some quantity, and still has it.
     pub is_unspent: bool,
-    /// The highest level that was allowed an operation with a password, whatever became of that.
-    pub password_level: Option<Level>,
-    /// Each password that a level was not allowed to set.
-    pub blocked_passwords: Vec<(Level, String)>,
+    /// The passwords that any level proposed to set.
+    pub passwords: Vec<Password>,
     /// The fuel that all levels used, in all attempts.
     pub fuel: u64,
     /// How it came about. It is empty unless it was [rehearsed](crate::Worker::rehearse).

@@ -56,7 +56,9 @@ impl Trace {
 
     /// As the API shows it. With `conceal`, it names operations and gives none of their terms.
     pub fn steps(&self, chain: &Chain, conceal: bool) -> Vec<api::TraceStep> {
-        let op = |step: &Step| step.op().map(|op| chain.show(&op, conceal)).unwrap_or_default();
+        let op = |step: &Step| {
+            step.op().map(|op| chain.show(step.level, &op, conceal)).unwrap_or_default()
+        };
         let term = |term: &TermBuf| chain.shown(term.as_term(), conceal).to_string();
         let mut moves = self.moves.iter().peekable();
         let mut steps = Vec::new();

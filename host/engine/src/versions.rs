@@ -18,6 +18,13 @@ impl Chain {
         is_extended || self.links().iter().any(|link| is_replaced(&link.id))
     }
 
+    /// Whether it lags only in levels below this one.
+    pub fn is_current_through(&self, level: Level, other: &Lineage<'_>) -> bool {
+        let is_replaced = |id| other.former.contains(id) && !other.ids.contains(id);
+        let mut through = self.links().iter().take(usize::from(level) + 1);
+        level < self.last_level() && !through.any(|link| is_replaced(&link.id))
+    }
+
     /// The id of a level's first version, if there is such a level.
     pub fn first_id(&self, level: Level) -> Option<LawId> {
         self.past().first(&self.ids(), level)

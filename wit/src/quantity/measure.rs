@@ -45,7 +45,8 @@ impl Measure {
         if let Value::Integer(amount) = amount.value() { Some(amount) } else { None }
     }
 
-    pub(super) fn pattern(&self) -> Pattern<'_> {
+    /// With a wildcard in the place of `N`.
+    pub fn pattern(&self) -> Pattern<'_> {
         self.pattern.as_pattern()
     }
 

@@ -139,6 +139,32 @@ fn what_a_silenced_level_would_have_kept_is_lost_and_its_superior_goes_on() {
 }
 
 #[test]
+fn a_subordinate_does_not_excuse_a_laws_own_loss_of_what_it_protects() {
+    let law = conserving(puppet("law", "sent: [obey], due: [deliver(due), delegate]"), 1);
+    let mut world = World::new();
+    let law = world.load([law.protects("cash(_)"), puppet("sub", "").refines("law")]);
+    world.adopt("ann", law);
+    world.send("ann", "mint(money, 5), impose(escrow(5), 0)");
+    assert!(world.last_entry().contains("fault in law: it would lose 5 money"));
+    assert_eq!(world.accounts(), [5, 0, 5, 0, 0]);
+}
+
+#[test]
+fn money_that_reaches_a_peer_whose_law_no_longer_conserves_it_is_lost_there() {
+    let (mut north, mut south) = pair(money("law"));
+    let next = successor(
+        south.law_of("bob"),
+        "signer",
+        [federated(crate::upgrade::first("law").version(2))],
+    );
+    south.upgrade(&next);
+    north.send("ann", &format!("{FUNDS}, {}", pay("bob@south", 30)));
+    exchange(&mut north, &mut south);
+    assert!(south.last_entry().ends_with("law's money: 30 lost"));
+    assert_eq!([north.accounts(), south.accounts()], [[70, 0, 100, 0, 0], [0, 0, 0, 0, 30]]);
+}
+
+#[test]
 fn an_agent_that_ends_loses_its_money_unless_its_state_is_saved() {
     let law = puppet("law", &format!("{EVENTS}, adopted: [power(get-state)]")).initial("cash(7)");
     let mut world = World::with(conserving(law, 1));

@@ -254,6 +254,17 @@ fn a_subordinate_hides_nothing_of_its_superiors_from_the_journal() {
         ([puppet("root", "sent: [incr(paid, 1), insist]"), sub("sent: [set-password(x)]")], ""),
         ([root(), knowing(sub(""), "pay", Shape::Password)], ""),
         (
+            [
+                knowing(
+                    puppet("root", "sent: [incr(paid, 1), deliver(receipt(7))]"),
+                    "pay",
+                    Shape::Text,
+                ),
+                knowing(sub(""), "receipt", Shape::Password),
+            ],
+            ", deliver(receipt(7))",
+        ),
+        (
             [root(), knowing(sub("sent: [deliver(own(x))]"), "own", Shape::Password)],
             ", deliver(hidden)",
         ),
@@ -267,6 +278,52 @@ fn a_subordinate_hides_nothing_of_its_superiors_from_the_journal() {
         let shown = format!("2 sent at ann to ann: pay(bob) => accepted: incr(paid(_), 1){rest}");
         assert_eq!(world.log_after(1), [shown]);
     }
+}
+
+#[test]
+fn a_superior_that_grants_passwords_lets_its_own_messages_hold_them() {
+    let root =
+        |script| knowing(puppet("root", script), "join", Shape::Any).grants(Power::SetPassword);
+    for (root, sub) in [
+        (root("sent: [add(x)]"), knowing(puppet("sub", ""), "join", Shape::Password)),
+        (root("sent: [delegate]"), puppet("sub", "sent: [set-password(sesame)]")),
+    ] {
+        let (mut world, _) = World::under([root, sub.refines("root")]);
+        world.say("join(sesame)").unwrap();
+        assert!(world.log_after(1)[0].contains("join(hidden)"));
+    }
+}
+
+#[test]
+fn a_refinement_that_stays_behind_keeps_none_of_its_superiors_messages_out() {
+    let top = governed(puppet("top", "sent: [obey], arrived: [obey]"), "signer");
+    let (mut world, team) = World::under([top.clone(), first("team").refines("top")]);
+    world.adopt("admin", team);
+    world.send("admin", "incr(ready, 1)");
+    world.upgrade(&successor(
+        team,
+        "signer",
+        [top, second("team", "require(ready, 1)").refines("top")],
+    ));
+    assert!(world.law_of("ann") == team && world.law_of("admin") != team);
+    world.send("admin", "forward(ann, [add(dismissed)])");
+    assert_eq!(world.state("ann"), ["dismissed"]);
+}
+
+#[test]
+fn a_refinement_that_is_upgraded_ahead_of_its_superior_holds_up_no_upgrade() {
+    let (old, new, team) =
+        (open("top", ""), open("top", "").version(2), first("team").refines("top"));
+    let (mut world, _) = World::under([old.clone(), team.clone()]);
+    let (old, ahead) = (world.load([old]), world.load([new.clone(), team]));
+    let teams =
+        successor(ahead, "signer", [new.clone(), second("team", "add(migrated)").refines("top")]);
+    world.upgrade(&teams);
+    world.upgrade(&successor(old, "signer", [new]));
+    assert_eq!(
+        (world.law_of("ann"), world.state("ann")),
+        (teams.succession.new.id, vec!["migrated".into()])
+    );
 }
 
 #[test]

@@ -1,9 +1,9 @@
 //! What a whole chain may cost, and what fuel pays for beside a module's own instructions.
 
-use lgi_abi::{Event, Power, Term};
+use lgi_abi::{Event, Op, Power, Term};
 use lgi_engine::{HostFacts, Judgement, Occasion};
-use lgi_protocol::limits::{CHAIN_DEPTH, CHAIN_FUEL, FUEL, LOG_LINES, STATED_FUEL};
-use lgi_test_support::{Draft, puppet};
+use lgi_protocol::limits::{CHAIN_FUEL, FUEL, LOG_LINES, STATED_FUEL};
+use lgi_test_support::{Draft, data, encode, handmade, puppet};
 
 use crate::{Agent, occasion, show};
 
@@ -27,15 +27,30 @@ fn the_levels_of_a_chain_share_the_fuel_that_they_may_state() {
 
 #[test]
 fn a_firm_retry_does_not_start_afresh_and_the_highest_level_still_rules() {
-    // Each level burns most of its fuel before it insists, and refuses once it has an answer.
-    let script = "sent: [repeat(2000, require(n, 0)), insist], after-rewrite: [refuse]";
-    let greedy = puppet("greedy", script);
-    let fuel = send([greedy.clone()], HostFacts::NONE).fuel * 11 / 10;
+    // Each level burns nearly half its fuel on a call. It insists, which in `rewrite` is a fault.
+    let (fuel, insist) = (4 * FUEL, encode(&[Op::Delegate { goal: None, firm: true }]));
+    let burn = format!(
+        "(local.set $length (i32.const {}))
+         (loop (br_if 0 (local.tee $length (i32.sub (local.get $length) (i32.const 1)))))
+         (local.set $length (i32.const {}))",
+        fuel / 11,
+        insist.len()
+    );
+    let below = vec![with_fuel(handmade("greedy", &data(1024, &insist), &burn), fuel); 7];
     let root = puppet("root", "sent: [add(ruled), insist]");
-    let below = vec![with_fuel(greedy, fuel); CHAIN_DEPTH - 1];
     let judgement = send([vec![root], below].concat(), HostFacts::NONE);
     assert_eq!(show(&judgement).split(" (").next(), Some("0 add(ruled)"));
-    assert!(judgement.fuel <= 3 * fuel * (CHAIN_DEPTH as u64 - 1), "{} of {fuel}", judgement.fuel);
+    let cut_short = judgement.overruled.iter().filter(|it| it.reason.contains("out of fuel"));
+    assert_eq!(cut_short.map(|it| it.level).collect::<Vec<_>>(), [1]);
+}
+
+#[test]
+fn subordinates_cannot_use_up_a_levels_fuel_over_several_attempts() {
+    let hostile = || puppet("hostile", "sent: [deliver(pad(200000)), insist]");
+    let root = with_fuel(puppet("root", "sent: [delegate]"), 100_000);
+    let chain =
+        [root, puppet("middle", "sent: [add(ruled), insist]"), hostile(), hostile(), hostile()];
+    assert!(show(&send(chain, HostFacts::NONE)).starts_with("1 add(ruled)"));
 }
 
 #[test]
