@@ -140,7 +140,7 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
     // What needs the law's types shows when the module is read.
     let misplaced = r#"closed, conserves(ink, held = ["sent(N)"], carried = ["note(N)"]),"#;
     desk.write("memos/src/lib.rs", sound.replace("closed,", misplaced));
-    desk.check("lgi law build memos", 1, "no message has a number at `N` in `note(N)`");
+    desk.check("lgi law build memos", 2, "no message has a number at `N` in `note(N)`");
     desk.write("memos/src/lib.rs", sound.replace("cx.incr(", "cx.mint(Self::INK, 1).incr("));
     desk.check("lgi law build memos", 1, "`INK`");
 
@@ -168,7 +168,7 @@ fn a_new_law_is_built_bound_loaded_and_used_and_its_state_survives_a_kill() {
     assert!(!trace.contains("sesame"), "{trace}");
 
     let second = example("docs/upgrading.md", "Raise the version when");
-    desk.write("memos/src/lib.rs", second.replace(", version = 2", ""));
+    desk.write("memos/src/lib.rs", second.replace("version = 2,", ""));
     desk.check("lgi law build memos", 1, "this is never called at version 1");
     desk.write("memos/src/lib.rs", second.replace("fn translate", "fn other"));
     desk.check("lgi law build memos", 1, "add `fn translate(");

@@ -37,15 +37,15 @@ impl Parse for Part {
 impl Part {
     /// Its functor and the shape of its argument.
     pub(crate) fn kind(&self) -> Json {
-        let part = self.declared();
-        let shape = quote!(::lgi_sdk::__macro_support::shape_of(&#part.0));
-        all([raw("["), quote!(#part.functor()), raw(","), shape, raw("]")])
+        let (part, span) = (self.declared(), self.name.span());
+        let shape = quote_spanned!(span=> ::lgi_sdk::__macro_support::shape_of(&#part.0));
+        all([raw("["), quote_spanned!(span=> #part.functor()), raw(","), shape, raw("]")])
     }
 
     /// The pattern of all its terms.
     fn pattern(&self) -> Json {
         let part = self.declared();
-        let pattern = quote!(#part.pattern());
+        let pattern = quote_spanned!(self.name.span()=> #part.pattern());
         all([raw("\""), quote!(#pattern[0]), quote!(#pattern[1]), raw("\"")])
     }
 
