@@ -80,8 +80,10 @@ fn a_replay_lists_what_another_law_would_change_and_nothing_under_its_own() {
     let changes = desk.check(
         "lgi replay --with other.wasm --law budget --backup all.lgi",
         1,
-        "2 of 6 rulings",
+        "3 of 6 rulings",
     );
+    // The other law conserves nothing, so it takes the same funds with no mint.
+    assert!(changes.contains("    now  accepted: incr(budget(_), 100)\n"), "{changes}");
     assert!(
         changes
             .contains("    now  accepted: incr(reserved(_), 60), forward(bob, send-budget(60))\n"),
