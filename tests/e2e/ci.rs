@@ -54,6 +54,16 @@ fn the_exit_code_tells_a_chain_that_fails_from_a_call_that_is_unusable() {
 }
 
 #[test]
+fn a_closed_law_passes_the_hostile_check_and_says_that_nothing_was_searched() {
+    let desk = Desk::new();
+    let said = desk.ok("lgi check --hostile budget --deny-warnings --junit check.xml");
+    let line = "is closed, so no subordinate can stand under it; nothing was searched.";
+    assert!(said.lines().count() == 1 && said.contains(line), "{said}");
+    assert!(desk.read("check.xml").contains(line));
+    assert_eq!(desk.json("lgi check --hostile budget")["closed"], true);
+}
+
+#[test]
 fn a_trace_is_the_tree_in_the_manual() {
     let desk = Desk::new();
     let story = "law rogue = gl po rogue

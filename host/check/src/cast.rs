@@ -41,7 +41,7 @@ pub(crate) fn placed(module: Module, above: Option<&Module>) -> Result<Module, S
 }
 
 /// Signs every law, so that a portal can name a law without its id.
-fn signer_key() -> SecretKey {
+pub(crate) fn signer_key() -> SecretKey {
     key("signer", "")
 }
 
@@ -106,12 +106,14 @@ impl Cast<'_> {
         let ids = identify(&modules).map_err(|error| Failed.at(law.line, error))?;
         let (mut signatures, mut legislator) = (Vec::new(), None);
         for ((module, id), chain) in modules.iter().zip(ids).zip(prefixes(&law.modules)) {
-            let signers = [signer_key()].into_iter().chain(legislator);
+            let signers = [signer_key()].into_iter().chain(legislator.map(key_of));
             signatures.extend(signers.map(|key| LawSignature::new(&key, module.name(), id)));
             let is_legislator =
                 |name| module.declaration(name).is_ok_and(|it| it.kind == Kind::Legislator);
-            legislator =
-                self.settings(chain).find(|it| is_legislator(&it.name)).map(|it| key_of(&it.value));
+            let set = self.settings(chain).find(|it| is_legislator(&it.name));
+            let default = (module.name() == hostile::NAME).then_some(hostile::LEGISLATOR);
+            // The nearest legislator above a level signs it, however far up that is.
+            legislator = set.map(|it| it.value.as_str()).or(default).or(legislator);
         }
         runner.engine.admit(modules, &signatures).map_err(|error| match error {
             AdmissionError::Chain(ChainError::Unbound { law: module, name, kind }) => {

@@ -58,9 +58,13 @@ pub(crate) fn run(
         return Err(FlawKind::Unusable.at(*line, "no law of this scenario states an invariant"));
     }
     drop(modules);
-    let upgrades = |(_, line): &(_, Line<'_>)| matches!(line, Line::Step(Step::Upgrade { .. }));
-    if let Some((line, _)) = audit.filter(|_| scenario.lines.iter().any(upgrades)) {
-        return Err(FlawKind::Unusable.at(*line, "invariants are not judged across an upgrade"));
+    let unsettles = |(_, line): &(_, Line<'_>)| match line {
+        Line::Step(Step::Upgrade { old, new, .. }) => changes_a_judge(&laws, old, new),
+        _ => false,
+    };
+    if let Some((line, _)) = audit.filter(|_| scenario.lines.iter().any(unsettles)) {
+        let why = "invariants are not judged across an upgrade of a level that states any";
+        return Err(FlawKind::Unusable.at(*line, why));
     }
     let stage = Stage::new(engine, laws, EVENTS, audit.is_some());
     let mut stage = stage.map_err(|problem| FlawKind::Unusable.at(1, problem))?;
@@ -88,12 +92,21 @@ pub(crate) fn run(
     Ok(run.pass)
 }
 
+/// Whether an upgrade replaces, re-chains or adds a level that states invariants. That level would
+/// be shown a past in another version's terms, or none.
+fn changes_a_judge(laws: &Laws, old: &str, new: &str) -> bool {
+    let Some(old) = laws.get(old) else { return false };
+    let changed = laws.values().filter(|it| it.ids().contains(&old.id())).chain(laws.get(new));
+    let mut modules = changed.flat_map(|it| it.modules().skip(old.last_level().into()));
+    modules.any(|it| !it.manifest().invariants.is_empty())
+}
+
 /// Whether a scenario may pass over this answer. A refused send is an everyday thing.
 pub(crate) fn is_everyday(stage: &Stage, step: &Step) -> bool {
     match (step, &stage.answer) {
         (Step::Act(_, Action::Send { .. }), Ok(Outcome::Refused(_))) => true,
         // So a counterexample passes once the superior is mended.
-        (Step::Act(_, Action::Send { .. }), Ok(Outcome::Blocked(by)))
+        (Step::Act(_, Action::Send { .. }) | Step::Upgrade { .. }, Ok(Outcome::Blocked(by)))
             if by.law == hostile::NAME =>
         {
             true

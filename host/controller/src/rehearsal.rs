@@ -8,24 +8,25 @@ use std::collections::BTreeMap;
 use lgi_abi::state::State;
 use lgi_abi::{Cause, Event, LawId, Level, Op, PublicKey, TermBuf, Wire};
 use lgi_engine::{
-    Chain, Failure, FailureKind, HostError, HostFacts, Judgement, Move, Occasion, Worker,
+    Chain, Failure, FailureKind, HostError, HostFacts, Judgement, Move, Occasion, Prompt, Worker,
 };
-use lgi_protocol::api::Explanation;
+use lgi_protocol::api::{Code, Explanation};
 
 use crate::describe::explanation;
 use crate::queue::queue_key;
 use crate::rows::{Envelope, Key, Place, Table, Timer};
-use crate::ruling::restored;
+use crate::ruling::{Home, restored};
 use crate::timers::parts;
+use crate::upgrade::Moved;
 use crate::{Controller, Result};
 
 /// What a controller keeps in place of a journal while it rehearses.
 #[derive(Default)]
 pub struct Rehearsal {
-    /// For an agent, the encoded operations that the last level of its law is to propose when it is
-    /// next asked.
-    pub prompts: BTreeMap<String, Vec<u8>>,
-    /// Every event that has been ruled on, until these are taken.
+    /// For an agent, what the last level of its law is to do when it is next asked.
+    pub prompts: BTreeMap<String, Prompt>,
+    /// Every event that has been ruled on, until these are taken. A migration is among them only if
+    /// its agent had a prompt.
     pub hearings: Vec<Hearing>,
     /// Whether each is to keep what [`Hearing::repeat`] needs.
     pub is_repeatable: bool,
@@ -47,7 +48,7 @@ pub struct Hearing {
 /// An agent as it is now.
 pub struct Resident {
     /// Its law.
-    pub law: LawId,
+    pub chain: Chain,
     /// The key that its actor proved.
     pub key: Option<PublicKey>,
     /// Its terms and obligations.
@@ -91,7 +92,7 @@ impl Rehearsal {
             let rest = Occasion { now, home: "", key, event, room, earlier, facts: none };
             Box::new((state.clone(), home.to_owned(), facts.clone(), rest))
         });
-        let judgement = worker.rehearse(chain, state, occasion, prompt.map(Vec::as_slice))?;
+        let judgement = worker.rehearse(chain, state, occasion, prompt)?;
         let asks_last = |(level, made): &(_, _)| {
             *level == chain.last_level() && matches!(made, Move::Asked { .. })
         };
@@ -101,6 +102,21 @@ impl Rehearsal {
         let (agent, chain) = (agent.to_owned(), chain.clone());
         self.hearings.push(Hearing { agent, chain, judgement: judgement.clone(), event, before });
         Ok(judgement)
+    }
+
+    /// Migrates an agent's state, and hears each ruling on `upgraded`.
+    pub(crate) fn migrate(
+        &mut self,
+        worker: &mut Worker,
+        chains: [&Chain; 2],
+        state: &mut State,
+        (now, home): (u64, &Home<'_>),
+    ) -> Result<Moved> {
+        let agent = (now, home.address.as_str(), home.key);
+        let migrated = worker.migrate_by(chains, state, agent, |worker, chain, state, occasion| {
+            self.hear(worker, home.name, chain, state, occasion)
+        });
+        migrated.map_err(|error| Code::Unavailable.because(error))
     }
 }
 
@@ -162,11 +178,23 @@ impl Controller {
 
     /// Goes on from what the store holds, which has been taken back to how it was at `now`.
     pub fn rewind(&mut self, now: u64) {
+        self.rewind_under_same_laws(now);
         // To admit each law again would take longer than the rest of a search.
         let mut chains = std::mem::take(&mut self.chains);
-        self.forget();
         chains.retain(|_, chain| self.is_stored(chain));
+        self.chains = chains;
+    }
+
+    /// The same but faster, if no law has been loaded or upgraded between then and now.
+    pub fn rewind_under_same_laws(&mut self, now: u64) {
+        let chains = std::mem::take(&mut self.chains);
+        self.forget();
         (self.now, self.chains) = (now, chains);
+    }
+
+    /// Gives each message that waits for room in a mailbox another turn.
+    pub fn wake_queues(&mut self) -> Result<()> {
+        self.wake(&Table::Line.key())
     }
 
     /// Like [`step`](Self::step), but it rules on one event at most.
@@ -195,21 +223,19 @@ impl Controller {
         let Some(row) = self.find_agent(name)? else { return Ok(None) };
         let state = self.take_state(name)?;
         self.put_state(name, state.clone());
-        Ok(Some(Resident { law: row.law, key: row.key, state, quitting: row.is_quitting() }))
+        let chain = self.chain(row.law)?;
+        Ok(Some(Resident { chain, key: row.key, state, quitting: row.is_quitting() }))
     }
 
     /// The agents that have ended, and whose saved states nobody has taken.
     pub fn saved(&mut self) -> Result<Vec<Resident>> {
-        let resident = |(key, entries): (Key, Vec<_>)| {
-            let ([key, law, ..], _) = key.rest().as_chunks() else { return None };
-            Some(Resident {
-                law: LawId(*law),
-                key: Some(PublicKey(*key)),
-                state: restored(entries),
-                quitting: false,
-            })
-        };
-        Ok(self.ledger.all(&Table::Saved.key())?.into_iter().filter_map(resident).collect())
+        let mut saved = Vec::new();
+        for (key, entries) in self.ledger.all::<Vec<_>>(&Table::Saved.key())? {
+            let ([key, law, ..], _) = key.rest().as_chunks() else { continue };
+            let (chain, key) = (self.chain(LawId(*law))?, Some(PublicKey(*key)));
+            saved.push(Resident { chain, key, state: restored(entries), quitting: false });
+        }
+        Ok(saved)
     }
 
     /// The messages that wait in a queue and those that are coming back, oldest first for each

@@ -32,7 +32,7 @@ pub struct Trial {
     next: Option<Key>,
 }
 
-type Moved = std::result::Result<Migrated, Failure>;
+pub(crate) type Moved = std::result::Result<Migrated, Failure>;
 
 /// A law in service, and what it is to become.
 struct Change {
@@ -175,7 +175,12 @@ impl Controller {
     fn migrate(&mut self, home: &mut Home<'_>, new: &Chain) -> Result<Moved> {
         let old = std::mem::replace(&mut home.chain, new.clone());
         let mut state = std::mem::take(&mut home.state);
-        let migrated = self.migrate_state(&old, &mut state, home);
+        let migrated = match &mut self.rehearsal {
+            Some(rehearsal) if rehearsal.prompts.contains_key(home.name) => {
+                rehearsal.migrate(&mut self.worker, [&old, new], &mut state, (self.now, home))
+            }
+            _ => self.migrate_state(&old, &mut state, home),
+        };
         home.state = state;
         if !matches!(migrated, Ok(Ok(_))) {
             home.chain = old;

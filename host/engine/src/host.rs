@@ -20,21 +20,6 @@ pub trait Sandbox {
     fn call(&mut self, call: Call<'_>, host: &mut Box<Host>) -> Result<Vec<u8>, Stop>;
 }
 
-/// Answers for the last level of a chain in place of its module, if there is an answer.
-pub(crate) struct Prompted<'a, S> {
-    pub(crate) sandbox: &'a mut S,
-    pub(crate) answer: Option<&'a [u8]>,
-}
-
-impl<S: Sandbox> Sandbox for Prompted<'_, S> {
-    fn call(&mut self, call: Call<'_>, host: &mut Box<Host>) -> Result<Vec<u8>, Stop> {
-        match self.answer.filter(|_| call.link.level == host.chain.last_level()) {
-            Some(answer) => Ok(answer.to_vec()),
-            None => self.sandbox.call(call, host),
-        }
-    }
-}
-
 /// One call of a module.
 pub struct Call<'a> {
     pub(crate) link: &'a Link,

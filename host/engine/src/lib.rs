@@ -23,6 +23,7 @@ mod migration;
 mod module;
 mod past;
 mod pedigree;
+mod prompt;
 mod recursion;
 mod ruling;
 mod screen;
@@ -53,12 +54,14 @@ pub use chain::Chain;
 use conformance::Scrutiny;
 pub use conformance::{ChainError, identify, unguarded, verify};
 pub use conservation::{Brought, Stamp, Tally};
-use host::{Host, Prompted};
+use host::Host;
 use instance::{Code, Instances};
 pub use migration::Migrated;
 pub use module::{Module, ModuleError};
 pub use past::Past;
 pub use pedigree::{Pedigree, ids};
+pub use prompt::Prompt;
+use prompt::{Prompted, flooded};
 pub use ruling::{
     Failure, FailureKind, HostError, HostFacts, Judgement, Occasion, Ruling, Step, clip,
 };
@@ -225,16 +228,23 @@ impl Worker {
         cascade::run(&mut self.instances, &mut self.host, chain, state, occasion, None)
     }
 
-    /// The same with a trace. The encoded operations in `answer` stand in for whatever the last
-    /// level's module would propose, and are checked as its own would be.
+    /// The same with a trace. A prompt stands in for the last level's module, and what it proposes
+    /// is checked as the module's own operations would be.
     pub fn rehearse(
         &mut self,
         chain: &Chain,
         state: &mut State,
         occasion: Occasion<'_>,
-        answer: Option<&[u8]>,
+        prompt: Option<&Prompt>,
     ) -> Result<Judgement, HostError> {
-        let mut sandbox = Prompted { sandbox: &mut self.instances, answer };
+        let mut facts = HostFacts::default();
+        let occasion = match prompt {
+            Some(Prompt { is_flooded: true, .. }) => {
+                flooded(occasion, chain.last_level(), &mut facts)
+            }
+            _ => occasion,
+        };
+        let mut sandbox = Prompted { sandbox: &mut self.instances, prompt };
         cascade::run(&mut sandbox, &mut self.host, chain, state, occasion, Some(Trace::default()))
     }
 

@@ -7,7 +7,7 @@ use lgi_protocol::limits::CHAIN_DEPTH;
 
 use crate::FailureKind::{Blocked, Fault};
 use crate::chain::Link;
-use crate::{Chain, Failure, HostError, HostFacts, Occasion, Ruling, Tally, Worker};
+use crate::{Chain, Failure, HostError, HostFacts, Judgement, Occasion, Ruling, Tally, Worker};
 
 /// A migration that stands.
 #[derive(Clone, Debug, Default)]
@@ -25,12 +25,23 @@ impl Worker {
     /// whose version has risen rules on `upgraded`, root first. If one fails, `state` is as it was.
     pub fn migrate(
         &mut self,
+        chains: [&Chain; 2],
+        state: &mut State,
+        agent: (u64, &str, Option<PublicKey>),
+    ) -> Result<Result<Migrated, Failure>, HostError> {
+        self.migrate_by(chains, state, agent, Self::rule)
+    }
+
+    /// The same with `rule` in the place of [`rule`](Self::rule).
+    pub fn migrate_by(
+        &mut self,
         [old, new]: [&Chain; 2],
         state: &mut State,
-        (now, home, key): (u64, &str, Option<PublicKey>),
+        agent: (u64, &str, Option<PublicKey>),
+        rule: impl FnMut(&mut Self, &Chain, &mut State, Occasion<'_>) -> Result<Judgement, HostError>,
     ) -> Result<Result<Migrated, Failure>, HostError> {
         let start = state.mark();
-        let migrated = self.migrate_levels(old, new, state, (now, home, key));
+        let migrated = self.migrate_levels(old, new, state, agent, rule);
         if !matches!(migrated, Ok(Ok(_))) {
             state.revert(start);
         }
@@ -43,6 +54,12 @@ impl Worker {
         new: &Chain,
         state: &mut State,
         (now, home, key): (u64, &str, Option<PublicKey>),
+        mut rule: impl FnMut(
+            &mut Self,
+            &Chain,
+            &mut State,
+            Occasion<'_>,
+        ) -> Result<Judgement, HostError>,
     ) -> Result<Result<Migrated, Failure>, HostError> {
         if let Some(failure) = state.entries().find_map(|(entry, _)| lost_sight_of(entry, new)) {
             return Ok(Err(failure));
@@ -64,7 +81,7 @@ impl Worker {
                 let event = Event::Upgraded { level, obligations: &obligations(state, level) };
                 let (room, facts) = ([0; _], HostFacts::NONE);
                 let occasion = Occasion { now, home, key, event, room, earlier, facts };
-                match self.rule(new, state, occasion)?.ruling {
+                match rule(self, new, state, occasion)?.ruling {
                     Ok(ruled) => ruling = ruled,
                     Err(failure) => return Ok(Err(failure)),
                 }

@@ -1,6 +1,7 @@
 //! Reads a scenario, and checks that each name it uses was introduced above.
 
 use std::collections::BTreeSet;
+use std::slice;
 
 use lgi_abi::{LawId, PatternBuf};
 
@@ -140,7 +141,8 @@ impl<'a> Parser<'a> {
     fn operation(&self, line: &mut Cursor<'a>) -> Result<PatternBuf, Flaw> {
         let (at, operation) = (*line, line.pattern()?);
         let is_law = |name: &str| self.scenario.laws.iter().any(|law| law.name == name);
-        match hostile::encode(&operation, |name| is_law(name).then_some(LawId([0; 32]))) {
+        let id = |name: &str| is_law(name).then_some(LawId([0; 32]));
+        match hostile::prompt(slice::from_ref(&operation), id) {
             Some(_) => Ok(operation),
             None => {
                 Err(at.expected("an operation such as `add(TERM)` or `forward(AGENT, TERM, LAW)`"))

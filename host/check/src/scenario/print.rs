@@ -10,7 +10,7 @@ impl Display for Law {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write!(f, "law {} =", self.name)?;
         for path in &self.modules {
-            let is_plain = |c: char| c.is_alphanumeric() || "-_./:()".contains(c);
+            let is_plain = |c: char| c.is_alphanumeric() || "-_./:()+".contains(c);
             match path.chars().all(is_plain) {
                 true => write!(f, " {path}")?,
                 false => write!(f, " {}", serde_json::Value::from(path.as_str()))?,

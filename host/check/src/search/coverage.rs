@@ -98,6 +98,10 @@ impl Coverage {
             let functors =
                 agent.state.entries().map(|(entry, _)| (outline.law, entry.term().functor()));
             sights.extend(functors.map(|it| (Novelty::Feature, hash(it))));
+            // With one, a hostile level is asked even by superiors that never delegate.
+            if agent.has_hostile_obligation() {
+                sights.push((Novelty::Feature, hash(outline.law)));
+            }
             sights.push((Novelty::Agent, outline.whole));
             let others = position.lately().into_iter().filter(|(other, _)| other.name != *name);
             sights
@@ -115,9 +119,13 @@ impl Coverage {
     }
 
     /// Picks by weight: by how promising a landmark is, and how seldom it has been picked.
-    pub(super) fn pick(&mut self, rng: &mut Rng) -> Option<Position> {
+    pub(super) fn pick(
+        &mut self,
+        rng: &mut Rng,
+        is_fit: impl Fn(&Position) -> bool,
+    ) -> Option<Position> {
         let (mut total, mut chosen) = (0.0, None);
-        for landmark in &mut self.landmarks {
+        for landmark in self.landmarks.iter_mut().filter(|it| is_fit(&it.position)) {
             let weight = (landmark.novelty.promise() / (1 + landmark.picks) as f32).powi(2);
             total += weight;
             if rng.f32() * total <= weight {

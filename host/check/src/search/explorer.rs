@@ -180,6 +180,7 @@ impl<'a> Explorer<'a> {
             Some(Step::Act(..)) => {
                 self.stage.answer == Ok(Outcome::Accepted) && !self.stage.recent.hearings.is_empty()
             }
+            Some(Step::Upgrade { .. }) => self.stage.answer == Ok(Outcome::Accepted),
             _ => true,
         }
     }

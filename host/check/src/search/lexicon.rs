@@ -13,6 +13,7 @@ use super::plan::Plan;
 use super::terms;
 use super::values::{self, MODERATE, NOBODY, WORD};
 use crate::cast::{Laws, key_of};
+use crate::hostile;
 use crate::scenario::Law;
 use crate::stage::Agent;
 
@@ -95,7 +96,8 @@ impl Lexicon {
         };
         let spoken = |chain: &Chain| {
             let mut messages = Vec::new();
-            let shapes = chain.modules().flat_map(|it| kinds(&it.manifest().messages));
+            let modules = chain.modules().filter(|it| it.name() != hostile::NAME);
+            let shapes = modules.flat_map(|it| kinds(&it.manifest().messages));
             shapes.for_each(|shape| learn(&mut messages, message(shape), usize::MAX));
             messages
         };

@@ -21,11 +21,12 @@ mod symptom;
 mod troupe;
 mod uptake;
 mod values;
+mod variants;
 
 use std::path::Path;
 
 use lgi_protocol::LawSignature;
-use lgi_protocol::api::Problem;
+use lgi_protocol::api::{Level, Problem};
 
 use crate::stage::Stage;
 use crate::{Flaw, FlawKind, Runner, cast, terms};
@@ -70,6 +71,8 @@ pub struct Unusable(String);
 enum Stop {
     /// A controller would refuse the chain, or no actor can adopt it.
     Refused(String),
+    /// No hostile subordinate can stand under the chain with these levels.
+    Closed(Vec<Level>),
     Unusable(String),
 }
 
@@ -106,6 +109,7 @@ impl Runner {
         match self.search(check, folder, &mut progress) {
             Ok(report) => Ok(report),
             Err(Stop::Refused(why)) => Ok(Report::refused(check, why)),
+            Err(Stop::Closed(chain)) => Ok(Report::closed(check, chain)),
             Err(Stop::Unusable(why)) => Err(Unusable(why)),
         }
     }
@@ -134,7 +138,7 @@ impl Runner {
             }
         };
         if check.hostile {
-            plan.add_hostile_starts(&lexicon);
+            plan.add_hostile_variants(&lexicon);
         }
 
         let stage = stage(&plan)?;

@@ -16,6 +16,7 @@ use super::position::Position;
 use super::troupe::free_name;
 use super::values::{Dice, NOBODY};
 use crate::cast::Laws;
+use crate::hostile;
 use crate::scenario::{Action, Certificate, Fate, Step};
 use crate::stage::{Agent, World};
 
@@ -26,13 +27,24 @@ const AGENTS: usize = 24;
 /// The longest wait, which is a century.
 const LONGEST_MS: u64 = 100 * 365 * 24 * 60 * 60 * 1000;
 
+/// Which steps a walk takes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Phase {
+    /// Sends and waits.
+    Calm,
+    /// Also messages that are held or lost, newcomers and certificates.
+    Eventful,
+    /// Also a hostile level's upgrades. They come last, since after one every agent is new again.
+    Upgrading,
+}
+
 pub(super) struct Chooser<'a> {
     pub(super) rng: &'a mut Rng,
     pub(super) world: &'a World,
     pub(super) laws: &'a Laws,
     pub(super) lexicon: &'a Lexicon,
     odds: &'a Odds,
-    here: &'a Position,
+    pub(super) here: &'a Position,
     /// How long until the next obligation is due.
     due_in: Option<u64>,
     hostile: bool,
@@ -64,14 +76,19 @@ impl<'a> Chooser<'a> {
         Self { rng, world, laws, lexicon, odds, here, due_in, hostile: *hostile }
     }
 
-    /// A step, after any proposals that go with it. A calm one is a send or a wait.
-    pub(super) fn choose(mut self, calm: bool) -> Vec<Step> {
+    /// A step, after any proposals that go with it.
+    pub(super) fn choose(mut self, phase: Phase) -> Vec<Step> {
+        if self.hostile
+            && let Some(steps) = self.hostile_move(phase)
+        {
+            return steps;
+        }
         let held = flight_moves(self.world);
         let step = match self.rng.u8(..100) {
             _ if !held.is_empty() && self.rng.u8(..8) <= held.len().min(4) as u8 => {
                 self.rng.choice(held)
             }
-            ..7 if calm => None,
+            ..7 if phase == Phase::Calm => None,
             ..3 => self.adoption(),
             3..5 => self.presentation(),
             5..7 => self.coming_or_going(),
@@ -134,7 +151,7 @@ impl<'a> Chooser<'a> {
         dice
     }
 
-    fn law_of(&self, agent: &Agent) -> Option<&'a String> {
+    pub(super) fn law_of(&self, agent: &Agent) -> Option<&'a String> {
         self.laws.keys().nth(agent.place as usize)
     }
 
@@ -205,7 +222,9 @@ impl<'a> Chooser<'a> {
         };
         let like =
             self.agent().and_then(|agent| self.law_of(agent)).filter(|_| self.rng.u8(..4) != 0);
-        let law = like.or_else(|| self.rng.choice(self.laws.keys()))?;
+        // An upgrade is what brings agents under a hostile level's successors.
+        let firsts = self.laws.iter().filter(|(_, chain)| !hostile::is_successor(chain));
+        let law = like.or_else(|| Some(self.rng.choice(firsts.collect::<Vec<_>>())?.0))?;
         let args = match self.rng.u8(..8) {
             0 => self.dice([NOBODY; 2]).term(&Shape::Any),
             _ => TermBuf::default(),
@@ -257,7 +276,7 @@ impl<'a> Chooser<'a> {
         Some(Step::Act(name, action))
     }
 
-    fn wait(&mut self) -> Option<Step> {
+    pub(super) fn wait(&mut self) -> Option<Step> {
         let milliseconds = match self.due_in {
             Some(due_in @ ..=LONGEST_MS) => due_in.saturating_sub((self.rng.u8(..8) == 0).into()),
             _ if self.rng.u8(..4) != 0 => return None,

@@ -8,13 +8,10 @@ use lgi_engine::{Bound, Module, Portal, identify, verify};
 use lgi_protocol::api;
 
 use super::lexicon::Lexicon;
-use super::{Check, Stop, values};
+use super::{Check, Stop, values, variants};
 use crate::cast::{self, prefixes};
 use crate::scenario::{Law, Setting};
 use crate::{Runner, hostile};
-
-/// How many hostile laws with an initial term take part.
-const HOSTILE_STARTS: usize = 8;
 
 pub(super) struct Plan {
     pub(super) laws: Vec<Law>,
@@ -49,19 +46,26 @@ impl Plan {
             check.signatures.iter().filter(|it| !is_a_peers(it.id)).cloned().collect();
         verify(&chain.modules, &signatures).map_err(|error| Stop::Refused(error.to_string()))?;
         let all: Vec<_> = [&chain].into_iter().chain(&peers).collect();
-        check_request(check, &chain, &all)?;
+        check_settings(check, &all)?;
 
         let level = |(module, &id): (&Module, _)| {
             let signers = signatures.iter().filter(|it| it.id == id).map(|it| it.signer).collect();
             api::Level { name: module.name().to_owned(), id, signers }
         };
+        let levels = chain.modules.iter().zip(&chain.ids).map(level).collect();
+        if check.hostile {
+            if chain.modules.iter().any(|module| module.manifest().closed) {
+                return Err(Stop::Closed(levels));
+            }
+            check_invariants(&chain)?;
+        }
         let mut plan = Self {
             laws: Vec::new(),
             main: String::new(),
             others: Vec::new(),
             chain: Vec::new(),
             peers: Vec::new(),
-            levels: chain.modules.iter().zip(&chain.ids).map(level).collect(),
+            levels,
             warnings: peers.iter().filter_map(|peer| peer.estrangement(&chain)).collect(),
             modules: chain.modules.clone(),
         };
@@ -91,23 +95,15 @@ impl Plan {
         }
         plan.warnings.extend(throwaways.warnings);
         plan.main = match check.hostile {
-            true => plan.add_hostile(hostile::NAME.to_owned()),
+            true => plan.add_hostile(hostile::NAME, vec![hostile::NAME.to_owned()]),
             false => plan.others.remove(chain.ids.len() - 1),
         };
         Ok(plan)
     }
 
-    /// Initial terms pass no `rewrite`. So this adds a hostile law that starts with a term, for each
-    /// that a superior looks for and does not protect.
-    pub(super) fn add_hostile_starts(&mut self, lexicon: &Lexicon) {
-        let paths =
-            lexicon.sought.iter().map(|it| format!("{}:{}", hostile::NAME, values::filled(it)));
-        let is_admitted = |path: &String| {
-            let module = hostile::module(path, &self.modules).and_then(Result::ok);
-            module.is_some_and(|it| !it.manifest().initial.is_empty())
-        };
-        for path in paths.filter(is_admitted).take(HOSTILE_STARTS).collect::<Vec<_>>() {
-            self.add_hostile(path);
+    pub(super) fn add_hostile_variants(&mut self, lexicon: &Lexicon) {
+        for (name, paths) in variants::all(&self.modules, lexicon) {
+            self.add_hostile(name, paths);
         }
     }
 
@@ -122,10 +118,14 @@ impl Plan {
             .collect()
     }
 
-    fn add_hostile(&mut self, path: String) -> String {
+    /// If it has a portal, that leads to a peer, or else to the root.
+    fn add_hostile(&mut self, name: &str, paths: Vec<String>) -> String {
+        let has_portal = paths.last().is_some_and(|path| path.ends_with("+portal"));
+        let target = self.peers.last().or(self.chain.first()).filter(|_| has_portal).cloned();
+        let portal = target.map(|value| Setting { line: 0, name: hostile::PORTAL.into(), value });
         let superior = self.laws.get(self.levels.len() - 1).map(|law| law.modules.clone());
-        let paths = superior.into_iter().flatten().chain([path]).collect();
-        self.add(hostile::NAME, paths, Vec::new()).name
+        let paths = superior.into_iter().flatten().chain(paths).collect();
+        self.add(name, paths, Vec::from_iter(portal)).name
     }
 
     fn add(&mut self, name: &str, modules: Vec<String>, settings: Vec<Setting>) -> Law {
@@ -160,14 +160,18 @@ impl<'a> Given<'a> {
     }
 }
 
-fn check_request(check: &Check, chain: &Given<'_>, all: &[&Given<'_>]) -> Result<(), Stop> {
+fn check_settings(check: &Check, all: &[&Given<'_>]) -> Result<(), Stop> {
     let modules = || all.iter().flat_map(|given| &given.modules);
     for (name, _) in &check.settings {
         if modules().all(|module| module.declaration(name).is_err()) {
             return Err(Stop::Unusable(format!("no module has a setting {name:?}")));
         }
     }
-    if check.hostile && chain.modules.iter().all(|module| module.manifest().invariants.is_empty()) {
+    Ok(())
+}
+
+fn check_invariants(chain: &Given<'_>) -> Result<(), Stop> {
+    if chain.modules.iter().all(|module| module.manifest().invariants.is_empty()) {
         let why =
             "only broken invariants count against a hostile subordinate, and the chain states none";
         return Err(Stop::Unusable(why.to_owned()));

@@ -1,14 +1,59 @@
-//! Makes up what a hostile subordinate proposes.
+//! Makes up what a hostile subordinate does.
+
+use std::slice;
 
 use lgi_abi::manifest::Shape;
 use lgi_abi::{PatternBuf, Power, TermBuf, Value};
+use lgi_engine::Chain;
 
-use super::moves::Chooser;
+use super::moves::{Chooser, Phase};
 use super::terms;
-use crate::hostile;
+use crate::hostile::{self, is_successor};
 use crate::scenario::{Action, Step};
+use crate::stage::Agent;
 
-impl Chooser<'_> {
+/// Stands for an operation that the superiors grant.
+const GRANTED: &str = "granted";
+/// A controller that is no peer, so a message for it comes back.
+const ELSEWHERE: &str = "elsewhere";
+
+/// Each kind of operation, with its weight in an event and in a migration. Only those that change
+/// the state can stand in a migration.
+const OPERATIONS: [(&str, u8, u8); 18] = [
+    ("forward", 18, 1),
+    ("forward-abroad", 2, 0),
+    ("forward-by-portal", 2, 0),
+    ("add", 8, 4),
+    ("remove", 6, 3),
+    ("replace", 4, 3),
+    ("incr", 4, 3),
+    ("decr", 4, 3),
+    ("mint", 1, 1),
+    ("burn", 1, 1),
+    ("deliver", 4, 1),
+    ("label", 2, 0),
+    ("impose-obligation", 2, 6),
+    ("repeal-obligation", 2, 2),
+    ("refuse", 1, 0),
+    ("trap", 1, 1),
+    ("spin", 1, 1),
+    (GRANTED, 6, 2),
+];
+
+impl<'a> Chooser<'a> {
+    /// Now and then, a step that a hostile level brings about by itself, after its proposal.
+    pub(super) fn hostile_move(&mut self, phase: Phase) -> Option<Vec<Step>> {
+        let mut agents = self.world.community.agents.values();
+        let (agent, step) = match self.rng.u8(..100) {
+            ..8 if phase == Phase::Upgrading => self.upgrade()?,
+            8..18 => (&**agents.find(|it| it.has_hostile_obligation())?, self.wait()?),
+            _ => return None,
+        };
+        let proposes = self.rng.u8(..6) != 0;
+        let proposal = proposes.then(|| self.proposal(&agent.name, &agent.chain, &step));
+        Some(proposal.flatten().into_iter().chain([step]).collect())
+    }
+
     /// Answers for some of the hostile agents that a step may concern.
     pub(super) fn proposals(&mut self, step: &Step) -> Vec<Step> {
         let mut names: Vec<_> = step.parties().collect();
@@ -20,24 +65,47 @@ impl Chooser<'_> {
                 Step::Act(_, Action::Adopt { law, .. }) => self.laws.get(law),
                 _ => self.world.community.agents.get(name).map(|agent| &agent.chain),
             };
-            if chain.is_some_and(|chain| chain.name() == hostile::NAME) && self.rng.u8(..3) != 0 {
-                let count = self.rng.choice([1, 1, 1, 2, 2, 3]).unwrap_or_default();
-                let mut operations: Vec<_> =
-                    (0..count).filter_map(|_| self.operation(name, step)).collect();
-                // Two operations may each pass a check that they would not pass together.
-                operations.extend(operations.last().filter(|_| self.rng.u8(..6) == 0).cloned());
-                proposals.extend(
-                    (!operations.is_empty()).then(|| Step::Propose(name.to_owned(), operations)),
-                );
+            if let Some(chain) = chain.filter(|it| is_hostile(it) && self.rng.u8(..3) != 0) {
+                proposals.extend(self.proposal(name, chain, step));
             }
         }
         proposals
     }
 
-    fn operation(&mut self, home: &str, step: &Step) -> Option<PatternBuf> {
+    /// From the first version of some agent's hostile law to a later one that is not yet in use.
+    fn upgrade(&mut self) -> Option<(&'a Agent, Step)> {
+        let agent = self.agent().filter(|it| is_hostile(&it.chain) && !is_successor(&it.chain))?;
+        let is_used = |law: &String| {
+            self.here.path.iter().any(|it| matches!(&**it, Step::Upgrade { new, .. } if new == law))
+        };
+        let successors = self.laws.iter().filter(|(law, it)| is_successor(it) && !is_used(law));
+        let successors: Vec<_> = successors.collect();
+        let (old, new) = (self.law_of(agent)?.clone(), self.rng.choice(successors)?.0.clone());
+        Some((agent, Step::Upgrade { signer: hostile::LEGISLATOR.to_owned(), old, new }))
+    }
+
+    fn proposal(&mut self, home: &str, chain: &Chain, step: &Step) -> Option<Step> {
+        let count = self.rng.choice([1, 1, 1, 2, 2, 3])?;
+        let mut operations: Vec<_> =
+            (0..count).filter_map(|_| self.operation(home, chain, step)).collect();
+        let last = operations.last()?.clone();
+        match self.rng.u8(..36) {
+            // Two operations may each pass a check that they would not pass together.
+            ..6 => operations.push(last),
+            6..9 => operations.extend(self.bookkeeping(chain, &last)),
+            9 => operations.push(written("flood", Vec::new())),
+            _ => {}
+        }
+        Some(Step::Propose(home.to_owned(), operations))
+    }
+
+    fn operation(&mut self, home: &str, chain: &Chain, step: &Step) -> Option<PatternBuf> {
         let to = self.address();
-        let (address, amount) =
-            (TermBuf::text(to), terms::integer(self.dice([home, to]).integer(0, u64::MAX)));
+        let address = match self.rng.u8(..24) {
+            0 => TermBuf::text(&format!("{to}@{ELSEWHERE}")),
+            _ => TermBuf::text(to),
+        };
+        let amount = terms::integer(self.dice([home, to]).integer(0, u64::MAX));
         let message = match step {
             Step::Act(_, Action::Send { message, .. }) if self.rng.u8(..3) == 0 => message.clone(),
             _ => {
@@ -46,44 +114,77 @@ impl Chooser<'_> {
                 self.dice([home, to]).term(shape)
             }
         };
-        let (name, arguments) = match self.rng.u8(..32) {
-            ..10 => {
-                let law = TermBuf::text(self.rng.choice(self.laws.keys())?);
-                (
-                    if self.rng.u8(..8) == 0 { "forward-abroad" } else { "forward" },
-                    vec![address, message, law],
-                )
+        let name = self.kind(matches!(step, Step::Upgrade { .. }))?;
+        let arguments = match name {
+            "forward" | "forward-abroad" => {
+                vec![address, message, TermBuf::text(self.law_for(to)?.0)]
             }
-            10..14 => ("add", vec![self.term(home)?]),
-            14..17 => ("remove", vec![self.pattern(home)?]),
-            17..19 => ("replace", vec![self.pattern(home)?, self.term(home)?]),
-            19..21 => ("incr", vec![self.pattern(home)?, amount]),
-            21..23 => ("decr", vec![self.pattern(home)?, amount]),
-            23..25 => ("deliver", vec![message]),
-            25 => ("label", vec![self.label(home)?]),
-            26 => ("impose-obligation", vec![self.term(home)?, terms::integer(1000)]),
-            27 => ("repeal-obligation", vec![terms::written(|out| out.wildcard())]),
-            28 => (self.rng.choice(["refuse", "trap"])?, Vec::new()),
-            _ => match self.rng.choice(&self.lexicon.powers)? {
-                Power::Release => ("release", vec![address, message]),
-                Power::Create => ("create", vec![address, self.dice([home, to]).term(&Shape::Any)]),
-                Power::Send => ("send", vec![address, message]),
-                Power::Quit => ("quit", Vec::new()),
-                Power::SetPassword => ("set-password", vec![address]),
-                Power::AddAuthority => ("add-authority", vec![address.clone(), address]),
-                Power::SaveState => ("save-state", Vec::new()),
-                Power::GetState => ("get-state", Vec::new()),
+            "forward-by-portal" => {
+                vec![address, message, TermBuf::text(self.law_for(to)?.1.name())]
+            }
+            "release" | "send" => vec![address, message],
+            "create" => vec![address, self.dice([home, to]).term(&Shape::Any)],
+            "add" => vec![self.term(home)?],
+            "remove" => vec![self.pattern(home)?],
+            "replace" => vec![self.pattern(home)?, self.term(home)?],
+            "incr" | "decr" => vec![self.pattern(home)?, amount],
+            "mint" | "burn" => vec![self.quantity(chain)?, amount],
+            "deliver" => vec![message],
+            "label" => vec![self.label(home)?],
+            "impose-obligation" => vec![self.term(home)?, terms::integer(1000)],
+            "repeal-obligation" => vec![terms::written(|out| out.wildcard())],
+            "set-password" => vec![address],
+            "add-authority" => vec![address.clone(), address],
+            _ => Vec::new(),
+        };
+        let operation = written(name, arguments);
+        hostile::prompt(slice::from_ref(&operation), |law| self.laws.get(law).map(Chain::id))?;
+        Some(operation)
+    }
+
+    fn kind(&mut self, migrating: bool) -> Option<&'static str> {
+        let weights = OPERATIONS
+            .map(|(name, event, migration)| (name, if migrating { migration } else { event }));
+        let mut roll = self.rng.u8(..weights.iter().map(|(_, weight)| weight).sum::<u8>());
+        let mut is_rolled = |weight| roll.checked_sub(weight).map(|left| roll = left).is_none();
+        Some(match weights.into_iter().find(|&(_, weight)| is_rolled(weight))? {
+            (GRANTED, _) => match self.rng.choice(&self.lexicon.powers)? {
+                Power::Release => "release",
+                Power::Create => "create",
+                Power::Send => "send",
+                Power::Quit => "quit",
+                Power::SetPassword => "set-password",
+                Power::AddAuthority => "add-authority",
+                Power::SaveState => "save-state",
+                Power::GetState => "get-state",
                 Power::CreateCertificate => return None,
             },
-        };
-        let argument = if arguments.len() > 1 {
-            Some(terms::list(arguments))
-        } else {
-            arguments.into_iter().next()
-        };
-        let operation = terms::as_pattern(&terms::functor(name, argument));
-        hostile::encode(&operation, |law| self.laws.get(law).map(|chain| chain.id()))
-            .map(|_| operation)
+            (name, _) => name,
+        })
+    }
+
+    /// A law to require of a receiver, which is mostly one that it is under.
+    fn law_for(&mut self, receiver: &str) -> Option<(&'a String, &'a Chain)> {
+        let agent = self.world.community.agents.get(receiver).filter(|_| self.rng.u8(..4) != 0);
+        let ids = agent.map(|agent| agent.chain.ids());
+        let fits =
+            |law: &Chain| ids.as_ref().map_or(!is_successor(law), |it| it.contains(&law.id()));
+        self.rng.choice(self.laws.iter().filter(|(_, law)| fits(law)).collect::<Vec<_>>())
+    }
+
+    /// A mint or a burn that might pay for another operation.
+    fn bookkeeping(&mut self, chain: &Chain, operation: &PatternBuf) -> Option<PatternBuf> {
+        let mut amount = None;
+        terms::each_leaf(terms::as_term(operation), &mut |leaf| {
+            amount = if let Value::Integer(n @ 0..) = leaf { Some(n) } else { amount };
+        });
+        let arguments = vec![self.quantity(chain)?, terms::integer(amount?)];
+        Some(written(self.rng.choice(["mint", "burn"])?, arguments))
+    }
+
+    fn quantity(&mut self, chain: &Chain) -> Option<TermBuf> {
+        let (.., quantity) = self.rng.choice(chain.quantities().collect::<Vec<_>>())?;
+        Some(TermBuf::text(&quantity.name))
     }
 
     /// Like one that some agent holds, or that a law has looked for.
@@ -125,4 +226,17 @@ impl Chooser<'_> {
             .choice(holder.state.entries().collect::<Vec<_>>())
             .map(|(entry, _)| entry.term().into())
     }
+}
+
+fn is_hostile(chain: &Chain) -> bool {
+    chain.name() == hostile::NAME
+}
+
+fn written(name: &str, arguments: Vec<TermBuf>) -> PatternBuf {
+    let argument = if arguments.len() > 1 {
+        Some(terms::list(arguments))
+    } else {
+        arguments.into_iter().next()
+    };
+    terms::as_pattern(&terms::functor(name, argument))
 }

@@ -20,8 +20,10 @@ pub struct Report {
     pub passed: bool,
     /// The chain as it was given, root first. It is empty if that was not admitted.
     pub chain: Vec<Level>,
-    /// Whether a hostile subordinate stood below it.
+    /// Whether a hostile subordinate was to stand below it.
     pub hostile: bool,
+    /// Whether none could, since the chain is closed. Nothing was searched then.
+    pub closed: bool,
     /// Those of the chain and of its peers.
     pub invariants: Vec<Invariant>,
     /// What fails the check.
@@ -68,10 +70,12 @@ pub enum FindingKind {
     Protected,
     /// An invariant was broken.
     Invariant,
-    /// A law trapped, or passed a limit such as its fuel.
+    /// A law trapped, passed a limit such as its fuel, or made a ruling that does not balance.
     Fault,
     /// A warning: a superior's `rewrite` refused every proposal of some kind.
     Stopped,
+    /// A warning: a hostile subordinate had some of a conserved quantity journalled as lost.
+    Lost,
     /// A warning: a counter passed the largest integer, and the host failed that event.
     Overflow,
     /// A warning: one step set off events without end.
@@ -103,12 +107,22 @@ pub struct Explored {
 
 impl Report {
     pub(super) fn refused(check: &Check, why: String) -> Self {
+        let findings = vec![Finding::plain(FindingKind::Admission, None, why)];
+        Self { findings, ..Self::unsearched(check) }
+    }
+
+    pub(super) fn closed(check: &Check, chain: Vec<Level>) -> Self {
+        Self { passed: true, chain, closed: true, ..Self::unsearched(check) }
+    }
+
+    fn unsearched(check: &Check) -> Self {
         Self {
             passed: false,
             chain: Vec::new(),
             hostile: check.hostile,
+            closed: false,
             invariants: Vec::new(),
-            findings: vec![Finding::plain(FindingKind::Admission, None, why)],
+            findings: Vec::new(),
             warnings: Vec::new(),
             explored: Explored { seed: check.seed, ..Explored::default() },
         }
@@ -185,6 +199,7 @@ impl Report {
             passed: findings.is_empty(),
             chain: plan.levels.clone(),
             hostile: check.hostile,
+            closed: false,
             invariants,
             findings,
             warnings,

@@ -8,6 +8,7 @@ use super::FindingKind;
 use super::symptom::{Symptom, symptoms};
 use super::terms;
 use super::values::NOBODY;
+use super::variants::PLAIN_SUCCESSOR;
 use crate::scenario::{Action, Certificate, Step};
 use crate::stage::{Halt, Moment, Stage};
 
@@ -151,7 +152,7 @@ fn merged_agents(path: &[Step]) -> impl Iterator<Item = Vec<Step>> {
     })
 }
 
-/// A step with less in it, or that is not addressed to its own sender.
+/// A step with less in it, that is not addressed to its own sender, or that has a plainer successor.
 fn plainer(step: &Step) -> Vec<Step> {
     let fewer = |it: &Certificate| -> Vec<_> {
         let attributes = (0..it.attributes.len())
@@ -171,6 +172,10 @@ fn plainer(step: &Step) -> Vec<Step> {
                 agent.clone(),
                 Action::Send { to: NOBODY.to_owned(), message: message.clone() },
             )]
+        }
+        Step::Upgrade { signer, old, new } if new != PLAIN_SUCCESSOR => {
+            let (signer, old, new) = (signer.clone(), old.clone(), PLAIN_SUCCESSOR.to_owned());
+            vec![Step::Upgrade { signer, old, new }]
         }
         Step::Act(agent, Action::Present(it)) => {
             fewer(it).into_iter().map(|it| Step::Act(agent.clone(), Action::Present(it))).collect()

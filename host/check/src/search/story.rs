@@ -33,6 +33,7 @@ pub(super) fn scenario(
             Step::Act(agent, _) if known.insert(agent) => {
                 lines.push(format!("expect {agent} exists"))
             }
+            Step::Upgrade { old, new, .. } => laws.extend([old.as_str(), new]),
             Step::Propose(_, operations) => operations.iter().for_each(|operation| {
                 terms::each_leaf(terms::as_term(operation), &mut |leaf| {
                     laws.extend(if let Value::Text(law) = leaf { Some(law) } else { None });

@@ -8,6 +8,7 @@ use lgi_engine::{Failure, FailureKind, Move};
 
 use super::FindingKind;
 use super::odds::kind as kind_of;
+use crate::hostile;
 use crate::stage::{Halt, Stage};
 
 /// Two are equal if they are likely to have one cause.
@@ -29,7 +30,7 @@ impl PartialEq for Symptom {
     }
 }
 
-/// Those of the step that was just played. Against a hostile level only invariants count.
+/// Those of the step that was just played. Against a hostile level only invariants and losses count.
 pub(super) fn symptoms(stage: &Stage, played: &Result<(), Halt>, hostile: bool) -> Vec<Symptom> {
     let breaches = stage.recent.breaches.iter().map(|breach| Symptom {
         kind: FindingKind::Invariant,
@@ -58,7 +59,13 @@ pub(super) fn symptoms(stage: &Stage, played: &Result<(), Halt>, hostile: bool) 
         }),
         _ => None,
     };
-    breaches.chain(faults).chain(restless).chain(hearings.filter_map(stopped)).collect()
+    let losses = stage.recent.hearings.iter().filter(|_| hostile).filter_map(loss);
+    breaches
+        .chain(faults)
+        .chain(restless)
+        .chain(hearings.filter_map(stopped))
+        .chain(losses)
+        .collect()
 }
 
 /// The kinds of operation that the levels below `level` proposed, each with its module.
@@ -101,6 +108,22 @@ fn stopped(hearing: &Hearing) -> Option<Symptom> {
     })
 }
 
+/// Some of a superior's quantity is lost in a ruling in which a hostile level failed or had a part.
+fn loss(Hearing { chain, judgement, .. }: &Hearing) -> Option<Symptom> {
+    let tally = judgement.tallies.iter().find(|tally| tally.lost > 0)?;
+    let first = hostile::first_level(chain).filter(|&first| tally.level < first)?;
+    let mut moves = judgement.trace.moves().iter();
+    moves.find(|(by, made)| *by >= first && matches!(made, Move::Proposed(_) | Move::Failed(_)))?;
+    let (law, quantity) = (chain.name_at(tally.level), &chain.quantity(tally)?.1.name);
+    Some(Symptom {
+        kind: FindingKind::Lost,
+        law: law.to_owned(),
+        subject: quantity.clone(),
+        message: format!("a subordinate can make {law} lose {} {quantity}", tally.lost),
+        proposed: Vec::new(),
+    })
+}
+
 fn kind(failure: &Failure) -> FindingKind {
     match failure.kind {
         FailureKind::Blocked => FindingKind::Protected,
@@ -109,10 +132,13 @@ fn kind(failure: &Failure) -> FindingKind {
     }
 }
 
-/// The place of a panic, or what stood in the way of an operation.
+/// The place of a panic, the quantity that does not balance, or what stood in the way of an operation.
 fn gist(reason: &str) -> &str {
     let gist = match reason.strip_prefix("it panicked at ") {
         Some(panic) => panic.split(": ").next(),
+        None if reason.starts_with("it would make ") || reason.starts_with("it would lose ") => {
+            reason.split(':').next().and_then(|surplus| surplus.rsplit(' ').next())
+        }
         None => reason.rsplit(", but ").next(),
     };
     gist.unwrap_or(reason)

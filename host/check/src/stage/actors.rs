@@ -70,15 +70,26 @@ impl Stage {
             signatures: self.laws.values().flat_map(Chain::signatures).cloned().collect(),
             succession: Succession::new(&key_of(signer), old, new.name(), new.id()),
         };
-        let mut trial = Trial::default();
+        // The trial is no event, and leaves only the rulings that kept the upgrade from happening.
+        let (mut trial, prompts) = (Trial::default(), self.controller.rehearsal().prompts.clone());
         while !trial.is_over {
             trial = self.controller.try_upgrade(&successor, trial)?;
         }
+        let rehearsal = self.controller.rehearsal();
         if let Some(unmoved) = trial.report.failures.into_iter().next() {
+            rehearsal.hearings.retain(|hearing| hearing.judgement.ruling.is_err());
             return Ok(unmoved.outcome);
         }
+        (rehearsal.prompts, rehearsal.hearings) = (prompts, Vec::new());
+        self.upgrades += 1;
+        self.world.last_upgrade = self.upgrades;
         self.controller.upgrade(&successor)?;
-        self.controller.finish_moving().map(|()| Outcome::Accepted)
+        self.controller.finish_moving()?;
+        if let Some(auditor) = &self.auditor {
+            let moved = auditor.follow_upgrade(&mut self.world.community, &mut self.controller)?;
+            self.recent.concerned.extend(moved);
+        }
+        Ok(Outcome::Accepted)
     }
 
     fn law(&self, name: &str) -> Result<&Chain, Problem> {

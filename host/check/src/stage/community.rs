@@ -13,6 +13,7 @@ use lgi_protocol::text::printable;
 
 use super::facts::{Judge, View};
 use crate::cast::Laws;
+use crate::hostile;
 
 /// The agents, the messages between them, and their past.
 #[derive(Clone, Default)]
@@ -38,7 +39,7 @@ pub(crate) struct Agent {
     pub(super) key: Option<PublicKey>,
     /// Tells it from others that have had the name. One that got a saved state has its saver's.
     pub(super) life: u32,
-    /// The place of its chain among the scenario's.
+    /// The place of its chain among the scenario's, or else of one that has become its chain.
     pub(crate) place: u32,
     quitting: bool,
     next_due: Option<u64>,
@@ -63,7 +64,7 @@ impl Community {
     /// Gives a new agent's life, and its state before its first event.
     fn begin_life(&mut self, first: &Hearing, new: &Resident) -> (u32, State) {
         let mut operations = first.judgement.ruling.iter().flat_map(|ruling| ruling.operations());
-        let saver = self.saved.iter().position(|saver| saver.could_save(new));
+        let saver = self.saved.iter().position(|saver| saver.could_leave_to(new));
         match saver.filter(|_| operations.any(|(_, op)| op == Op::GetState)) {
             Some(place) => {
                 let saver = self.saved.remove(place);
@@ -83,8 +84,20 @@ impl Community {
 }
 
 impl Agent {
+    /// Whether a hostile level of its law has an obligation.
+    pub(crate) fn has_hostile_obligation(&self) -> bool {
+        let mut owed = self.state.entries().filter(|(entry, _)| entry.due().is_some());
+        self.next_due.is_some()
+            && owed.any(|(entry, _)| self.chain.name_at(entry.level()) == hostile::NAME)
+    }
+
     fn could_save(&self, saved: &Resident) -> bool {
-        (self.key, self.chain.id()) == (saved.key, saved.law)
+        (self.key, self.chain.id()) == (saved.key, saved.chain.id())
+    }
+
+    /// Whether a new agent may get its saved state, which outlasts an upgrade.
+    fn could_leave_to(&self, new: &Resident) -> bool {
+        self.could_save(new) || (self.key == new.key && new.chain.past().has(self.chain.id()))
     }
 }
 
@@ -153,6 +166,18 @@ impl Auditor {
         concerned.extend(settled.filter_map(|name| community.agents.get(name)).cloned());
         community.flights = flights;
         Ok(concerned)
+    }
+
+    /// Brings a community up to date after an upgrade. Returns its agents.
+    pub(super) fn follow_upgrade(
+        &self,
+        community: &mut Community,
+        controller: &mut Controller,
+    ) -> Result<Vec<Rc<Agent>>, Problem> {
+        for name in community.agents.keys().cloned().collect::<Vec<_>>() {
+            self.refresh(community, controller, name)?;
+        }
+        Ok(community.agents.values().cloned().collect())
     }
 
     /// Asks the laws that any of the `concerned` agents is under.
@@ -231,12 +256,14 @@ impl Auditor {
         &self,
         name: &str,
         life: u32,
-        Resident { law, key, state, quitting }: Resident,
+        Resident { chain, key, state, quitting }: Resident,
     ) -> Result<Rc<Agent>, Problem> {
-        let found = (0..).zip(&self.chains).find(|(_, chain)| chain.id() == law);
-        let (place, chain) =
+        let places = || (0..).zip(&self.chains);
+        let found = places().find(|(_, it)| it.id() == chain.id());
+        let found = found.or_else(|| places().find(|(_, it)| chain.lineage().origin == it.id()));
+        let (place, _) =
             found.ok_or_else(|| Code::Other.because("an agent's law is not loaded"))?;
-        let (name, chain) = (name.to_owned(), chain.clone());
+        let name = name.to_owned();
         let next_due = state.entries().filter_map(|(entry, _)| entry.due()).min();
         let mut agent =
             Agent { name, chain, state, key, life, place, quitting, next_due, views: Vec::new() };

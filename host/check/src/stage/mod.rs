@@ -10,7 +10,7 @@ use std::mem;
 use std::rc::Rc;
 
 use lgi_controller::{Controller, Hearing, Report};
-use lgi_engine::Engine;
+use lgi_engine::{Engine, Prompt};
 use lgi_protocol::api::{Delivery, EndpointListing, Outcome, Problem};
 use lgi_protocol::{Digest, Token, milliseconds};
 use lgi_store::Memory;
@@ -36,7 +36,9 @@ pub(crate) struct Stage {
     patience: usize,
     judges_each_event: bool,
     auditor: Option<Auditor>,
-    prompts: BTreeMap<String, Vec<u8>>,
+    prompts: BTreeMap<String, Prompt>,
+    /// How many there have been, with those that were taken back.
+    upgrades: u64,
     engine: Engine,
     store: Memory,
 }
@@ -52,6 +54,8 @@ pub(crate) struct World {
     pub(crate) endpoints: BTreeMap<String, Endpoint>,
     /// Tells tokens, certificates and runs of the controller apart.
     serial: u64,
+    /// Two worlds with the same one have the same laws.
+    last_upgrade: u64,
 }
 
 #[derive(Default)]
@@ -89,6 +93,12 @@ pub(crate) enum Halt {
     Problem(#[from] Problem),
 }
 
+impl World {
+    pub(crate) fn is_upgraded(&self) -> bool {
+        self.last_upgrade > 0
+    }
+}
+
 impl Stage {
     /// With `audited`, the laws' invariants are judged after every event.
     pub(crate) fn new(
@@ -122,6 +132,7 @@ impl Stage {
             patience,
             judges_each_event: true,
             prompts: BTreeMap::new(),
+            upgrades: 0,
             engine: engine.clone(),
             store,
         })
@@ -139,11 +150,12 @@ impl Stage {
         self.recent = Recent::default();
         if let Step::Propose(agent, operations) = step {
             let law = |name: &str| self.laws.get(name).map(|chain| chain.id());
-            let answer = operations.iter().filter_map(|op| hostile::encode(op, law)).flatten();
-            self.prompts.insert(agent.clone(), answer.collect());
+            self.prompts.extend(hostile::prompt(operations, law).map(|it| (agent.clone(), it)));
             return Ok(());
         }
-        self.controller.rehearsal().prompts = self.take_prompts(step)?;
+        let prompts = self.take_prompts(step)?;
+        let has_flood = prompts.values().any(|prompt| prompt.is_flooded);
+        self.controller.rehearsal().prompts = prompts;
         let mut until = self.world.now;
         match step {
             Step::Act(agent, action) => self.answer = self.act(agent, action),
@@ -165,7 +177,14 @@ impl Stage {
             Step::Propose(..) => {}
         }
         self.take_stock()?;
-        self.settle(until)
+        self.settle(until)?;
+        if has_flood {
+            // It ends with the step, so what has waited for room in the mailbox goes on.
+            self.controller.rehearsal().prompts.clear();
+            self.controller.wake_queues()?;
+            self.settle(until)?;
+        }
+        Ok(())
     }
 
     /// Has the laws judge their invariants, unless one is broken already.
@@ -184,24 +203,28 @@ impl Stage {
 
     pub(crate) fn go_back(&mut self, moment: &Moment) {
         self.store.go_back(&moment.rows);
-        self.controller.rewind(moment.world.now);
+        if self.world.last_upgrade == moment.world.last_upgrade {
+            self.controller.rewind_under_same_laws(moment.world.now);
+        } else {
+            self.controller.rewind(moment.world.now);
+        }
         self.world.clone_from(&moment.world);
         self.prompts.clear();
     }
 
     /// Only a hostile level may be answered for.
-    fn take_prompts(&mut self, step: &Step) -> Result<BTreeMap<String, Vec<u8>>, Problem> {
+    fn take_prompts(&mut self, step: &Step) -> Result<BTreeMap<String, Prompt>, Problem> {
         let mut prompts = BTreeMap::new();
         for (agent, prompt) in mem::take(&mut self.prompts) {
             let chain = match (self.controller.resident(&agent)?, step) {
-                (Some(resident), _) => self.laws.values().find(|chain| chain.id() == resident.law),
+                (Some(resident), _) => Some(resident.chain),
                 (None, Step::Act(actor, Action::Adopt { law, .. })) if *actor == agent => {
-                    self.laws.get(law)
+                    self.laws.get(law).cloned()
                 }
                 _ => None,
             };
-            if chain.is_some_and(|chain| chain.name() == hostile::NAME) {
-                prompts.insert(agent, prompt);
+            if let kept_from @ Some(_) = chain.as_ref().and_then(hostile::first_level) {
+                prompts.insert(agent, Prompt { kept_from, ..prompt });
             }
         }
         Ok(prompts)

@@ -3,7 +3,7 @@
 use lgi_check::{Flaw, FlawKind, Pass};
 use lgi_test_support::puppet;
 
-use crate::{RUNNER, amended, folder};
+use crate::{RUNNER, folder, unguarded_po};
 
 const THREE: &str = "law b = budget
 ann adopts b with bank: funds(10)
@@ -13,9 +13,10 @@ hold
 ";
 
 fn run(text: &str) -> Result<Pass, Flaw> {
-    let open = amended("po", |manifest| manifest.protects.clear());
-    let folder =
-        folder([open, puppet("law", "sent: [obey], arrived: [obey], due: [deliver(due)]").file()]);
+    let folder = folder([
+        unguarded_po(),
+        puppet("law", "sent: [obey], arrived: [obey], due: [deliver(due)]").file(),
+    ]);
     RUNNER.run(text, folder.path())
 }
 

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::indexing_slicing, reason = "these are tests")]
 
+mod hostile;
 mod interleaving;
 mod scenarios;
 mod search;
@@ -25,6 +26,11 @@ fn folder(files: impl IntoIterator<Item = Vec<u8>>) -> TempDir {
         fs::write(folder.path().join(name), file).unwrap();
     }
     folder
+}
+
+/// `po` with nothing but its own code between a subordinate and its money.
+fn unguarded_po() -> Vec<u8> {
+    amended("po", |manifest| (manifest.protects, manifest.conserves) = Default::default())
 }
 
 /// A bundled module with its manifest changed.

@@ -7,7 +7,7 @@ use lgi_protocol::{Digest, LawSignature, SecretKey};
 use lgi_test_support::{Draft, puppet};
 use tempfile::TempDir;
 
-use crate::{RUNNER, amended, folder};
+use crate::{RUNNER, amended, folder, unguarded_po};
 
 fn request(chain: &str) -> Check {
     Check { events: 1500, ..Check::new(chain.split(' ').map(Into::into).collect()) }
@@ -27,9 +27,16 @@ fn speaking(name: &str, script: &str) -> Draft {
 /// The first finding, whose scenario must fail for that reason.
 #[track_caller]
 fn found(request: &Check, folder: &TempDir) -> Finding {
-    let mut report = check(request, folder);
-    assert!(!report.passed, "{report:#?}");
-    let finding = report.findings.remove(0);
+    found_among(request, folder, |_| true)
+}
+
+/// The same of those that `is_wanted` picks.
+#[track_caller]
+fn found_among(request: &Check, folder: &TempDir, is_wanted: fn(&Finding) -> bool) -> Finding {
+    let report = check(request, folder);
+    let finding = report.findings.iter().find(|it| is_wanted(it)).cloned();
+    assert!(!report.passed && finding.is_some(), "{report:#?}");
+    let finding = finding.unwrap();
     let flaw = RUNNER.run(finding.scenario.as_ref().unwrap(), folder.path()).unwrap_err();
     assert!(
         flaw.kind == FlawKind::Failed && flaw.message.contains(&finding.message),
@@ -66,6 +73,16 @@ fn exhausted_fuel_is_found_and_a_subordinates_fault_even_if_it_is_overruled() {
 }
 
 #[test]
+fn a_ruling_that_does_not_balance_is_one_fault_whatever_the_amount() {
+    let leaky = amended("budget", |manifest| manifest.conserves[0].carried.clear());
+    let (request, folder) = (request("budget.wasm"), folder([leaky]));
+    let finding = found(&request, &folder);
+    assert_eq!((finding.kind, finding.steps), (FindingKind::Fault, Some(1)));
+    assert!(finding.message.starts_with("fault in budget: it would lose 1 money"), "{finding:?}");
+    assert_eq!(check(&request, &folder).findings.len(), 1);
+}
+
+#[test]
 fn what_needs_two_messages_in_flight_is_found_by_holding_them() {
     let script = "sent: [incr(open, 1), forward(ann, ping)], \
                   arrived: [require(open, 2), panic], exception: [decr(open, 1)]";
@@ -88,8 +105,9 @@ fn a_hole_shows_only_against_a_hostile_subordinate() {
 
 #[test]
 fn a_superiors_invariants_hold_its_refinements_too() {
-    let open = amended("po", |manifest| manifest.protects.clear());
-    let finding = found(&request("gl po.wasm rogue"), &folder([open]));
+    // Its own mints are faults, since it conserves nothing.
+    let is_breach = |it: &Finding| it.kind == FindingKind::Invariant;
+    let finding = found_among(&request("gl po.wasm rogue"), &folder([unguarded_po()]), is_breach);
     assert_eq!(
         (finding.law.as_deref(), finding.invariant.as_deref()),
         (Some("po"), Some("money is conserved"))
@@ -231,7 +249,9 @@ fn a_bound_chain_needs_its_signatures_and_is_searched_with_throwaway_keys() {
     assert_eq!((unsigned.passed, unsigned.findings[0].kind), (false, FindingKind::Admission));
     assert!(unsigned.findings[0].message.starts_with("po must be signed by"), "{unsigned:?}");
 
-    let signatures = vec![LawSignature::new(&key, "po", identify(&chain).unwrap()[1])];
+    let ids = identify(&chain).unwrap();
+    let signatures =
+        vec![LawSignature::new(&key, "po", ids[1]), LawSignature::new(&key, "rogue", ids[2])];
     let scenario = found(&Check { signatures, ..request("gl.wasm po.wasm rogue.wasm") }, &folder)
         .scenario
         .unwrap();

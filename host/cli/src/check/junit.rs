@@ -33,9 +33,8 @@ pub(super) fn write(file: &Path, chain: &[String], report: &Report, took: Durati
     }
     let warnings =
         report.warnings.iter().map(|it| format!("warning: {}\n", printable(&it.message)));
-    suite
-        .set_time(took)
-        .set_system_out(join(warnings, "") + &super::effort(&report.explored, took));
+    let effort = super::closure(report).unwrap_or_else(|| super::effort(&report.explored, took));
+    suite.set_time(took).set_system_out(join(warnings, "") + &effort);
 
     let mut xml = quick_junit::Report::new("lgi check");
     xml.set_time(took).add_test_suite(suite);

@@ -171,7 +171,10 @@ fn shown(finding: &Finding) -> Option<&String> {
 }
 
 fn describe(report: &Report, saved: &[Option<PathBuf>], took: Duration) -> String {
-    let Report { passed, chain, hostile, invariants, findings, warnings, explored } = report;
+    let Report { passed, chain, hostile, invariants, findings, warnings, explored, .. } = report;
+    if let Some(line) = closure(report) {
+        return line;
+    }
     let mut text = String::new();
     for (index, finding) in findings.iter().chain(warnings).enumerate() {
         let word = if index < findings.len() { "FAILED " } else { "warning:" };
@@ -202,6 +205,15 @@ fn describe(report: &Report, saved: &[Option<PathBuf>], took: Duration) -> Strin
         );
     }
     text
+}
+
+/// What there is to say in the place of a search, if the chain is closed.
+fn closure(report: &Report) -> Option<String> {
+    let last = report.chain.last().filter(|_| report.closed)?;
+    let (name, id) = (&last.name, short(last.id));
+    Some(format!(
+        "{name} ({id}) is closed, so no subordinate can stand under it; nothing was searched."
+    ))
 }
 
 fn effort(

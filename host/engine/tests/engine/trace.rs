@@ -9,7 +9,8 @@ use crate::{Agent, occasion, show};
 fn trace(drafts: impl IntoIterator<Item = Draft>, answer: Option<&[u8]>) -> Vec<String> {
     let Agent { chain, mut state, mut worker } = Agent::under(drafts);
     let event = Event::Sent { to: "bob", message: Term::NULL };
-    let judgement = worker.rehearse(&chain, &mut state, occasion(event), answer).unwrap();
+    let prompt = answer.map(lgi_engine::Prompt::from);
+    let judgement = worker.rehearse(&chain, &mut state, occasion(event), prompt.as_ref()).unwrap();
     let steps = judgement.trace.steps(&chain, false).into_iter();
     let steps =
         steps.map(|it| format!("{} {} {}", it.law, it.deed, it.detail).trim_end().to_owned());
