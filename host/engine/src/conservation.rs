@@ -339,6 +339,11 @@ impl<'a> Account<'a> {
         let Attempt { proposed: Some(proposed), has_silenced, meddler } = self.attempt else {
             return Ok(());
         };
+        // A migration is balanced only when it is over, and no firm level can rule again by then.
+        if let (Source::Migration, Some(meddler)) = (self.source, meddler) {
+            let name = &self.quantity.name;
+            return Err(Blocked.at(meddler, format!("it touches {name} in a superior's migration")));
+        }
         let balance = Balance { brought: proposed.brought + self.brought(), ..proposed };
         let is_sound = match (balance.surplus(), self.source) {
             (0, _) | (_, Source::Migration) => true,

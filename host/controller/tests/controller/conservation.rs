@@ -250,6 +250,23 @@ fn a_successor_in_smaller_units_gets_what_is_held_and_in_flight_times_its_factor
 }
 
 #[test]
+fn a_subordinate_cannot_unbalance_a_migration_in_which_its_superior_insists() {
+    for meddling in ["incr(cash, 1)", "decr(cash, 1)"] {
+        let mut world = World::new();
+        let sub = puppet("sub", &format!("migrate: [{meddling}]")).refines("law");
+        let (old, refined) = (world.load([money("law")]), world.load([money("law"), sub]));
+        world.adopt("ann", refined);
+        world.send("ann", FUNDS);
+
+        let new = conserving(puppet("law", "migrate: [insist]"), 1).version(2);
+        let next = successor(old, "signer", [new]);
+        world.upgrade(&next);
+        assert_eq!(world.controller.agent("ann").unwrap().law.chain[0].id, next.succession.new.id);
+        assert_eq!(world.accounts(), [100, 0, 100, 0, 0]);
+    }
+}
+
+#[test]
 fn a_successor_that_first_conserves_mints_what_it_finds_and_one_that_stops_loses_it() {
     let plain = |version| {
         let mut draft = money("law").version(version);
