@@ -290,14 +290,15 @@ impl Controller {
             same if same == succession.old => chain.id(),
             renewed => renewed,
         });
-        let mut changes = Vec::new();
+        let (mut changes, mut passed_over) = (Vec::new(), None);
         for (chain, row) in held {
             if row.successor.is_none() && successor.replaces(&chain) {
                 let new = match self.engine.succeed(&chain, successor) {
                     // Nothing takes a law away, so this one would hold its superior up for ever.
-                    Err(AdmissionError::Chain(_))
+                    Err(error @ AdmissionError::Chain(_))
                         if row.retired && chain.id() != succession.old =>
                     {
+                        passed_over = Some(error.problem());
                         continue;
                     }
                     new => new.map_err(|error| error.problem())?,
@@ -317,11 +318,12 @@ impl Controller {
         }
         if changes.is_empty() && !is_repeat {
             let old = succession.old;
-            return Err(match rival {
-                Some(rival) => {
+            return Err(match (passed_over, rival) {
+                (Some(refusal), _) => refusal,
+                (None, Some(rival)) => {
                     Code::Conflict.because(format!("{old} has given way to {rival} already"))
                 }
-                None => {
+                (None, None) => {
                     Code::NotFound.because(format!("the law to be replaced, {old}, is not loaded"))
                 }
             });

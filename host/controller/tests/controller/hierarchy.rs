@@ -124,6 +124,16 @@ fn a_refinement_that_clashes_with_a_new_superior_follows_it_and_takes_no_more_ag
 }
 
 #[test]
+fn an_upgrade_that_only_retired_laws_could_take_is_refused_with_its_reason() {
+    let low = obedient("low").refines("mid");
+    let (mut world, _) = World::under([open("top", ""), open("mid", "").refines("top"), low]);
+    let law = world.controller.retire("low").unwrap();
+    let unbound = second("mid", "").refines("top").setting("x", Kind::Authority, None);
+    let next = successor(law.chain[1].id, "signer", [open("top", ""), unbound]);
+    assert!(world.trial(&next).unwrap_err().contains("needs its setting `x`"));
+}
+
+#[test]
 fn a_refinement_whose_migration_fails_keeps_no_agent_under_its_superiors_old_rules() {
     let top = |more| governed(puppet("top", &format!("sent: [delegate]{more}")), "signer");
     let (mut world, team) = World::under([top(""), first("team").refines("top")]);
