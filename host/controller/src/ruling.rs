@@ -185,7 +185,8 @@ impl Controller {
     /// takes back rulings which stood.
     pub(crate) fn abandon(&mut self, mut home: Home<'_>, undoing: Option<String>) {
         home.minutes.extend(undoing.filter(|_| self.rehearsal.is_none()).map(Minute::Abandoned));
-        home.state.settle();
+        // To settle it would also drop the saved state that it was offered, which a replay needs.
+        home.state.revert(State::default().mark());
         self.record(&mut home);
     }
 

@@ -83,6 +83,16 @@ fn under_its_own_law_nothing_changes_wherever_the_journal_starts() {
 }
 
 #[test]
+fn an_adoption_that_failed_is_replayed_with_the_saved_state_that_it_was_offered() {
+    let script = "sent: [obey], adopted: [power(get-state), require(cash, 1)]";
+    let law = puppet("law", script).initial("cash(1)");
+    let mut world = World::with(law.clone());
+    world.send("ann", "decr(cash, 1), power(save-state), power(quit)");
+    assert!(world.try_adopt(&world.adoption("ann", "law", &[])).unwrap().is_err());
+    assert_eq!(world.replay(&modules([law])), (4, vec![]));
+}
+
+#[test]
 fn a_candidate_keeps_its_own_state_from_event_to_event() {
     let mut world = World::with(puppet("law", "sent: [deliver(ok)]").initial("left(2)"));
     (0..3).for_each(|_| world.send("ann", ""));
