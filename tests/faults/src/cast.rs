@@ -26,7 +26,7 @@ pub(crate) fn successor(old: &Chain) -> Result<Successor> {
     Ok(Successor { modules, signatures: Vec::new(), succession })
 }
 
-fn bound(file: &[u8], legislator: &str) -> Result<Module> {
+pub(crate) fn bound(file: &[u8], legislator: &str) -> Result<Module> {
     let (module, legislator) = (Module::parse(file)?, key(legislator).public().to_string());
     let (bank, ca) = (key("bank").public().to_string(), key("ca").public().to_string());
     let repository = format!("{REPOSITORY}:{}", key(REPOSITORY).public());
@@ -79,7 +79,7 @@ pub(crate) fn name(address: &str) -> &str {
     address.split_once('@').map_or(address, |(name, _)| name)
 }
 
-fn key(name: &str) -> SecretKey {
+pub(crate) fn key(name: &str) -> SecretKey {
     SecretKey::from_seed(Digest::of([b"key of ", name.as_bytes()]))
 }
 

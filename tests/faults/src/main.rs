@@ -6,7 +6,7 @@ use std::time::Instant;
 use anyhow::Result;
 use clap::Parser;
 use lgi_faults::chaos::{self, Store};
-use lgi_faults::simulation::Simulator;
+use lgi_faults::simulation::{SAMPLE, Simulator};
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
@@ -48,7 +48,11 @@ fn main() -> Result<()> {
             print!("{}", result?);
         }
         Command::Simulate { seeds, from, .. } => {
-            print!("{}", Simulator::new()?.run(from..from.saturating_add(seeds))?);
+            let tally = Simulator::new()?.run(from..from.saturating_add(seeds))?;
+            print!("{tally}");
+            if from == 0 && seeds >= SAMPLE {
+                tally.check_coverage()?;
+            }
         }
         Command::Chaos { lgi, transfers, faults, store } => {
             let faults = faults.unwrap_or(if store == Store::Redb { 200 } else { 20 });

@@ -1,13 +1,17 @@
 //! A sample of seeds. `cargo xtask simulate` runs more, and `cargo xtask canary` runs these against
 //! controllers that are broken on purpose.
 
-use lgi_faults::simulation::Simulator;
+use std::sync::LazyLock;
+
+use lgi_faults::simulation::{SAMPLE, Simulator};
+
+#[expect(clippy::unwrap_used, reason = "these are tests")]
+static SIMULATOR: LazyLock<Simulator> = LazyLock::new(|| Simulator::new().unwrap());
 
 #[test]
 fn a_sample_of_seeds_passes_and_meets_every_fault() {
-    let simulator = Simulator::new().unwrap();
-    let tally = simulator.run(0..40).unwrap_or_else(|failure| {
-        assert_eq!(simulator.replay(failure.seed).1, Err(failure.clone()));
+    let tally = SIMULATOR.run(0..SAMPLE).unwrap_or_else(|failure| {
+        assert_eq!(SIMULATOR.replay(failure.seed).1, Err(failure.clone()));
         panic!("it fails the same way when it is replayed:\n{failure}");
     });
     for what in [
@@ -27,13 +31,13 @@ fn a_sample_of_seeds_passes_and_meets_every_fault() {
         "frames repeated",
         "frames reordered",
     ] {
-        assert!(tally.0.get(what).is_some_and(|&count| count >= 20), "few {what}:\n{tally}");
+        assert!(tally.count("transfers", what) >= 20, "few {what}:\n{tally}");
     }
+    tally.check_coverage().unwrap_or_else(|missed| panic!("{missed}:\n{tally}"));
 }
 
 #[test]
 fn a_seed_decides_everything() {
-    let simulator = Simulator::new().unwrap();
-    let (trace, _) = simulator.replay(7);
-    assert!(trace.len() > 100 && trace == simulator.replay(7).0 && trace != simulator.replay(8).0);
+    let (trace, _) = SIMULATOR.replay(7);
+    assert!(trace.len() > 100 && trace == SIMULATOR.replay(7).0 && trace != SIMULATOR.replay(8).0);
 }

@@ -9,6 +9,8 @@
 pub mod postgres;
 pub mod strain;
 
+/// For the types that a [`Draft`] is described in.
+pub use lgi_abi as abi;
 use lgi_abi::manifest::{Declaration, Kind, MANIFEST_SECTION, Manifest, Shape};
 use lgi_abi::{Op, Power, TermBuf, Wire};
 use wasm_encoder::{CustomSection, RawSection};

@@ -2,82 +2,50 @@
 
 use std::mem;
 
-use anyhow::{Context, Result, bail, ensure};
-use lgi_controller::Note;
-use lgi_protocol::api::{Code, Outcome, Problem};
+use anyhow::{Context, Result};
+use lgi_protocol::api::{Code, Problem};
 
-use super::actor::Request;
 use super::node::{Held, Mishap, Process};
-use super::world::World;
-use crate::books::free_budget;
-use crate::cast::{self, CONTROLLERS, REPOSITORY};
+use super::world::{Scenario, World};
+use crate::cast::CONTROLLERS;
 
 /// Something that happens at a node, or anywhere.
-type Event = fn(&mut World<'_>, usize) -> Result<()>;
-/// Each with its weight.
-pub(super) const EVERYDAY: [(Event, u32); 10] = [
-    (|world, node| world.act(node), 120),
-    (|world, node| world.step(node), 140),
-    (|world, node| world.poll(node), 140),
-    (|world, node| world.commit(node).map(drop), 160),
-    (|world, _| world.carry(0), 300),
-    (|world, _| world.pass(300), 30),
-    (|world, node| world.restart(node), 20),
-    (|world, node| world.connect(node), 30),
-    (|world, _| world.heal(), 2),
-    (|world, node| world.upgrade(node, true), 10),
-];
-/// Each seed draws their weights anew, from none up to these, since a run with all faults at once is
-/// too crowded to reach what one alone would.
-pub(super) const FAULTS: [(Event, u32); 11] = [
-    (|world, node| world.crash(node), 8),
-    (|world, node| world.break_store(node), 12),
-    (|world, node| world.partition(node), 4),
-    (|world, node| world.hang_up(node), 4),
-    (|world, node| world.unlist(node), 10),
-    (|world, node| world.lose_answers(node), 10),
-    (|world, _| world.lose(), 40),
-    (|world, _| world.repeat(), 60),
-    (|world, _| world.reorder(), 150),
-    (|world, node| world.set_clock(node), 2),
-    (|world, _| world.pass(700_000), 1),
-];
+type Event<W> = fn(&mut W, usize) -> Result<()>;
+
+impl<S: Scenario> World<'_, S> {
+    /// Each with its weight.
+    pub(super) const EVERYDAY: [(Event<Self>, u32); 10] = [
+        (S::act, 120),
+        (|world, node| world.step(node), 140),
+        (|world, node| world.poll(node), 140),
+        (|world, node| world.commit(node).map(drop), 160),
+        (|world, _| world.carry(0), 300),
+        (|world, _| world.pass(300), 30),
+        (|world, node| world.restart(node), 20),
+        (|world, node| world.connect(node), 30),
+        (|world, _| world.heal(), 2),
+        (|world, node| world.upgrade(node, true), 10),
+    ];
+
+    /// Each seed draws their weights anew, from none up to these, since a run with all faults at once is
+    /// too crowded to reach what one alone would.
+    pub(super) const FAULTS: [(Event<Self>, u32); 11] = [
+        (|world, node| world.crash(node), 8),
+        (|world, node| world.break_store(node), 12),
+        (|world, node| world.partition(node), 4),
+        (|world, node| world.hang_up(node), 4),
+        (|world, node| world.unlist(node), 10),
+        (|world, node| world.lose_answers(node), 10),
+        (|world, _| world.lose(), 40),
+        (|world, _| world.repeat(), 60),
+        (|world, _| world.reorder(), 150),
+        (|world, node| world.set_clock(node), 2),
+        (|world, _| world.pass(700_000), 1),
+    ];
+}
 
 /// What happens anyway.
-impl World<'_> {
-    fn act(&mut self, node: usize) -> Result<()> {
-        let here: Vec<_> =
-            (0..self.actors.len()).filter(|&a| self.actors[a].node == node).collect();
-        let actor = self.rng.choice(here).context("no actor")?;
-        if self.actors[actor].request.is_none() {
-            self.amount += 1;
-            let to = match self.rng.u8(..20) {
-                0 => "ann@nowhere".to_owned(),
-                // A repository would keep that for ever.
-                1 if !self.agents_quit() => format!("nobody@{}", CONTROLLERS[self.other(node)]),
-                _ => self.rng.choice(&self.actors).context("no actor")?.book.address.clone(),
-            };
-            let may_go = self.agents_quit() && self.actors[actor].book.address != REPOSITORY;
-            self.actors[actor].request = Some(match self.rng.u8(..12) {
-                0 if may_go => Request::Disconnect,
-                0..3 => Request::Read,
-                _ => Request::Send { to, amount: self.amount },
-            });
-        }
-        self.ask(actor)
-    }
-
-    pub(super) fn ask(&mut self, actor: usize) -> Result<()> {
-        let node = self.actors[actor].node;
-        self.process(node);
-        if let Some(Process { controller, held, .. }) = &mut self.nodes[node].process {
-            held.extend(
-                self.actors[actor].ask(controller, self.law)?.map(|a| Held::Answer(actor, a)),
-            );
-        }
-        Ok(())
-    }
-
+impl<S: Scenario> World<'_, S> {
     pub(super) fn step(&mut self, node: usize) -> Result<()> {
         for _ in 0..self.rng.usize(1..8) {
             self.controller(node).map(|controller| tolerate(controller.step())).transpose()?;
@@ -99,7 +67,6 @@ impl World<'_> {
     pub(super) fn commit(&mut self, node: usize) -> Result<bool> {
         let name = self.nodes[node].name;
         let Some(Process { controller, held, .. }) = self.process(node) else { return Ok(false) };
-        let agents = ["repository", "ann", "bob"].map(|agent| controller.agent(agent).ok());
         let (held, committed) = (mem::take(held), controller.commit());
         let Ok(news) = committed
             .inspect_err(|why| self.log.note("failed commits", format_args!("{name}: {why}")))
@@ -107,25 +74,16 @@ impl World<'_> {
             return Ok(false);
         };
         for report in news.reports {
-            match report.note {
-                Note::Returned(..) => self.log.note("exceptions", report),
-                Note::Behind(_) => self.log.note("arrivals that waited for an upgrade", report),
-                Note::Failed(Outcome::Refused(_)) => {}
-                _ => bail!("{name}: {report}"),
-            }
+            self.scenario.review(report, self.log).context(name)?;
         }
-        // Money in flight is in nobody's budget, so this can be too low but never too high.
-        self.nodes[node].money = agents.iter().flatten().map(free_budget).sum();
-        let money: u64 = self.nodes.iter().map(|node| node.money).sum();
-        let funds: u64 = self.actors.iter().map(|actor| actor.book.funds).sum();
-        ensure!(
-            money <= funds,
-            "money is made at {name}: the bank gave {funds}, and there is {money}"
-        );
+        // A read that failed in the check would leave this commit unchecked.
+        let mishap = self.nodes[node].plant(None);
+        S::check(self, node).with_context(|| format!("after a commit at {name}"))?;
+        self.nodes[node].plant(mishap);
         for held in held {
             match held {
                 Held::Frame(to, frame) => self.network.push((node, to, frame)),
-                Held::Answer(actor, answer) => self.actors[actor].hear(answer, self.log)?,
+                Held::Answer(answer) => self.scenario.hear(answer, self.log)?,
             }
         }
         Ok(true)
@@ -155,7 +113,7 @@ impl World<'_> {
 
     pub(super) fn restart(&mut self, node: usize) -> Result<()> {
         if self.nodes[node].process.is_none() {
-            let started = self.nodes[node].start(&self.simulator.engine, self.rng.u128(..));
+            let started = self.nodes[node].start(self.engine, self.rng.u128(..));
             if tolerate(started.and_then(|controller| controller.is_moving()))? == Some(true) {
                 self.log.note("upgrades resumed after a crash", self.nodes[node].name);
             }
@@ -165,23 +123,19 @@ impl World<'_> {
 
     /// Each operator does so when it likes, and never again once the controller has stored that.
     pub(super) fn upgrade(&mut self, node: usize, may_crash: bool) -> Result<()> {
-        let (successor, old, is_time) =
-            (self.successor, self.successor.succession.old, self.upgrade_in == 0);
-        let Some(controller) = self.controller(node).filter(|_| is_time) else { return Ok(()) };
-        if tolerate(controller.latest(old))? == Some(old)
-            && tolerate(controller.upgrade(successor))?.is_some()
-        {
-            // A few agents move in no time, so a crash would seldom fall among them by chance.
-            let (name, steps) = (self.nodes[node].name, self.rng.usize(..3));
-            for _ in 0..steps {
-                self.controller(node).map(|it| tolerate(it.step())).transpose()?;
-            }
-            self.log.note("upgrades", name);
-            if may_crash && self.rng.u8(..3) == 0 {
-                self.crash(node)?;
-            }
+        if self.upgrade_in == 0 && S::upgrade(self, node)? {
+            self.log.note("upgrades", self.nodes[node].name);
+            self.begin_moving(node, may_crash)?;
         }
         Ok(())
+    }
+
+    /// A few agents move in no time, so a crash would seldom fall among them by chance.
+    pub(super) fn begin_moving(&mut self, node: usize, may_crash: bool) -> Result<()> {
+        for _ in 0..self.rng.usize(..3) {
+            self.controller(node).map(|it| tolerate(it.step())).transpose()?;
+        }
+        if may_crash && self.rng.u8(..3) == 0 { self.crash(node) } else { Ok(()) }
     }
 
     /// Has the node greeted by each peer that it can hear, and has no connection to.
@@ -225,7 +179,7 @@ impl World<'_> {
 }
 
 /// What goes wrong.
-impl World<'_> {
+impl<S: Scenario> World<'_, S> {
     /// At times in the middle of a commit, which then may or may not be kept.
     fn crash(&mut self, node: usize) -> Result<()> {
         if let Some(mut process) = self.nodes[node].process.take() {
@@ -270,10 +224,9 @@ impl World<'_> {
         Ok(())
     }
 
-    /// Transfers then come back, which only this law tells the sender.
     fn unlist(&mut self, node: usize) -> Result<()> {
         let other = self.other(node);
-        if self.law == "backward-recovery"
+        if self.scenario.may_remove_peers()
             && let Some(Process { controller, peers, .. }) = self.process(node)
         {
             peers.remove(&other);
@@ -287,20 +240,13 @@ impl World<'_> {
         Ok(())
     }
 
-    /// The node's actors crash, and their requests have their effect all the same. Where that ends
-    /// their agents, they adopt again before they repeat anything.
+    /// The node's actors crash, and their requests have their effect all the same.
     fn lose_answers(&mut self, node: usize) -> Result<()> {
-        let quit = self.agents_quit();
         let Some(Process { controller, held, .. }) = &mut self.nodes[node].process else {
             return Ok(());
         };
-        held.retain(|held| !matches!(held, Held::Answer(..)));
-        for actor in self.actors.iter_mut().filter(|actor| quit && actor.node == node) {
-            let address = &actor.book.address;
-            tolerate(controller.disconnect(cast::name(address), &cast::token(address)?))?;
-            actor.away = true;
-        }
-        Ok(())
+        held.retain(|held| !matches!(held, Held::Answer(_)));
+        self.scenario.lose_actors(node, controller)
     }
 
     fn lose(&mut self) -> Result<()> {
@@ -340,7 +286,7 @@ impl World<'_> {
 
 /// A store that fails makes the next commit fail, which is where the run deals with it. No other
 /// problem has any business here.
-fn tolerate<T>(result: Result<T, Problem>) -> Result<Option<T>> {
+pub(super) fn tolerate<T>(result: Result<T, Problem>) -> Result<Option<T>> {
     match result {
         Err(Problem { error: Code::Unavailable, message })
             if message.starts_with("the store failed") =>

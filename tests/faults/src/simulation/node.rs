@@ -1,46 +1,44 @@
 //! A machine: a store that outlives its controller, and fails when it is told to.
 
 use std::collections::BTreeMap;
+use std::mem;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use anyhow::Context;
 use lgi_controller::{Controller, Greeted, Retention};
 use lgi_engine::Engine;
 use lgi_protocol::Digest;
 use lgi_protocol::api::Problem;
 use lgi_store::{Batch, Error, Memory, Row, Snapshot, Store};
 
-use super::actor::Answer;
-
 /// Short enough that actors are disconnected in the middle of a request.
 const IDLE_MS: u64 = 8000;
 /// Small enough that most journals lose their start.
 const JOURNAL_BYTES: u64 = 16 << 10;
 
-pub(super) struct Node {
+/// `A` is an answer to an actor.
+pub(super) struct Node<A> {
     pub(super) name: &'static str,
     /// How far its clock is ahead.
     pub(super) skew: u64,
-    pub(super) process: Option<Process>,
-    /// What its agents could spend as of its last commit.
-    pub(super) money: u64,
+    pub(super) process: Option<Process<A>>,
     disk: Disk,
 }
 
 /// All that a crash takes.
-pub(super) struct Process {
+pub(super) struct Process<A> {
     pub(super) controller: Controller,
     /// Its connections, by the index of the peer.
     pub(super) peers: BTreeMap<usize, Greeted>,
     /// What waits for the next commit, as in the server.
-    pub(super) held: Vec<Held>,
+    pub(super) held: Vec<Held<A>>,
 }
 
-pub(super) enum Held {
+pub(super) enum Held<A> {
     /// To the node with this index.
     Frame(usize, Vec<u8>),
-    /// To the actor with this index.
-    Answer(usize, Answer),
+    Answer(A),
 }
 
 /// How the store fails next.
@@ -52,9 +50,9 @@ pub(super) enum Mishap {
     ReadFails(u32),
 }
 
-impl Node {
+impl<A> Node<A> {
     pub(super) fn new(name: &'static str) -> Self {
-        Self { name, skew: 0, process: None, money: 0, disk: Disk::default() }
+        Self { name, skew: 0, process: None, disk: Disk::default() }
     }
 
     pub(super) fn start(
@@ -71,8 +69,13 @@ impl Node {
         Ok(&mut self.process.insert(process).controller)
     }
 
-    pub(super) fn plant(&self, mishap: Option<Mishap>) {
-        self.disk.with_mishap(|planted| *planted = mishap);
+    pub(super) fn running(&mut self) -> anyhow::Result<&mut Controller> {
+        self.process.as_mut().map(|process| &mut process.controller).context("not running")
+    }
+
+    /// Gives the one that it replaces.
+    pub(super) fn plant(&self, mishap: Option<Mishap>) -> Option<Mishap> {
+        self.disk.with_mishap(|planted| mem::replace(planted, mishap))
     }
 }
 

@@ -4,9 +4,9 @@ use anyhow::{Result, anyhow, bail};
 use lgi_controller::Controller;
 use lgi_protocol::api::{Code, Delivery, Outcome, Problem};
 
-use super::Log;
 use crate::books::Book;
 use crate::cast;
+use crate::simulation::Log;
 
 pub(super) struct Actor {
     pub(super) book: Book,
@@ -25,7 +25,7 @@ pub(super) enum Request {
     Adopt,
 }
 
-pub(super) struct Answer {
+pub(in crate::simulation) struct Answer {
     to: Request,
     result: Result<Reply, Problem>,
 }
