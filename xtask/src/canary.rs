@@ -1,4 +1,4 @@
-//! Proves that the simulation can fail, on a copy of the controller with one thing broken at a time.
+//! Proves that the simulation can fail, on a copy of the host with one thing broken at a time.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -14,27 +14,56 @@ const COPY: &str = "target/canary";
 /// The copy is built once with every break in it, and this variable names the one that holds.
 const CHOICE: &str = "LGI_CANARY";
 
-/// What is broken, in which file of the controller, and the expression to replace with which.
-const BREAKS: [(&str, &str, &str, &str); 9] = [
-    ("no de-duplication", "link/receive.rs", "previous == link.received", "true"),
+/// What is broken, in which file of the host, and the expression to replace with which.
+const BREAKS: [(&str, &str, &str, &str); 13] = [
+    ("no de-duplication", "controller/src/link/receive.rs", "previous == link.received", "true"),
     (
         "a refusal is not reported",
-        "link/send.rs",
+        "controller/src/link/send.rs",
         "self.push(peer, &mut link, Item::Verdict(number, verdict))",
         "self.push(peer, &mut link, Item::Verdict(number, verdict.or(Ok(()))))",
     ),
-    ("answers are forgotten on quitting", "actor.rs", "row.answers", "row.life"),
-    ("nothing is sent again", "link/send.rs", "now >= session.resend_at", "false"),
-    ("state survives a failed commit", "lib.rs", "self.states.clear()", "()"),
-    ("an upgrade is not resumed", "lib.rs", "may_be_moving: true", "may_be_moving: false"),
-    ("an exception is not translated", "timers.rs", "home.chain.earlier(&maker)", "home.earlier"),
+    ("answers are forgotten on quitting", "controller/src/actor.rs", "row.answers", "row.life"),
+    ("nothing is sent again", "controller/src/link/send.rs", "now >= session.resend_at", "false"),
+    ("state survives a failed commit", "controller/src/lib.rs", "self.states.clear()", "()"),
+    (
+        "an upgrade is not resumed",
+        "controller/src/lib.rs",
+        "may_be_moving: true",
+        "may_be_moving: false",
+    ),
+    (
+        "an exception is not translated",
+        "controller/src/timers.rs",
+        "home.chain.earlier(&maker)",
+        "home.earlier",
+    ),
     (
         "a saved state is not migrated",
-        "quit.rs",
+        "controller/src/quit.rs",
         "self.migrate_state(&old, &mut state, home)",
         "self.migrate_state(&home.chain, &mut state, home)",
     ),
-    ("a later version's message does not wait", "upgrade.rs", "!has_it", "false"),
+    ("a later version's message does not wait", "controller/src/upgrade.rs", "!has_it", "false"),
+    (
+        "a migration acts unasked",
+        "engine/src/cascade.rs",
+        "self.is_unasked && link.level == self.first_asked",
+        "false",
+    ),
+    (
+        "a ruling need not balance",
+        "engine/src/conservation.rs",
+        "account.check(self.owner)",
+        "Ok(())",
+    ),
+    ("an exception that carries is not kept", "engine/src/ruling.rs", "self.is_unspent", "false"),
+    (
+        "stamps do not cross a link",
+        "controller/src/link/receive.rs",
+        "letter.stamped(stamps)",
+        "letter.stamped(Vec::new())",
+    ),
 ];
 
 pub(crate) fn run() -> Result<()> {
@@ -74,7 +103,7 @@ fn build() -> Result<PathBuf> {
     let version = concat!("\nversion = \"", env!("CARGO_PKG_VERSION"));
     replace(&tree.join("Cargo.toml"), version, &format!("{version}+canary"))?;
     for (what, file, sound, broken) in BREAKS {
-        replace(&tree.join("host/controller/src").join(file), sound, &either(what, sound, broken))?;
+        replace(&tree.join("host").join(file), sound, &either(what, sound, broken))?;
     }
 
     let mut build = cargo_command("test --quiet --workspace --test simulation --no-run");
