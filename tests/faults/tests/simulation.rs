@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use lgi_faults::simulation::{SAMPLE, Simulator};
 
-#[expect(clippy::unwrap_used, reason = "these are tests")]
+#[allow(clippy::unwrap_used, reason = "these are tests")]
 static SIMULATOR: LazyLock<Simulator> = LazyLock::new(|| Simulator::new().unwrap());
 
 #[test]

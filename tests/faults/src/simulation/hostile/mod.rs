@@ -85,6 +85,7 @@ impl Scenario for Hostile {
         let superiors = Superiors::draw(&simulator.released_budget, rng, log)?;
         let (currency, honest) = (superiors.currency, &superiors.modules);
         let floods = currency == Currency::Cash && rng.u32(..FLOODS_ONE_IN) == 0;
+        log.count("seeds with a flood", floods.into());
         let mut tenant = Tenant { rng, log, currency, addresses: &addresses, floods };
         let refined = tenant.refine(honest)?;
         let signatures = tenant.gather_signatures(&refined)?;
@@ -167,8 +168,7 @@ impl Scenario for Hostile {
             // Only a refinement forges, and it can fail an arrival only where it is asked plainly.
             Note::Returned(to, Cause::Faulted, _)
                 if report.agent.starts_with(UNREFINED)
-                    && (to.starts_with(UNREFINED) || !self.superiors.delegates_arrivals)
-                    && !to.starts_with("kid") =>
+                    && (to.starts_with(UNREFINED) || !self.superiors.delegates_arrivals) =>
             {
                 bail!("a sound payment has faulted: {report}")
             }

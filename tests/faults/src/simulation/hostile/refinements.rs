@@ -49,7 +49,7 @@ pub(super) struct Tenant<'a> {
     pub(super) currency: Currency,
     /// Where its messages go.
     pub(super) addresses: &'a [String],
-    /// Whether its levels need the fuel for a [`FLOOD`].
+    /// Whether its levels are to be asked for a [`FLOOD`].
     pub(super) floods: bool,
 }
 
@@ -187,10 +187,11 @@ impl Tenant<'_> {
             "sent" | "arrived" => 2,
             _ => 1,
         };
+        let may_spoil_flood = self.floods && matches!(event, "adopted" | "certified" | "sent");
         let mut steps = Vec::new();
         if event == "exception" && self.rng.bool() {
             steps.push("obey".to_owned());
-        } else if self.rng.u8(..odds) == 0 {
+        } else if self.rng.u8(..odds) == 0 && !may_spoil_flood {
             steps.extend((0..self.rng.u8(1..=2)).map(|_| self.steps(may_spin)));
         }
         if steps.iter().any(|it| it.contains("forward") || it.contains("impose")) {
