@@ -1,5 +1,7 @@
-//! Proves that the simulation can fail, on a copy of the host with one thing broken at a time.
+//! Proves that the simulation and the hostile search can fail, on a copy of the host with one thing
+//! broken at a time.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -13,6 +15,10 @@ const COPY: &str = "target/canary";
 
 /// The copy is built once with every break in it, and this variable names the one that holds.
 const CHOICE: &str = "LGI_CANARY";
+
+/// The break that the hostile search must find too, and the test that runs that search.
+const UNASKED_MIGRATION: &str = "a migration acts unasked";
+const SEARCH: &str = "no_subordinate_of_the_released_budget_makes_money";
 
 /// What is broken, in which file of the host, and the expression to replace with which.
 const BREAKS: [(&str, &str, &str, &str); 13] = [
@@ -46,7 +52,7 @@ const BREAKS: [(&str, &str, &str, &str); 13] = [
     ),
     ("a later version's message does not wait", "controller/src/upgrade.rs", "!has_it", "false"),
     (
-        "a migration acts unasked",
+        UNASKED_MIGRATION,
         "engine/src/cascade.rs",
         "self.is_unasked && link.level == self.first_asked",
         "false",
@@ -67,13 +73,8 @@ const BREAKS: [(&str, &str, &str, &str); 13] = [
 ];
 
 pub(crate) fn run() -> Result<()> {
-    let simulation = build()?;
-    let simulate = |what: &str| -> Result<_> {
-        let output =
-            nicely(Command::new(&simulation).arg("a_sample").env(CHOICE, what)).output()?;
-        let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-        Ok((output.status.success(), text))
-    };
+    let (simulation, check) = build()?;
+    let simulate = |what| test(&simulation, "a_sample", what);
     // A copy that failed anyway would catch them all.
     let (passed, text) = simulate("nothing")?;
     ensure!(passed, "{text}\nthe copy fails with nothing broken");
@@ -82,11 +83,23 @@ pub(crate) fn run() -> Result<()> {
         let caught = text.lines().find(|line| line.starts_with("seed ") && !passed);
         println!("{what}: {}", caught.with_context(|| format!("{text}\n{what}: NOT CAUGHT"))?);
     }
+    let (passed, text) = test(&check, SEARCH, UNASKED_MIGRATION)?;
+    let is_found = !passed && text.contains("mallory upgrades");
+    let found = text.lines().find(|line| line.starts_with("the search has found") && is_found);
+    let found = found.with_context(|| format!("{text}\n{UNASKED_MIGRATION}: NOT FOUND"))?;
+    println!("{UNASKED_MIGRATION}: {found}");
     Ok(())
 }
 
-/// Gives the simulation's test binary.
-fn build() -> Result<PathBuf> {
+/// Runs some tests with one thing broken. Gives whether they passed, and all that they printed.
+fn test(binary: &Path, filter: &str, what: &str) -> Result<(bool, String)> {
+    let output = nicely(Command::new(binary).arg(filter).env(CHOICE, what)).output()?;
+    let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    Ok((output.status.success(), text))
+}
+
+/// Gives the test binaries of the simulation and of the search.
+fn build() -> Result<(PathBuf, PathBuf)> {
     #[derive(Deserialize)]
     struct Artifact {
         executable: PathBuf,
@@ -106,13 +119,15 @@ fn build() -> Result<PathBuf> {
         replace(&tree.join("host").join(file), sound, &either(what, sound, broken))?;
     }
 
-    let mut build = cargo_command("test --quiet --workspace --test simulation --no-run");
+    let mut build =
+        cargo_command("test --quiet --workspace --test simulation --test check --no-run");
     build.arg("--message-format=json-render-diagnostics").arg("--target-dir").arg(target()?);
     let output = nicely(build.current_dir(tree)).stderr(Stdio::inherit()).output()?;
     let messages = output.stdout.split(|&byte| byte == b'\n');
-    let mut built = messages.filter_map(|line| serde_json::from_slice::<Artifact>(line).ok());
-    let simulation = built.find(|artifact| artifact.target.name == "simulation");
-    Ok(simulation.context("the broken copy does not compile")?.executable)
+    let built = messages.filter_map(|line| serde_json::from_slice::<Artifact>(line).ok());
+    let mut built: BTreeMap<_, _> = built.map(|it| (it.target.name, it.executable)).collect();
+    let binaries = built.remove("simulation").zip(built.remove("check"));
+    binaries.context("the broken copy does not compile")
 }
 
 /// The code that chooses between two expressions, or two values of a field.

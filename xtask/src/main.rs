@@ -36,7 +36,7 @@ enum Chore {
     /// Run controllers with a virtual clock, under crashes, failing stores and a bad network
     #[command(disable_help_flag = true)]
     Simulate(Passed),
-    /// Break the controller in several ways, and require the simulation to catch each
+    /// Break the host in several ways, and require the simulation to catch each and the hostile search one
     Canary,
     /// Kill three `lgi serve` processes again and again while they move money
     #[command(disable_help_flag = true)]
