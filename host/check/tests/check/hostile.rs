@@ -196,8 +196,9 @@ fn a_flood_fills_the_outbox_and_the_mailbox_for_one_line() {
 
 #[test]
 fn what_a_subordinate_can_have_lost_is_a_warning() {
+    // It leaves to its subordinate what a due obligation brings.
     let script = "adopted: [mint(cash, 1), impose(owed(1), 1000)], due: [add(paid), insist]";
-    let cash = r#"{"name": "cash", "obligations": ["owed(N)"]}"#;
+    let cash = r#"{"name": "cash", "held": ["cash(N)"], "obligations": ["owed(N)"]}"#;
     let law = puppet("law", script).refines("gl").conserves(cash);
     let report = search("gl law.wasm", 3000, &folder([law.file()]));
     let lost = report.warnings.iter().find(|it| it.kind == FindingKind::Lost);
