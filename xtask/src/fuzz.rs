@@ -14,11 +14,12 @@ use crate::{cargo_command, release, target};
 /// Set while this program is rustc's wrapper.
 pub(crate) const WRAPPING: &str = "LGI_FUZZ_WRAPPER";
 
-const TARGETS: [&str; 9] = [
+const TARGETS: [&str; 10] = [
     "notation",
     "term",
     "scenario",
     "manifest",
+    "code",
     "certificate",
     "frame",
     "ruling",

@@ -1,8 +1,9 @@
-//! What must hold of any input to each of our parsers. `cargo xtask fuzz` searches for inputs of
-//! which it does not, and those that it has found are in `kept`.
+//! What must hold of any input to each of our parsers, and to the sandbox. `cargo xtask fuzz`
+//! searches for inputs of which it does not, and those that it has found are in `kept`.
 
 #![allow(clippy::unwrap_used, clippy::indexing_slicing, reason = "a panic is a finding")]
 
+mod code;
 mod controller;
 mod formats;
 mod policy;
@@ -20,11 +21,12 @@ pub struct Target {
 }
 
 /// All of them.
-pub static TARGETS: [Target; 9] = [
+pub static TARGETS: [Target; 10] = [
     Target { name: "notation", run: formats::notation, seeds: formats::notations },
     Target { name: "term", run: formats::term, seeds: formats::terms },
     Target { name: "scenario", run: formats::scenario, seeds: formats::scenarios },
     Target { name: "manifest", run: formats::manifest, seeds: formats::manifests },
+    Target { name: "code", run: code::code, seeds: code::codes },
     Target { name: "certificate", run: formats::certificate, seeds: formats::certificates },
     Target { name: "frame", run: controller::frame, seeds: controller::frames },
     Target { name: "ruling", run: controller::ruling, seeds: controller::rulings },
