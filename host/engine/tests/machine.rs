@@ -8,7 +8,7 @@ use std::thread;
 
 use lgi_abi::state::State;
 use lgi_abi::{Event, Op, PatternBuf, Term};
-use lgi_engine::{Chain, Engine, Module, Occasion, Worker};
+use lgi_engine::{Chain, Engine, HostFacts, Module, Occasion, Worker};
 use lgi_protocol::limits::{ASSUMED_BYTES, STATED_FUEL};
 use lgi_test_support::{Draft, data, encode, handmade};
 
@@ -34,7 +34,15 @@ fn admit(engine: &Engine, mut law: Draft) -> Chain {
 fn rule(worker: &mut Worker, chain: &Chain, state: &mut State) -> (Option<String>, u64) {
     let event = Event::Sent { to: "bob", message: Term::NULL };
     let (room, earlier) = ([u64::MAX; _], [None; _]);
-    let occasion = Occasion { now: 1000, home: "ann", key: None, event, room, earlier };
+    let occasion = Occasion {
+        now: 1000,
+        home: "ann",
+        key: None,
+        event,
+        room,
+        earlier,
+        facts: HostFacts::NONE,
+    };
     let judgement = worker.rehearse(chain, state, occasion, None).unwrap();
     (judgement.ruling.err().map(|failure| failure.reason), judgement.trace.fuel()[0])
 }

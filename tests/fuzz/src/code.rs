@@ -6,7 +6,7 @@
 use arbitrary::Unstructured;
 use lgi_abi::state::State;
 use lgi_abi::{Event, Op, Term};
-use lgi_engine::{AdmissionError, Engine, Module, ModuleError, Occasion, Worker};
+use lgi_engine::{AdmissionError, Engine, HostFacts, Module, ModuleError, Occasion, Worker};
 use lgi_test_support::{encode, from_wat};
 use wasm_smith::Config;
 use wasmparser::{ValType, Validator};
@@ -35,7 +35,8 @@ fn check(input: &[u8]) -> usize {
     let mut rule = |now| {
         let event = Event::Sent { to: "bob", message: Term::NULL };
         let (room, earlier) = ([u64::MAX; _], [None; _]);
-        let occasion = Occasion { now, home: "ann", key: None, event, room, earlier };
+        let occasion =
+            Occasion { now, home: "ann", key: None, event, room, earlier, facts: HostFacts::NONE };
         // With a trace, so that the fuel is compared too.
         worker.rehearse(&chain, &mut State::default(), occasion, None).unwrap()
     };
