@@ -212,6 +212,7 @@ impl Instance {
             return None;
         }
         let marks = exports.dirty.data_mut(&mut *store).get_mut(..first.len() / CHUNK)?;
+        written.clear();
         // A page is 64 chunks, which are looked at together.
         for (page, marks) in marks
             .as_chunks_mut::<64>()
@@ -229,13 +230,12 @@ impl Instance {
             }
         }
         let memory = exports.memory.data_mut(&mut *store);
-        let chunks = written.len();
-        for chunk in written.drain(..) {
-            let range = chunk * CHUNK..first.len().min((chunk + 1) * CHUNK + OVERHANG);
+        for run in written.chunk_by(|chunk, next| chunk + 1 == *next) {
+            let range = run.first()? * CHUNK..first.len().min((run.last()? + 1) * CHUNK + OVERHANG);
             memory.get_mut(range.clone())?.copy_from_slice(first.get(range)?);
         }
         globals.iter().try_for_each(|&(global, first)| global.set(&mut *store, first).ok())?;
-        Some(chunks)
+        Some(written.len())
     }
 }
 

@@ -36,7 +36,7 @@ impl Key {
 /// That of `SmallVec` goes byte by byte.
 impl Clone for Key {
     fn clone(&self) -> Self {
-        Self::of([self])
+        Self { head: self.head, bytes: SmallVec::from_slice(self) }
     }
 }
 
