@@ -10,8 +10,6 @@ use crate::{Call, Demand, Departure, Goal, Msg, Obligation, Why, level, listing,
 pub(crate) const CALLS: Counter = Counter::new("calls");
 pub(crate) const OPEN: Table<Text, Open> = Table::new("open");
 pub(crate) const HELD: Table<u64, Call> = Table::new("held");
-/// When the rates last counted a call that is held.
-pub(crate) const COUNTED: Table<u64, u64> = Table::new("counted");
 pub(crate) const AWAITS: Table<u64, Address> = Table::new("awaits");
 pub(crate) const APPROVED: Table<u64, Address> = Table::new("approved");
 
@@ -46,8 +44,7 @@ pub(crate) fn dispatch(
 ) -> Outcome {
     ask(cx, request, service, call, demands)?;
     if cx.has(AWAITS.at(request)) {
-        let now = cx.now();
-        return cx.add(HELD.at(request).is(call)).add(COUNTED.at(request).is(now)).done();
+        return cx.add(HELD.at(request).is(call)).done();
     }
     forget_approvals(cx, request).forward_to(service, Msg::Call(call))
 }
@@ -85,9 +82,9 @@ pub(crate) fn approved(cx: &mut Context, request: u64) -> Outcome {
     if cx.has(AWAITS.at(request)) {
         return cx.done();
     }
-    let (service, counted) = (open(cx, call.id)?.service, cx.get(COUNTED.at(request)));
-    let departure = Departure { request, service, call, counted };
-    cx.remove(HELD.at(request)).remove(COUNTED.at(request));
+    let service = open(cx, call.id)?.service;
+    let departure = Departure { request, service, call };
+    cx.remove(HELD.at(request));
     level::pursue(cx, Goal::Release(service, call))?;
     let demands = level::review(cx, departure)?;
     if !cx.is_refined() {
@@ -151,7 +148,7 @@ fn end(cx: &mut Context, id: Text, why: Why, reason: Text) -> Outcome {
     while let Some(approver) = cx.get(AWAITS.at(number)) {
         excuse(cx, number, approver);
     }
-    forget_approvals(cx, number).remove(HELD.at(number)).remove(COUNTED.at(number));
+    forget_approvals(cx, number).remove(HELD.at(number));
     cx.remove(OPEN.at(id)).tell(Msg::Failed { id, why, reason })?;
     match why {
         Why::Refused | Why::Unreached => level::pursue(cx, Goal::Refund(id)),

@@ -15,11 +15,20 @@ pub(crate) const MARKED: Field<Text> = Field::new("marked");
 /// itself, so an upgrade that moves it keeps its count.
 pub(crate) const PACED: Counter = Counter::new("paced");
 pub(crate) const RECENT: Table<(Term, u64), u64> = Table::new("recent");
+/// For each open call that has left any: the marks that it gave, and its number in each rate.
+pub(crate) const TRACES: Table<Text, Trace> = Table::new("trace");
 /// The agent has had its first budget.
 pub(crate) const STARTED: Text = "started";
 
 /// Its parent is not under this level, so what passes between the two is not this level's money.
 pub(crate) const GUEST: Text = "guest";
+
+/// What a call has done to this level's state, and must not be held to if it is judged again.
+#[derive(Term, Default)]
+pub(crate) struct Trace {
+    marks: Vec<Text>,
+    counts: Vec<(Term, u64)>,
+}
 
 /// The label on money that this level has taken from the sender. A sub-agent is no way round what its
 /// parent may no longer do, so a share has the parent's marks.
@@ -86,7 +95,7 @@ pub(crate) fn arrived(cx: &mut Context, message: Msg) -> Outcome {
             if !is_under_us {
                 screen(cx, result)?;
             }
-            cx.remove(PAID.at(id));
+            close(cx, id);
         }
         _ => {}
     }
@@ -107,9 +116,9 @@ pub(crate) fn pursue(cx: &mut Context, goal: Goal) -> Outcome {
     match &goal {
         Goal::Refund(id) => {
             credit(cx, cx.get(PAID.at(id)).unwrap_or(0));
-            cx.remove(PAID.at(id));
+            close(cx, id);
         }
-        Goal::Settle(id) => _ = cx.remove(PAID.at(id)),
+        Goal::Settle(id) => close(cx, id),
         &Goal::Release(service, call) => {
             let rules = cx.get(RULES);
             held_case(cx, &rules, service, call).permit()?;
@@ -143,15 +152,18 @@ pub(crate) fn charge(cx: &mut Context, call: Call) -> Result<Vec<Demand>, Refusa
     // An upgrade brings new rules without an adoption.
     rules::check(&rules)?;
     case.permit()?;
+    let mut trace = Trace::default();
     for rule in case.restrictions() {
         match *rule {
             Rule::Rate { tool, calls, seconds, .. } => {
-                pace(cx, rule.to_term(), tool, calls, seconds)?
+                let rule = rule.to_term();
+                trace.counts.push((rule, pace(cx, rule, tool, calls, seconds)?));
             }
-            Rule::Mark { r#as, .. } => mark(cx, r#as),
+            Rule::Mark { r#as, .. } => trace.marks.extend(mark(cx, r#as).then_some(r#as)),
             _ => {}
         }
     }
+    keep_trace(cx, call.id, trace);
     if cx.get(ALLOWANCE).is_some() {
         let price = case.price()?;
         pay(cx, price, call.tool)?;
@@ -163,27 +175,32 @@ pub(crate) fn charge(cx: &mut Context, call: Call) -> Result<Vec<Demand>, Refusa
 /// Counts a held call in this level's rates as it leaves, and gives the approvals that it needs by now.
 pub(crate) fn review(cx: &mut Context, departure: Departure) -> Result<Vec<Demand>, Refusal> {
     let rules = cx.get(RULES);
-    let case = held_case(cx, &rules, departure.service, departure.call);
+    let Departure { service, call, .. } = departure;
+    let case = held_case(cx, &rules, service, call);
+    let Trace { marks, mut counts } = cx.get(TRACES.at(call.id)).unwrap_or_default();
+    let counted = std::mem::take(&mut counts);
     for rule in case.restrictions() {
         let Rule::Rate { tool, calls, seconds, .. } = *rule else { continue };
-        let (rule, now) = (rule.to_term(), cx.now());
+        let (rule, now, ring) = (rule.to_term(), cx.now(), u64::from(calls));
         // While the call still has its place in the ring, it keeps that and takes no second one.
-        match departure.counted.and_then(|then| place_taken_at(cx, rule, then)) {
-            Some(place) => cx.set(RECENT.at(place), now).done()?,
-            None => pace(cx, rule, tool, calls, seconds)?,
-        }
+        let has_place = |&&(by, number): &&_| by == rule && cx.get(PACED.of(rule)) <= number + ring;
+        let number = match counted.iter().find(has_place) {
+            Some(&(_, number)) => {
+                cx.set(RECENT.at((rule, number % ring)), now).done().map(|()| number)
+            }
+            None => pace(cx, rule, tool, calls, seconds),
+        };
+        counts.push((rule, number?));
     }
+    keep_trace(cx, call.id, Trace { marks, counts });
     Ok(demands(&case))
 }
 
 /// A call that was held meets the marks that its caller has now, but for those that it gave itself.
 fn held_case<'a>(cx: &Context, rules: &'a [Rule], service: Address, call: Call) -> Case<'a> {
-    let unmarked = Case { rules, is_root: cx.level() == 0, service, call, marks: Some(&[]) };
-    let mut marks = marks(cx);
-    for rule in unmarked.restrictions() {
-        marks.retain(|mark| !matches!(rule, Rule::Mark { r#as, .. } if r#as == mark));
-    }
-    Case { marks: Some(marks.leak()), ..unmarked }
+    let (mut marks, own) = (marks(cx), cx.get(TRACES.at(call.id)).unwrap_or_default().marks);
+    marks.retain(|mark| !own.contains(mark));
+    Case { rules, is_root: cx.level() == 0, service, call, marks: Some(marks.leak()) }
 }
 
 fn demands(case: &Case<'_>) -> Vec<Demand> {
@@ -194,35 +211,59 @@ pub(crate) fn marks(cx: &Context) -> Vec<Text> {
     cx.find(MARKED).filter_map(|mark| mark.split()?.1?.as_text()).collect()
 }
 
-fn mark(cx: &mut Context, mark: Text) {
-    if !cx.has(MARKED.is(mark)) {
+/// Returns whether the mark is new.
+fn mark(cx: &mut Context, mark: Text) -> bool {
+    let is_new = !cx.has(MARKED.is(mark));
+    if is_new {
         cx.add(MARKED.is(mark));
     }
+    is_new
+}
+
+fn keep_trace(cx: &mut Context, id: Text, trace: Trace) {
+    forget_trace(cx, id);
+    if !(trace.marks.is_empty() && trace.counts.is_empty()) {
+        cx.add(TRACES.at(id).is(trace));
+    }
+}
+
+fn forget_trace(cx: &mut Context, id: Text) {
+    if cx.has(TRACES.at(id)) {
+        cx.remove(TRACES.at(id));
+    }
+}
+
+fn close(cx: &mut Context, id: Text) {
+    forget_trace(cx.remove(PAID.at(id)), id);
 }
 
 fn take_in(cx: &mut Context, amount: u64) {
     let labels = cx.sender().into_iter().flat_map(|sender| &sender.labels);
     let mut ours = labels.filter(|label| label.level == cx.level());
     if let Some(Receipt::Taken { marks }) = ours.find_map(|label| Receipt::decode(label.term)) {
-        marks.into_iter().for_each(|it| mark(cx, it));
+        marks.into_iter().for_each(|it| _ = mark(cx, it));
         start(cx, 0);
         credit(cx, amount);
     }
 }
 
 /// The call that was `calls` ago must be `seconds` old, so no such stretch of time has more.
-fn pace(cx: &mut Context, rule: Term, tool: &str, calls: u32, seconds: u32) -> Outcome {
-    let slot = cx.get(PACED.of(rule)).checked_rem(calls.into()).ok_or("the rate is 0 calls")?;
+/// Gives the call's number in the rule's count.
+fn pace(
+    cx: &mut Context,
+    rule: Term,
+    tool: &str,
+    calls: u32,
+    seconds: u32,
+) -> Result<u64, Refusal> {
+    let number = cx.get(PACED.of(rule));
+    let slot = number.checked_rem(calls.into()).ok_or("the rate is 0 calls")?;
     let (oldest, now) = (RECENT.at((rule, slot)), cx.now());
     let free = cx.get(oldest).map_or(0, |then| then + 1000 * u64::from(seconds));
     let wait = free.saturating_sub(now).div_ceil(1000);
     ensure!(wait == 0, "the rate for {tool} is {calls} in {seconds} s; try again in {wait} s");
-    cx.set(oldest, now).incr(PACED.of(rule), 1).done()
-}
-
-fn place_taken_at(cx: &Context, rule: Term, time: u64) -> Option<(Term, u64)> {
-    let row = cx.find(Field::new("recent").is(((rule, ANY), time))).next()?;
-    <(_, u64)>::decode(row.split()?.1?).map(|(place, _)| place)
+    cx.set(oldest, now).incr(PACED.of(rule), 1);
+    Ok(number)
 }
 
 fn screen(cx: &Context, result: Term) -> Outcome {

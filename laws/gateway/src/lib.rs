@@ -89,8 +89,6 @@ struct Departure {
     request: u64,
     service: Address,
     call: Call,
-    /// When the rates last counted it.
-    counted: Option<u64>,
 }
 
 /// What a level below tells the root, by a label that the root does not pass on.
@@ -113,14 +111,14 @@ struct Gateway;
     state = [
         roster::ROLE, roster::PARENT,
         level::BUDGET, level::PAID, level::MARKED, level::PACED.of(Term), level::RECENT,
-        level::STARTED, level::GUEST,
-        caller::CALLS, caller::OPEN, caller::HELD, caller::COUNTED, caller::AWAITS, caller::APPROVED,
+        level::TRACES, level::STARTED, level::GUEST,
+        caller::CALLS, caller::OPEN, caller::HELD, caller::AWAITS, caller::APPROVED,
         service::SERVING, service::TICKETS,
     ],
     protects = ["role", "parent"],
     private = [
-        "budget", "paid", "marked", "paced", "recent", "started", "guest",
-        "calls", "open", "held", "counted", "awaits", "approved", "serving", "tickets",
+        "budget", "paid", "marked", "paced", "recent", "trace", "started", "guest",
+        "calls", "open", "held", "awaits", "approved", "serving", "tickets",
     ],
     invariants = [
         nobody_overspends,
@@ -241,7 +239,7 @@ impl Law for Gateway {
             (None, Some(Msg::Call(call))) if is_sent => {
                 caller::dispatch(cx, cx.get(caller::CALLS), cx.peer(), call, demands)
             }
-            (Some(Goal::Review(Departure { request, service, call, .. })), _) => {
+            (Some(Goal::Review(Departure { request, service, call })), _) => {
                 caller::dispatch(cx, request, service, call, demands)
             }
             (Some(Goal::Offer(tools)), Some(Msg::Reply { id, result })) => {
