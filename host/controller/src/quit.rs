@@ -38,7 +38,8 @@ impl Controller {
         state.entries().for_each(|(entry, count)| self.write_entry(name, entry, count, 0));
         if let Some(key) = saver {
             let entries: Vec<_> = state.entries().map(|(Entry(bytes), n)| (bytes, n)).collect();
-            self.ledger.put(saved_key(key, row.law).number(self.now).number(row.life), &entries);
+            let place = self.next_saved_key(key, row.law)?;
+            self.ledger.put(place.number(row.life), &entries);
         }
         self.unwatch(name, &row);
         self.ledger.delete(Table::Returned.key().name(name));
@@ -91,6 +92,17 @@ impl Controller {
             return Ok(Some(Offer { key: oldest, postings, flows }));
         }
         Ok(None)
+    }
+
+    /// Comes after all that have been saved, even within one millisecond.
+    fn next_saved_key(&mut self, key: PublicKey, law: LawId) -> Result<Key> {
+        let (all, mut time) = (saved_key(key, law), self.now);
+        while let Some(later) = self.ledger.first(&all.clone().number(time), &all.end())? {
+            let saved_at = later.0.get(all.0.len()..).and_then(<[u8]>::first_chunk);
+            let next = saved_at.and_then(|&it| u64::from_be_bytes(it).checked_add(1));
+            time = next.ok_or_else(|| self.ledger.damaged())?;
+        }
+        Ok(all.number(time))
     }
 
     /// Another process may just have taken them.

@@ -209,6 +209,21 @@ fn two_agents_of_one_key_each_keep_their_saved_state() {
 }
 
 #[test]
+fn states_that_are_saved_in_one_millisecond_come_back_oldest_first() {
+    let mut world = World::new();
+    let law = world.load([saving("law")]);
+    let names = ["a", "b", "c", "d", "e", "f"];
+    for name in names {
+        let leave = format!("add({name}), power(save-state), power(quit)");
+        world.adopt_given(name, "ann", law, &leave).unwrap();
+    }
+    for name in names {
+        world.adopt_given(name, "ann", law, "power(get-state)").unwrap();
+        assert_eq!(world.state(name), [name]);
+    }
+}
+
+#[test]
 fn a_subordinate_s_get_state_neither_changes_nor_loses_what_is_its_superior_s() {
     let root = puppet("root", "adopted: [impose(fine, 50), delegate], sent: [delegate]");
     let root = root.grants(Power::GetState).grants(Power::SaveState).grants(Power::Quit);
