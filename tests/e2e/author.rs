@@ -35,11 +35,12 @@ const MISTAKES: [(&str, &str, &str); 13] = [
     ("state = [SENT], open(may_change = [MEMBER])", "MEMBER", "this is not in the law's `state`"),
     (r#"state = [], open(may_send = ["nota"])"#, r#""nota"#, "no message with the functor `nota`"),
     ("state = [], open(except = [])", "except", "expected may_send or may_change"),
+    ("conserves(money, held = [CASH])", "CASH", "a list of patterns in quotes"),
     (r#"conserves(held = ["a(N)"])"#, "conserves", "start with the quantity's name"),
     (r#"conserves(ink, carried = ["a(N)"])"#, "ink", "nothing holds it"),
     (r#"conserves(ink, held = ["a(_)"])"#, r#""a(_)"#, "has no place for the amount"),
     (r#"conserves(ink, held = ["a(N)", "a(_) = 1", "b(N)"])"#, r#""a(_)"#, "overlap"),
-    (r#"conserves(ink, held = ["a(N)"], factor = 0)"#, "0", "zero"),
+    (r#"conserves(ink, held = ["a(N)"], factor = 0)"#, "0", "a factor is at least 1"),
 ];
 
 const TILLS: &str = r#"law t = memos/tills.wasm

@@ -29,15 +29,23 @@ impl Conserved {
         let unnamed = || meta.error(format!("start with the quantity's name: {EXAMPLE}"));
         let (mut ident, mut factor) = (None, NonZero::<u32>::MIN);
         let (mut held, mut obligations, mut carried) = (vec![], vec![], vec![]);
+        let patterns = |meta: &ParseNestedMeta<'_>| {
+            let wanted = r#"expected a list of patterns in quotes, such as ["budget(N)"]"#;
+            list::<LitStr>(meta).map_err(|error| Error::new(error.span(), wanted))
+        };
         meta.parse_nested_meta(|meta| {
             let key = meta.path.require_ident()?;
             match key.to_string().as_str() {
                 _ if ident.is_none() && meta.input.peek(Token![=]) => return Err(unnamed()),
                 _ if ident.is_none() => ident = Some(key.unraw()),
-                "held" => held.extend(list(&meta)?),
-                "obligations" => obligations.extend(list(&meta)?),
-                "carried" => carried.extend(list(&meta)?),
-                "factor" => factor = meta.value()?.parse::<LitInt>()?.base10_parse()?,
+                "held" => held.extend(patterns(&meta)?),
+                "obligations" => obligations.extend(patterns(&meta)?),
+                "carried" => carried.extend(patterns(&meta)?),
+                "factor" => {
+                    let number = meta.value()?.parse::<LitInt>()?;
+                    let zero = || Error::new(number.span(), "a factor is at least 1");
+                    factor = NonZero::new(number.base10_parse()?).ok_or_else(zero)?;
+                }
                 _ => return Err(meta.error("expected held, obligations, carried or factor")),
             }
             Ok(())

@@ -40,10 +40,16 @@ export function row(visit, entry) {
     quiet(seq),
     time(at),
     h("b", {}, event.agent),
-    h("span", {}, event.kind, event.peer && [quiet(` ${direction(event)} `), event.peer]),
+    h(
+      "span",
+      {},
+      ruling.flows?.some((it) => it.lost !== "0") && [badge("lost", "bad"), " "],
+      event.kind,
+      event.peer && [quiet(` ${direction(event)} `), event.peer],
+    ),
     code(event.term === null ? "" : notation(event.term).slice(0, GLIMPSE)),
     h("span", {}, law),
-    h("span", {}, verdict(ruling), ruling.flows?.some((it) => it.lost !== "0") && badge("lost", "bad")),
+    h("span", {}, verdict(ruling)),
   );
   const whole = h("details", {}, line);
   whole.addEventListener("toggle", () => whole.append(inside(visit, entry)), { once: true });

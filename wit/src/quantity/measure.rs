@@ -81,8 +81,16 @@ impl Measure {
             None if self.place.is_some() && fits(self.as_term(), shape, &mut Vec::new()) => {
                 Err(format!("no {what} has a number at `N` in `{self}`"))
             }
-            None => Err(format!("`{self}` matches no {what}")),
+            None => Err(format!("`{self}` matches no {what}{}", self.namesakes(shape))),
         }
+    }
+
+    /// What the author may have meant, as the end of an error.
+    fn namesakes(&self, shape: &Shape) -> String {
+        let functor = self.as_term().functor();
+        let alternatives = shape.alternatives().into_iter();
+        let namesakes = alternatives.filter(|it| it.split('(').next() == functor);
+        namesakes.map(|it| ["; the law has `", &it, "`"].concat()).collect()
     }
 
     fn as_term(&self) -> Term<'_> {

@@ -178,6 +178,7 @@ fn a_declaration_that_cannot_hold_is_refused() {
         (r#""held": ["cash(N"]"#, "expected `,` or `)`"),
         (r#""held": ["cash(N)", "cash(5) = 1"]"#, "`cash(N)` and `cash(5) = 1` overlap"),
         (r#""held": ["csah(N)"]"#, "`csah(N)` matches no term of the state"),
+        (r#""held": ["cash(N, _)"]"#, "matches no term of the state; the law has `cash("),
         (r#""held": ["debt(N)"]"#, "is -9..=9, and an amount is unsigned"),
         (r#""held": ["cash(N)"], "carried": ["note(N)"]"#, "no message has a number at `N`"),
         (r#""held": ["cash(N)"], "carried": ["rate(N)"]"#, "is number, and an amount is unsigned"),
