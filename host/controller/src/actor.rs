@@ -117,6 +117,10 @@ impl Controller {
             return Err(Code::Conflict.because(format!("{name} has quit")));
         }
         let full_shares = self.full_shares(name, row)?.ok_or_else(|| full_mailbox(name))?;
+        // It must not act on while it keeps out what may be its dismissal.
+        if full_shares.contains(&true) && self.ready.is_held_up(name) {
+            return Err(full_mailbox(name));
+        }
         if let [0, ..] = room(row) {
             return Err(full_outbox(name));
         }

@@ -1,6 +1,6 @@
 //! A message reaches an agent here, or makes one.
 
-use lgi_abi::{Cause, Event, Label, LawId, LawRef, Lineage, Op, Recipient, Sender, Term};
+use lgi_abi::{Cause, Event, Label, LawId, LawRef, Level, Lineage, Op, Recipient, Sender, Term};
 use lgi_engine::{Chain, Failure, FailureKind, HostFacts};
 use lgi_protocol::api::{self, Law};
 use lgi_protocol::limits::OUTBOX;
@@ -84,7 +84,7 @@ impl Controller {
         home.facts = HostFacts { brought, enclosed: incoming.enclosed(), has_full_mailbox };
         let (event, room) = (Event::Arrived { from, message }, row.room(OUTBOX, self.now));
         let judged = self.rule_or_wait(&mut home, event.clone(), room, Failure::is_full_mailbox)?;
-        let Ok(ruling) = judged.map(|judgement| judgement.ruling) else { return Ok(Turn::Waits) };
+        let Ok(ruling) = judged.map(|judgement| judgement.ruling) else { return Ok(Turn::HeldUp) };
         match &ruling {
             Ok(ruling) if !ruling.is_empty() && incoming.peer.is_some() => {
                 let lost = home.postings.receive(&ours, stamps, &dropped);
@@ -235,7 +235,9 @@ impl<'a> Incoming<'a> {
     }
 
     fn sender(&self, address: &'a str, receiver: &Chain) -> Sender<'a> {
-        let labels = self.letter.labels.iter();
+        // A level that has stayed behind must not read what its later version wrote.
+        let is_readable = |(level, _): &&(Level, _)| !receiver.is_replaced_in(*level, &self.law);
+        let labels = self.letter.labels.iter().filter(is_readable);
         let labels = labels.map(|(level, term)| Label { level: *level, term: term.as_term() });
         let (key, level, author) = (self.letter.key, self.letter.level, self.author);
         Sender {

@@ -34,6 +34,8 @@ pub(crate) fn happening(agent: &str, chain: &Chain, event: &Event<'_>, conceal: 
         Event::Certified(certificate) | Event::CertifiedOther(certificate) => {
             Some(list(&certificate.attributes))
         }
+        // A subordinate's message of the same name does not hide it.
+        &Event::ObligationDue { obligation, .. } if !conceal => Some(obligation.into()),
         _ => event.term().filter(|&term| term != Term::NULL).map(|term| chain.shown(term, conceal)),
     };
     let cause =

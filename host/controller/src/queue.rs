@@ -21,6 +21,8 @@ pub(crate) type Verdict = std::result::Result<(), (Cause, String)>;
 pub(crate) enum Turn {
     /// Nothing. Whatever ends the wait puts the place back in the ring.
     Waits,
+    /// The same, since a subordinate would deliver it and has filled its share of the mailbox.
+    HeldUp,
     /// It has left this controller, and its verdict comes later.
     Left,
     Settled(Verdict),
@@ -114,10 +116,12 @@ impl Controller {
             Place::Abroad { peer, name } => self.hand_to_peer(peer, name, line, &envelope)?,
             Place::Endpoint(name) => self.hand_to_endpoint(name, line, &envelope)?,
         };
-        if matches!(turn, Turn::Waits) {
+        if let Turn::Waits | Turn::HeldUp = turn {
             self.ready.places.remove(&place);
+            self.ready.held_up.extend(matches!(turn, Turn::HeldUp).then_some(place));
             return Ok(());
         }
+        self.ready.held_up.remove(&place);
         self.dequeue(&place, matches!(turn, Turn::Left))?;
         if let Turn::Settled(verdict) = turn {
             self.settle(envelope, verdict)?;
@@ -250,6 +254,8 @@ pub(crate) fn queue_key(place: &Place, number: u64) -> Key {
 pub(crate) struct Ready {
     places: BTreeSet<Place>,
     last: Option<Place>,
+    /// Those whose first message was [held up](Turn::HeldUp) at its last turn.
+    held_up: BTreeSet<Place>,
     /// Whether the store has been searched for them.
     is_loaded: bool,
 }
@@ -257,6 +263,10 @@ pub(crate) struct Ready {
 impl Ready {
     pub(crate) fn is_empty(&self) -> bool {
         self.is_loaded && self.places.is_empty()
+    }
+
+    pub(crate) fn is_held_up(&self, agent: &str) -> bool {
+        !self.held_up.is_empty() && self.held_up.contains(&Place::Here(agent.to_owned()))
     }
 
     pub(crate) fn add(&mut self, place: Place) {

@@ -33,7 +33,7 @@ impl Controller {
         let (event, chain) = (Event::Sent { to: &to, message }, home.chain.clone());
         let room = row.room(OUTBOX, self.now);
         let judged = self.rule_or_wait(&mut home, event.clone(), room, Failure::is_full_mailbox)?;
-        let Ok(ruling) = judged.map(|judgement| judgement.ruling) else { return Ok(Turn::Waits) };
+        let Ok(ruling) = judged.map(|judgement| judgement.ruling) else { return Ok(Turn::HeldUp) };
         self.carry_out(home, &ruling, None)?;
         let failure = ruling.map_or_else(Some, |ruling| unruled(&chain, &event, &ruling));
         Ok(failure.map_or(Turn::Settled(Ok(())), |failure| failed(&chain, &failure)))

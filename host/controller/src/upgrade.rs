@@ -39,18 +39,23 @@ struct Change {
     old: LawId,
     row: LawRow,
     new: Chain,
+    /// Where its agents go. That is a later law than `new` if a refinement was loaded under its new
+    /// superior beforehand, and upgraded there.
+    latest: Chain,
 }
 
 impl Controller {
     /// Goes on with a trial. Nothing happens, and nothing is recorded.
     pub fn try_upgrade(&mut self, successor: &Successor, mut trial: Trial) -> Result<Trial> {
         let changes = self.plan(successor)?;
-        let replacement =
-            |Change { old, row, new }: &Change| Replacement { old: *old, new: describe(new, row) };
+        let replacement = |Change { old, row, new, .. }: &Change| Replacement {
+            old: *old,
+            new: describe(new, row),
+        };
         trial.report.laws = changes.iter().map(replacement).collect();
         let mut warnings = BTreeSet::new();
-        for Change { old, new, .. } in &changes {
-            warnings.extend(new.cautions(&self.chain(*old)?));
+        for Change { old, latest, .. } in &changes {
+            warnings.extend(latest.cautions(&self.chain(*old)?));
         }
         trial.report.warnings = warnings.into_iter().collect();
         let replaced = successor.succession.old;
@@ -66,7 +71,7 @@ impl Controller {
             trial.next = Some(next);
             let latest = self.latest(row.law)?;
             let new = match changes.iter().find(|change| change.old == latest) {
-                Some(change) => change.new.clone(),
+                Some(change) => change.latest.clone(),
                 None => self.chain(latest)?,
             };
             let Some(level) = new.past().level_of(replaced).filter(|_| is_due(&row, &new)) else {
@@ -93,12 +98,13 @@ impl Controller {
     /// Puts the successor in force, and starts to move the agents. Doing so again tries again those
     /// that did not move.
     pub fn upgrade(&mut self, successor: &Successor) -> Result<()> {
-        for Change { old, row, new } in self.plan(successor)? {
+        for Change { old, row, new, latest } in self.plan(successor)? {
             // A refinement that clashes with its new superior goes on only for the agents that it has.
             let clashes = identify(&new.modules().cloned().collect::<Vec<_>>()).is_err();
             self.hold(&new, row.retired || clashes)?;
             self.update_law(old, |row| row.successor = Some(new.id()))?;
-            self.hand_down_past(&new)?;
+            let is_retired = self.law(latest.id())?.retired;
+            self.hold(&latest, is_retired)?;
         }
         Shards::ALL
             .iter()
@@ -252,19 +258,6 @@ impl Controller {
         self.carry_out(home, None, None)
     }
 
-    /// A refinement may have been loaded under its new superior beforehand, and upgraded there. The
-    /// agents go straight to that version, which must know where they come from.
-    fn hand_down_past(&mut self, chain: &Chain) -> Result<()> {
-        let latest = self.latest(chain.id())?;
-        if latest == chain.id() {
-            return Ok(());
-        }
-        let (is_retired, latest) = (self.law(latest)?.retired, self.chain(latest)?);
-        let latest =
-            self.admit_with(latest.modules().cloned().collect(), &[], chain.past().clone())?;
-        self.hold(&latest, is_retired).map(drop)
-    }
-
     /// Stores a chain that is only a stop on the way to `new`, for the first agent that needs it.
     fn hold_between(&mut self, between: &Chain, new: &Chain) -> Result<()> {
         if self.latest(between.id())? == new.id()
@@ -313,7 +306,8 @@ impl Controller {
                     &signatures,
                     new.past().clone(),
                 )?;
-                changes.push(Change { old: chain.id(), row, new });
+                let latest = self.latest_after(&changes, &new, succession.old)?;
+                changes.push(Change { old: chain.id(), row, new, latest });
             }
         }
         if changes.is_empty() && !is_repeat {
@@ -329,6 +323,18 @@ impl Controller {
             });
         }
         Ok(changes)
+    }
+
+    /// The latest version of `new`, with its past and that of each planned change that ends there.
+    fn latest_after(&mut self, planned: &[Change], new: &Chain, replaced: LawId) -> Result<Chain> {
+        let id = self.latest(new.id())?;
+        let later = match planned.iter().rfind(|change| change.latest.id() == id) {
+            Some(change) => change.latest.clone(),
+            None if id == new.id() => return Ok(new.clone()),
+            None => self.chain(id)?,
+        };
+        let level = new.past().level_of(replaced).unwrap_or_default();
+        self.engine.hand_down([new, &later], level).map_err(|error| error.problem())
     }
 
     /// The first agent from a key on, and the key from which to look for the next.

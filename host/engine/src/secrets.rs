@@ -30,7 +30,10 @@ impl Chain {
         // No manifest says what is in the arguments of a new agent, so only a ruling that stands
         // shows that they have no password.
         let has_failed = judgement.ruling.is_err() || !judgement.overruled.is_empty();
-        if term.is_some_and(|term| self.is_secret(term) || (has_failed && event.is_first())) {
+        let owner =
+            if let Event::ObligationDue { level, .. } = *event { level } else { Level::MAX };
+        let is_secret = |term| self.conceals(term).is_some_and(|concealer| concealer <= owner);
+        if term.is_some_and(|term| is_secret(term) || (has_failed && event.is_first())) {
             return Some(0);
         }
         // A password comes from the event, unless a level above its user vouches for what that is.

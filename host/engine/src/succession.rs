@@ -49,10 +49,8 @@ pub enum SuccessionError {
         "{law} no longer takes the {what} {lost} as it was; raise its `version`, and translate"
     )]
     Narrower { law: String, what: &'static str, lost: String },
-    #[error(
-        "{law} no longer keeps {lost} in its state as it was; raise its `version`, and give it `migrate`"
-    )]
-    Unmigrated { law: String, lost: String },
+    #[error("{law} no longer keeps {lost} in its state as it was; {remedy}")]
+    Unmigrated { law: String, lost: String, remedy: &'static str },
     #[error(
         "{law} counts {quantity} with the factor {old}, and a successor's is the same or, at a higher `version`, a multiple of that; this one's is {new}"
     )]
@@ -111,10 +109,15 @@ fn check_module(old: &Module, new: &Module) -> Result<(), SuccessionError> {
     if new.version < old.version {
         return Err(SuccessionError::Lower { law, old: old.version, new: new.version });
     }
-    if let Some(lost) = new.state.as_ref().zip(old.state.as_ref()).and_then(|(n, o)| n.lacks(o))
-        && !(new.migrates && new.version > old.version)
-    {
-        return Err(SuccessionError::Unmigrated { law, lost });
+    let remedy = match (new.version > old.version, new.migrates) {
+        (true, true) => None,
+        (true, false) => Some("give it `migrate`"),
+        (false, true) => Some("raise its `version`"),
+        (false, false) => Some("raise its `version`, and give it `migrate`"),
+    };
+    let lost = new.state.as_ref().zip(old.state.as_ref()).and_then(|(new, old)| new.lacks(old));
+    if let Some((lost, remedy)) = lost.zip(remedy) {
+        return Err(SuccessionError::Unmigrated { law, lost, remedy });
     }
     for was in &old.conserves {
         let Some(is) = new.conserves.iter().find(|it| it.name == was.name) else { continue };
@@ -161,6 +164,21 @@ impl Engine {
         let kept = chain.signatures().filter(|it| ids.contains(&it.id) || past.has(it.id));
         let signatures: Vec<_> = new.chain(kept).cloned().collect();
         Chain::link(modules, scrutiny, &signatures, past, |module| self.code(module))
+    }
+
+    /// `later` as the successor of all that `chain` succeeds, too. `level` is the one being replaced.
+    pub fn hand_down(
+        &self,
+        [chain, later]: [&Chain; 2],
+        level: Level,
+    ) -> Result<Chain, AdmissionError> {
+        let (mut past, ids) = (chain.past().clone(), later.ids());
+        past.merge(later.past());
+        past.make_room(level);
+        let signatures = later.signatures().chain(chain.signatures());
+        let signatures: Vec<_> =
+            signatures.filter(|it| ids.contains(&it.id) || past.has(it.id)).cloned().collect();
+        self.admit_upgraded(later.modules().cloned().collect(), &signatures, past)
     }
 
     /// For an agent of `old` whose levels from `level` down cannot migrate to `new`: the chain of

@@ -13,16 +13,19 @@ pub type Earlier = [Option<u32>; CHAIN_DEPTH];
 impl Chain {
     /// Whether a later version of this chain, or of one of its levels, is in `other`.
     pub fn is_behind(&self, other: &Lineage<'_>) -> bool {
-        let is_replaced = |id| other.former.contains(id) && !other.ids.contains(id);
         let is_extended = other.former.contains(&self.id()) && other.ids.last() != Some(&self.id());
-        is_extended || self.links().iter().any(|link| is_replaced(&link.id))
+        is_extended || (0..=self.last_level()).any(|level| self.is_replaced_in(level, other))
     }
 
     /// Whether it lags only in levels below this one.
     pub fn is_current_through(&self, level: Level, other: &Lineage<'_>) -> bool {
-        let is_replaced = |id| other.former.contains(id) && !other.ids.contains(id);
-        let mut through = self.links().iter().take(usize::from(level) + 1);
-        level < self.last_level() && !through.any(|link| is_replaced(&link.id))
+        level < self.last_level() && !(0..=level).any(|level| self.is_replaced_in(level, other))
+    }
+
+    /// Whether a later version of this level is in `other`.
+    pub fn is_replaced_in(&self, level: Level, other: &Lineage<'_>) -> bool {
+        self.at(level)
+            .is_some_and(|it| other.former.contains(&it.id) && !other.ids.contains(&it.id))
     }
 
     /// The id of a level's first version, if there is such a level.
@@ -71,7 +74,10 @@ impl Chain {
             let dropped =
                 before.conserves.iter().filter(|it| !now.conserves.iter().any(|q| q.succeeds(it)));
             warnings.extend(dropped.map(|quantity| {
-                format!("{law} no longer conserves {}, so all of it counts as lost", quantity.name)
+                format!(
+                    "{law} no longer conserves {}, so it counts as lost as its holders move",
+                    quantity.name
+                )
             }));
         }
         let modules: Vec<_> = self.modules().cloned().collect();

@@ -239,10 +239,13 @@ fn a_subordinates_full_mailbox_holds_up_only_the_events_that_need_it() {
         (MAILBOX + 2, 1)
     );
 
+    // What waits behind that arrival may be a dismissal, so the actor must read before it acts again.
+    assert_eq!(world.say("[add(x)]"), Err(Code::Busy));
+
     let mut world = world.crash();
     world.controller.acknowledge("ann", 1).unwrap();
     world.settle();
-    assert_eq!(world.in_flight("bob"), 0);
+    assert_eq!((world.in_flight("bob"), world.say("[add(x)]")), (0, Ok(Outcome::Accepted)));
 }
 
 #[test]
@@ -291,6 +294,17 @@ fn a_subordinate_hides_nothing_of_its_superiors_from_the_journal() {
 }
 
 #[test]
+fn a_subordinates_password_hides_no_obligation_of_a_superiors() {
+    let root = puppet("root", "adopted: [impose(expire(7), 0)], due: [incr(fined, 5)]");
+    let sub = knowing(puppet("sub", ""), "expire", Shape::Password).refines("root");
+    let (mut world, _) = World::under([root, sub]);
+    assert_eq!(
+        world.log_after(1),
+        ["2 obligation-due at ann: expire(7) => accepted: incr(fined(_), 5)"]
+    );
+}
+
+#[test]
 fn a_superior_that_grants_passwords_lets_its_own_messages_hold_them() {
     let root =
         |script| knowing(puppet("root", script), "join", Shape::Any).grants(Power::SetPassword);
@@ -329,11 +343,27 @@ fn a_refinement_that_is_upgraded_ahead_of_its_superior_holds_up_no_upgrade() {
     let teams =
         successor(ahead, "signer", [new.clone(), second("team", "add(migrated)").refines("top")]);
     world.upgrade(&teams);
-    world.upgrade(&successor(old, "signer", [new]));
+    let next = successor(old, "signer", [new]);
+    assert_eq!(world.trial(&next).unwrap().migrations[0].operations, ["add(migrated)"]);
+    world.upgrade(&next);
     assert_eq!(
         (world.law_of("ann"), world.state("ann")),
         (teams.succession.new.id, vec!["migrated".into()])
     );
+}
+
+#[test]
+fn two_refinements_that_end_at_one_law_both_stay_in_its_past() {
+    let (old, new) = (open("top", ""), open("top", "").version(2));
+    let teams = [first("team").refines("top"), second("team", "add(migrated)").refines("top")];
+    let mut world = World::new();
+    let former = teams.clone().map(|team| world.load([old.clone(), team]));
+    let (old, ahead) = (world.load([old]), world.load([new.clone(), teams[0].clone()]));
+    world.adopt("ann", former[0]);
+    world.upgrade(&successor(ahead, "signer", [new.clone(), teams[1].clone()]));
+    world.upgrade(&successor(old, "signer", [new]));
+    let latest = world.controller.resident("ann").unwrap().unwrap().chain;
+    assert_eq!(former.map(|id| latest.past().has(id)), [true, true]);
 }
 
 #[test]
@@ -373,9 +403,16 @@ fn a_successor_that_changes_its_state_must_migrate_it() {
     };
     let (mut world, old) = World::under([keeping(Shape::Text, 1, false)]);
     let mut trial = |draft| world.trial(&successor(old, "signer", [draft])).map(|it| it.warnings);
-    for (version, migrates) in [(1, false), (1, true), (2, false)] {
+    for (version, migrates, remedy) in [
+        (1, false, "; raise its `version`, and give it `migrate`"),
+        (1, true, "; raise its `version`"),
+        (2, false, "; give it `migrate`"),
+    ] {
         let refusal = trial(keeping(Shape::Bool, version, migrates)).unwrap_err();
-        assert!(refusal.starts_with("law no longer keeps deal(text) in its state"), "{refusal}");
+        assert_eq!(
+            refusal,
+            format!("law no longer keeps deal(text) in its state as it was{remedy}")
+        );
     }
     assert_eq!(trial(keeping(Shape::Bool, 2, true)), Ok(vec![]));
 
