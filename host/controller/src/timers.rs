@@ -1,6 +1,6 @@
 //! What happens at a time and on nobody's request: due obligations, exceptions, and forgetting.
 
-use lgi_abi::state::{Entry, Viewer};
+use lgi_abi::state::{Entry, State, Viewer};
 use lgi_abi::{Event, LawRef, Op, Recipient, Term, Wire};
 use lgi_protocol::api::{Outcome, Stuck};
 use lgi_protocol::limits::{OUTBOX_RESERVE, RETRY_MS};
@@ -93,10 +93,7 @@ impl Controller {
         let event = Event::ObligationDue { level, obligation };
         let judgement = self.rule(&mut home, event.clone(), row.room(OUTBOX_RESERVE, self.now))?;
         if let Some(fault) = judgement.unanswered(level) {
-            // It stays an obligation, so that the law can still repeal it.
-            let again = Op::ImposeObligation(obligation, RETRY_MS);
-            let imposed = home.state.apply(Viewer { level, private: &[] }, &again, self.now);
-            imposed.map_err(|_| self.ledger.damaged())?;
+            postpone(&mut home.state, &event, self.now).ok_or_else(|| self.ledger.damaged())?;
             let retry_at = self.now.saturating_add(RETRY_MS);
             let entry = entry.postponed(retry_at);
             let timer = timer_key(retry_at, name, &entry, &Timer::Obligation(Vec::new()));
@@ -188,6 +185,13 @@ pub(crate) fn parts(timer: &Key) -> Option<(u64, &str, &[u8])> {
     let (due, rest) = timer.rest().split_first_chunk()?;
     let (name, rest) = rest.split_at(rest.iter().position(|&byte| byte == 0)?);
     Some((u64::from_be_bytes(*due), str::from_utf8(name).ok()?, rest.get(2..)?))
+}
+
+/// An obligation that is unanswered stays one, so that its law can still repeal it.
+pub(crate) fn postpone(state: &mut State, due: &Event<'_>, now: u64) -> Option<()> {
+    let Event::ObligationDue { level, obligation } = *due else { return None };
+    let again = Op::ImposeObligation(obligation, RETRY_MS);
+    state.apply(Viewer { level, private: &[] }, &again, now).ok()
 }
 
 fn stuck_key(timer: &Key) -> Key {

@@ -11,6 +11,7 @@ use lgi_protocol::api::{Code, Decision, JournalEntry, Law};
 use crate::describe::decision;
 use crate::rows::{Minute, Page};
 use crate::ruling::restored;
+use crate::timers::postpone;
 use crate::{Controller, Result};
 pub use inquiry::{Finding, Inquiry};
 use succession::Succession;
@@ -98,16 +99,21 @@ impl Controller {
             let (occasion, recorded) =
                 page.occasion(minute).ok_or_else(|| self.ledger.damaged())?;
             let event = occasion.event.clone();
-            states::remove_due(state, &event);
-            let ruling = match laws.event(event.clone()) {
+            let owner = states::remove_due(state, &event);
+            let (ruling, is_unanswered) = match laws.event(event.clone()) {
                 Ok(event) => {
                     let facts = &laws.facts(&event, occasion.facts);
                     let judgement =
                         self.worker.rule(&laws.new, state, Occasion { event, facts, ..occasion });
-                    judgement.map_err(|error| Code::Unavailable.because(error))?.ruling
+                    let judgement = judgement.map_err(|error| Code::Unavailable.because(error))?;
+                    let unanswered = owner.and_then(|owner| judgement.unanswered(owner));
+                    (judgement.ruling, unanswered.is_some())
                 }
-                Err(failure) => Err(failure),
+                Err(failure) => (Err(failure), owner.is_some()),
             };
+            if is_unanswered {
+                postpone(state, &event, page.at).ok_or_else(|| self.ledger.damaged())?;
+            }
             if !laws.agree(&event, recorded, &ruling) {
                 changes.push((index, decision(&laws.new, &event, &ruling, None)));
             }

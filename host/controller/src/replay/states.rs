@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use lgi_abi::state::{Entry, State};
-use lgi_abi::{Event, LawId, Wire};
+use lgi_abi::{Event, LawId, Level, Wire};
 use lgi_engine::{Chain, Occasion};
 
 use crate::describe::Ruled;
@@ -114,14 +114,16 @@ impl Page {
     }
 }
 
-/// An obligation is no longer pending when its law hears that it is due.
-pub(super) fn remove_due(state: &mut State, event: &Event<'_>) {
-    let Event::ObligationDue { level, obligation } = *event else { return };
+/// An obligation is no longer pending when its law hears that it is due. Gives its level, if the
+/// state had it.
+pub(super) fn remove_due(state: &mut State, event: &Event<'_>) -> Option<Level> {
+    let Event::ObligationDue { level, obligation } = *event else { return None };
     let is_it = |entry: &Entry<'_>| {
         entry.due().is_some() && (entry.level(), entry.term()) == (level, obligation)
     };
-    let due = state.entries().map(|(entry, _)| entry).find(is_it).map(|entry| entry.0.to_vec());
-    due.into_iter().for_each(|entry| state.remove(Entry(&entry)));
+    let due = state.entries().map(|(entry, _)| entry).find(is_it)?.0.to_vec();
+    state.remove(Entry(&due));
+    Some(level)
 }
 
 fn counts(state: &State) -> BTreeMap<&[u8], u32> {

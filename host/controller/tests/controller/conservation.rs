@@ -303,6 +303,19 @@ fn a_replay_rules_on_what_each_message_brought() {
 }
 
 #[test]
+fn a_replay_keeps_an_obligation_that_no_ruling_has_taken() {
+    let law = conserving(puppet("law", "sent: [obey], due: [refuse]"), 1);
+    let mut world = World::funded(law.clone());
+    world.send("ann", "decr(cash, 40), impose(escrow(40), 10)");
+    world.at(10);
+    world.send("ann", "repeal(escrow(40)), incr(cash, 40)");
+    assert_eq!(world.state("ann"), ["cash(100)"]);
+    let (mut changed, same) = (0, [Module::parse(law.file()).unwrap()]);
+    world.controller.replay(None, &same, |_, _| changed += 1).unwrap();
+    assert_eq!(changed, 0);
+}
+
+#[test]
 fn money_crosses_a_link_with_its_stamp() {
     let (mut north, mut south) = pair(money("law"));
     north.send("ann", &format!("{FUNDS}, {}, {}", pay("bob@south", 30), pay("nobody@south", 5)));
