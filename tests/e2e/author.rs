@@ -26,7 +26,7 @@ expect refused
 expect ann has budget(100)";
 
 /// Arguments of `#[law]`, the text at which the compiler points, and what it says.
-const MISTAKES: [(&str, &str, &str); 13] = [
+const MISTAKES: [(&str, &str, &str); 14] = [
     (r#"protects = ["sent(_"]"#, r#""sent"#, "expected `,` or `)`, found the end"),
     ("open", "open", "`open` protects the law's state, so list that"),
     ("closed, state = [], open", "open", "a law is `open` or `closed`, and not both"),
