@@ -85,16 +85,12 @@ impl Controller {
         let (event, room) = (Event::Arrived { from, message }, row.room(OUTBOX, self.now));
         let judged = self.rule_or_wait(&mut home, event.clone(), room, Failure::is_full_mailbox)?;
         let Ok(ruling) = judged.map(|judgement| judgement.ruling) else { return Ok(Turn::HeldUp) };
-        match &ruling {
-            Ok(ruling) if !ruling.is_empty() && incoming.peer.is_some() => {
-                let lost = home.postings.receive(&ours, stamps, &dropped);
-                home.note(lost);
-            }
-            Ok(ruling) if !ruling.is_empty() => {
-                let lost = home.postings.land(&ours, stamps);
-                home.note(lost);
-            }
-            _ => {}
+        if ruling.as_ref().is_ok_and(|ruling| !ruling.is_empty()) {
+            let lost = match incoming.peer {
+                Some(_) => home.postings.receive(&ours, stamps, &dropped),
+                None => home.postings.land(&ours, stamps),
+            };
+            home.note(lost);
         }
         self.carry_out(home, &ruling, origin.as_ref())?;
         Ok(match ruling {

@@ -161,8 +161,7 @@ impl Engine {
         past.make_room(old.level);
         let ids = ids(modules.iter().map(Module::digest));
         let new = signatures.iter().chain([&succession.new]).filter(|it| ids.contains(&it.id));
-        let kept = chain.signatures().filter(|it| ids.contains(&it.id) || past.has(it.id));
-        let signatures: Vec<_> = new.chain(kept).cloned().collect();
+        let signatures = kept(new.chain(chain.signatures()), &ids, &past);
         Chain::link(modules, scrutiny, &signatures, past, |module| self.code(module))
     }
 
@@ -175,9 +174,7 @@ impl Engine {
         let (mut past, ids) = (chain.past().clone(), later.ids());
         past.merge(later.past());
         past.make_room(level);
-        let signatures = later.signatures().chain(chain.signatures());
-        let signatures: Vec<_> =
-            signatures.filter(|it| ids.contains(&it.id) || past.has(it.id)).cloned().collect();
+        let signatures = kept(later.signatures().chain(chain.signatures()), &ids, &past);
         self.admit_upgraded(later.modules().cloned().collect(), &signatures, past)
     }
 
@@ -195,9 +192,7 @@ impl Engine {
         let mut past = outlive(old, changed);
         past.extend(new.past().former.iter().copied().filter(|former| former.level < level));
         past.make_room(level.saturating_sub(1));
-        let signatures = new.signatures().chain(old.signatures());
-        let signatures: Vec<_> =
-            signatures.filter(|it| ids.contains(&it.id) || past.has(it.id)).cloned().collect();
+        let signatures = kept(new.signatures().chain(old.signatures()), &ids, &past);
         let between = self.admit_upgraded(modules, &signatures, past)?;
 
         let mut past = new.past().clone();
@@ -213,6 +208,15 @@ fn outlive<'a>(chain: &Chain, changed: impl IntoIterator<Item = &'a Link>) -> Pa
     past.origin.get_or_insert(chain.id());
     past.extend(changed.into_iter().map(former));
     past
+}
+
+/// The signatures that are on a level of a chain with these ids, or on one in its past.
+fn kept<'a>(
+    signatures: impl Iterator<Item = &'a LawSignature>,
+    ids: &[LawId],
+    past: &Past,
+) -> Vec<LawSignature> {
+    signatures.filter(|it| ids.contains(&it.id) || past.has(it.id)).cloned().collect()
 }
 
 fn former(Link { level, id, module, .. }: &Link) -> Former {
