@@ -16,15 +16,23 @@ const COPY: &str = "target/canary";
 /// The copy is built once with every break in it, and this variable names the one that holds.
 const CHOICE: &str = "LGI_CANARY";
 
-/// The break that the hostile search must find too, and the test that runs that search.
 const UNASKED_MIGRATION: &str = "a migration acts unasked";
-const SEARCH: &str = "no_subordinate_of_the_released_budget_makes_money";
+const UNREPORTED_REFUSAL: &str = "a refusal is not reported";
+const CROWDING_SIGNATURES: &str = "a subordinate's signatures count against an upgrade";
+
+/// The breaks that the hostile search must find too. With each comes the test that runs the search,
+/// and some words of the scenario that it must write.
+const SEARCHES: [(&str, &str, &str); 3] = [
+    (UNASKED_MIGRATION, "no_subordinate_of_the_released_budget", "mallory upgrades"),
+    (UNREPORTED_REFUSAL, "no_subordinate_of_po", "controllers east, west"),
+    (CROWDING_SIGNATURES, "no_subordinate_of_po", "hostile+signed"),
+];
 
 /// What is broken, in which file of the host, and the expression to replace with which.
-const BREAKS: [(&str, &str, &str, &str); 13] = [
+const BREAKS: [(&str, &str, &str, &str); 14] = [
     ("no de-duplication", "controller/src/link/receive.rs", "previous == link.received", "true"),
     (
-        "a refusal is not reported",
+        UNREPORTED_REFUSAL,
         "controller/src/link/send.rs",
         "self.push(peer, &mut link, Item::Verdict(number, verdict))",
         "self.push(peer, &mut link, Item::Verdict(number, verdict.or(Ok(()))))",
@@ -50,19 +58,15 @@ const BREAKS: [(&str, &str, &str, &str); 13] = [
         "self.migrate_state(&old, &mut state, home)",
         "self.migrate_state(&home.chain, &mut state, home)",
     ),
-    ("a later version's message does not wait", "controller/src/upgrade.rs", "!has_it", "false"),
+    ("a later version's message does not wait", "controller/src/moving.rs", "!has_it", "false"),
     (
         UNASKED_MIGRATION,
         "engine/src/cascade.rs",
         "self.is_unasked && link.level == self.first_asked",
         "false",
     ),
-    (
-        "a ruling need not balance",
-        "engine/src/conservation.rs",
-        "account.check(self.owner)",
-        "Ok(())",
-    ),
+    ("a ruling need not balance", "engine/src/books.rs", "account.check(self.owner)", "Ok(())"),
+    (CROWDING_SIGNATURES, "engine/src/chain.rs", "scrutiny == Scrutiny::New", "true"),
     ("an exception that carries is not kept", "engine/src/ruling.rs", "self.is_unspent", "false"),
     (
         "stamps do not cross a link",
@@ -83,11 +87,12 @@ pub(crate) fn run() -> Result<()> {
         let caught = text.lines().find(|line| line.starts_with("seed ") && !passed);
         println!("{what}: {}", caught.with_context(|| format!("{text}\n{what}: NOT CAUGHT"))?);
     }
-    let (passed, text) = test(&check, SEARCH, UNASKED_MIGRATION)?;
-    let is_found = !passed && text.contains("mallory upgrades");
-    let found = text.lines().find(|line| line.starts_with("the search has found") && is_found);
-    let found = found.with_context(|| format!("{text}\n{UNASKED_MIGRATION}: NOT FOUND"))?;
-    println!("{UNASKED_MIGRATION}: {found}");
+    for (what, search, words) in SEARCHES {
+        let (passed, text) = test(&check, search, what)?;
+        let is_found = !passed && text.contains(words);
+        let found = text.lines().find(|line| line.starts_with("the search has found") && is_found);
+        println!("{what}: {}", found.with_context(|| format!("{text}\n{what}: NOT FOUND"))?);
+    }
     Ok(())
 }
 

@@ -9,16 +9,25 @@ use std::path::Path;
 use lgi_abi::manifest::{Declaration, Kind};
 use lgi_abi::{TermBuf, Value};
 use lgi_engine::{AdmissionError, Bound, Chain, ChainError, Module, SettingError, identify};
+use lgi_protocol::limits::SIGNATURES;
 use lgi_protocol::{Digest, LawSignature, SecretKey, text};
 
 use crate::FlawKind::{Failed, Unusable};
 use crate::scenario::{Law, Setting};
 use crate::{Flaw, Runner, hostile, terms};
 
+/// The authority that certifies a scenario's controllers.
+pub(crate) const CERTIFIER: &str = "controllers";
+
 /// The key of an actor, an authority or a legislator. One name may be all three, and an actor's
-/// agents `bob.bt` and `bob.is` have the key of `bob`.
+/// agents `bob.bt` and `bob@east` have the key of `bob`.
 pub(crate) fn key_of(name: &str) -> SecretKey {
-    key("name", name.split('.').next().unwrap_or(name))
+    key("name", name.split(['.', '@']).next().unwrap_or(name))
+}
+
+/// The controller that an address names, if it names one.
+pub(crate) fn controller_of(address: &str) -> Option<&str> {
+    address.split_once('@').map(|(_, controller)| controller)
 }
 
 /// The term with each text `key:NAME` replaced by that name's public key.
@@ -52,8 +61,13 @@ fn key(role: &str, name: &str) -> SecretKey {
 /// Each law, under its name in the scenario.
 pub(crate) type Laws = BTreeMap<String, Chain>;
 
-/// Admits a scenario's laws.
-pub(crate) fn laws(laws: &[Law], runner: &Runner, folder: &Path) -> Result<Laws, Flaw> {
+/// Admits a scenario's laws, for the controllers that it names.
+pub(crate) fn laws(
+    laws: &[Law],
+    controllers: &[String],
+    runner: &Runner,
+    folder: &Path,
+) -> Result<Laws, Flaw> {
     let mut files = BTreeMap::<&[String], Module>::new();
     for law in laws {
         let mut superiors = Vec::new();
@@ -70,7 +84,7 @@ pub(crate) fn laws(laws: &[Law], runner: &Runner, folder: &Path) -> Result<Laws,
             superiors.push(module.clone());
         }
     }
-    let cast = Cast { laws, files, folder };
+    let cast = Cast { laws, files, folder, first_controller: controllers.first() };
     laws.iter().map(|law| Ok((law.name.clone(), cast.admit(law, runner)?))).collect()
 }
 
@@ -91,9 +105,22 @@ pub(crate) fn read(
     })
 }
 
+/// A root that trusts the scenario's controllers.
+fn federated(root: &Module) -> Result<Module, Box<dyn std::error::Error>> {
+    let lacking = || format!("{} has no `controllers` setting, so it crosses no link", root.name());
+    let name = setting_of(root, &Kind::Controllers).ok_or_else(lacking)?;
+    Ok(root.bind(&[(name, &key_of(CERTIFIER).public().to_string())])?)
+}
+
+/// The name of a module's one setting of this kind.
+pub(crate) fn setting_of<'a>(module: &'a Module, kind: &Kind) -> Option<&'a str> {
+    module.manifest().settings.iter().find(|it| it.kind == *kind).map(|it| it.name.as_str())
+}
+
 struct Cast<'a> {
     laws: &'a [Law],
     folder: &'a Path,
+    first_controller: Option<&'a String>,
     /// The last module of each chain.
     files: BTreeMap<&'a [String], Module>,
 }
@@ -105,7 +132,7 @@ impl Cast<'_> {
             .collect::<Result<Vec<_>, _>>()?;
         let ids = identify(&modules).map_err(|error| Failed.at(law.line, error))?;
         let (mut signatures, mut legislator) = (Vec::new(), None);
-        for ((module, id), chain) in modules.iter().zip(ids).zip(prefixes(&law.modules)) {
+        for ((module, &id), chain) in modules.iter().zip(&ids).zip(prefixes(&law.modules)) {
             let signers = [signer_key()].into_iter().chain(legislator.map(key_of));
             signatures.extend(signers.map(|key| LawSignature::new(&key, module.name(), id)));
             let is_legislator =
@@ -114,6 +141,11 @@ impl Cast<'_> {
             let default = (module.name() == hostile::NAME).then_some(hostile::LEGISLATOR);
             // The nearest legislator above a level signs it, however far up that is.
             legislator = set.map(|it| it.value.as_str()).or(default).or(legislator);
+        }
+        if let Some((module, &id)) = modules.iter().zip(&ids).find(|(it, _)| hostile::is_signed(it))
+        {
+            let strangers = (signatures.len()..SIGNATURES).map(|n| key("signer", &n.to_string()));
+            signatures.extend(strangers.map(|key| LawSignature::new(&key, module.name(), id)));
         }
         runner.engine.admit(modules, &signatures).map_err(|error| match error {
             AdmissionError::Chain(ChainError::Unbound { law: module, name, kind }) => {
@@ -129,8 +161,10 @@ impl Cast<'_> {
     /// settings for it, and so conforms to it.
     fn bind(&self, line: usize, chain: &[String]) -> Result<Module, Flaw> {
         let module = self.last(chain).ok_or_else(|| Unusable.at(line, "no module"))?;
-        // There is one controller, and no authority has certified it.
         let mut module = module.unbind(&Kind::Controllers).map_err(|e| Unusable.at(line, e))?;
+        if self.first_controller.is_some() && chain.len() == 1 {
+            module = federated(&module).map_err(|e| Unusable.at(line, e))?;
+        }
         for setting in self.settings(chain) {
             let unusable = |error| Unusable.at(setting.line, error);
             let declared = module.declaration(&setting.name).map_err(unusable)?;
@@ -183,7 +217,10 @@ impl Cast<'_> {
             Kind::Authority | Kind::Controllers | Kind::Legislator => {
                 key_of(name).public().to_string()
             }
-            Kind::Alias => format!("{name}:{}", key_of(name).public()),
+            Kind::Alias => match self.first_controller.filter(|_| controller_of(name).is_none()) {
+                Some(controller) => format!("{name}@{controller}:{}", key_of(name).public()),
+                None => format!("{name}:{}", key_of(name).public()),
+            },
             Kind::Portal => format!("{name}:{}", signer_key().public()),
             Kind::Superior | Kind::Predecessor | Kind::Value(_) => name.to_owned(),
         }

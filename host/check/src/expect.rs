@@ -36,18 +36,18 @@ impl Run {
                 };
                 (holds, format!("{agent} received {}", list(delivery.iter().map(describe))))
             }
-            Expectation::Exists { agent, wanted } => match self.stage.controller.agent(agent) {
+            Expectation::Exists { agent, wanted } => match self.stage.network.agent(agent) {
                 Ok(_) => (wanted, format!("{agent} exists")),
                 Err(problem) if problem.error == Code::NotFound => (!wanted, problem.message),
                 Err(problem) => return Err(problem.into()),
             },
             Expectation::Has { agent, ref pattern, wanted } => {
-                let view = self.stage.controller.agent(agent)?;
+                let view = self.stage.network.agent(agent)?;
                 let terms = || view.state.iter().chain(view.private.iter().map(|own| &own.term));
                 (any(pattern, terms()) == wanted, format!("{agent} has {}", list(terms())))
             }
             Expectation::Owes { agent, ref pattern } => {
-                let owed = self.stage.controller.agent(agent)?.obligations;
+                let owed = self.stage.network.agent(agent)?.obligations;
                 let terms = || owed.iter().map(|obligation| &obligation.term);
                 let holds = pattern.as_ref().map_or(owed.is_empty(), |p| any(p, terms()));
                 (holds, format!("{agent} owes {}", list(terms())))

@@ -98,7 +98,7 @@ impl Runner {
 
     fn play(&self, text: &str, folder: &Path, observer: Observer<'_>) -> Result<Pass, Flaw> {
         let scenario = scenario::parse(text)?;
-        let laws = cast::laws(&scenario.laws, self, folder)?;
+        let laws = cast::laws(&scenario.laws, &scenario.controllers, self, folder)?;
         run::run(&scenario, &self.engine, laws, observer)
     }
 }

@@ -5,7 +5,7 @@ use lgi_engine::Engine;
 use lgi_protocol::api::{Explanation, Outcome};
 
 use crate::cast::Laws;
-use crate::scenario::{Action, Expectation, Line, Scenario, Step};
+use crate::scenario::{Action, Expectation, Line, Scenario, Step, Upgrade};
 use crate::stage::{Halt, Stage};
 use crate::{Flaw, FlawKind, Meter, Pass, hostile};
 
@@ -59,16 +59,18 @@ pub(crate) fn run(
     }
     drop(modules);
     let unsettles = |(_, line): &(_, Line<'_>)| match line {
-        Line::Step(Step::Upgrade { old, new, .. }) => changes_a_judge(&laws, old, new),
+        Line::Step(Step::Upgrade(upgrade)) => changes_a_judge(&laws, upgrade),
         _ => false,
     };
     if let Some((line, _)) = audit.filter(|_| scenario.lines.iter().any(unsettles)) {
         let why = "invariants are not judged across an upgrade of a level that states any";
         return Err(FlawKind::Unusable.at(*line, why));
     }
-    let stage = Stage::new(engine, laws, EVENTS, audit.is_some());
+    let stage = Stage::new(engine, &scenario.controllers, laws, EVENTS, audit.is_some());
     let mut stage = stage.map_err(|problem| FlawKind::Unusable.at(1, problem))?;
-    stage.controller.rehearsal().is_repeatable = matches!(observer, Observer::Meter(_));
+    for controller in stage.network.controllers() {
+        controller.rehearsal().is_repeatable = matches!(observer, Observer::Meter(_));
+    }
     let mut run =
         Run { stage, breach: None, fault: None, reports: Vec::new(), pass: Pass::default() };
 
@@ -94,9 +96,10 @@ pub(crate) fn run(
 
 /// Whether an upgrade replaces, re-chains or adds a level that states invariants. That level would
 /// be shown a past in another version's terms, or none.
-fn changes_a_judge(laws: &Laws, old: &str, new: &str) -> bool {
+fn changes_a_judge(laws: &Laws, Upgrade { old, new, .. }: &Upgrade) -> bool {
     let Some(old) = laws.get(old) else { return false };
-    let changed = laws.values().filter(|it| it.ids().contains(&old.id())).chain(laws.get(new));
+    let new = new.as_ref().and_then(|new| laws.get(new));
+    let changed = laws.values().filter(|it| it.ids().contains(&old.id())).chain(new);
     let mut modules = changed.flat_map(|it| it.modules().skip(old.last_level().into()));
     modules.any(|it| !it.manifest().invariants.is_empty())
 }
@@ -106,12 +109,12 @@ pub(crate) fn is_everyday(stage: &Stage, step: &Step) -> bool {
     match (step, &stage.answer) {
         (Step::Act(_, Action::Send { .. }), Ok(Outcome::Refused(_))) => true,
         // So a counterexample passes once the superior is mended.
-        (Step::Act(_, Action::Send { .. }) | Step::Upgrade { .. }, Ok(Outcome::Blocked(by)))
+        (Step::Act(_, Action::Send { .. }) | Step::Upgrade(_), Ok(Outcome::Blocked(by)))
             if by.law == hostile::NAME =>
         {
             true
         }
-        (Step::Act(..) | Step::Upgrade { .. }, answer) => *answer == Ok(Outcome::Accepted),
+        (Step::Act(..) | Step::Upgrade(_), answer) => *answer == Ok(Outcome::Accepted),
         _ => true,
     }
 }
@@ -127,7 +130,7 @@ impl Run {
 
     fn play(&mut self, line: usize, step: &Step, refusal_expected: bool) -> Result<(), Wrong> {
         if let Step::Propose(agent, _) = step
-            && let Ok(found) = self.stage.controller.agent(agent)
+            && let Ok(found) = self.stage.network.agent(agent)
             && found.law.name != hostile::NAME
         {
             return Err(Wrong(format!("{agent}'s law does not end with `{}`", hostile::NAME)));

@@ -53,8 +53,8 @@ impl Runner {
         let guards = set("guards", terms::list([name.clone()]).to_string());
         let settings = vec![set("ca", "ca".into()), guards];
         let law = Law { line: 1, name: AGENT.into(), modules: vec![module.into()], settings };
-        let laws = cast::laws(&[law], self, Path::new(""))?;
-        let stage = Stage::at(now, &self.engine, laws, EVENTS, false);
+        let laws = cast::laws(&[law], &[], self, Path::new(""))?;
+        let stage = Stage::at(now, &self.engine, &[], laws, EVENTS, false);
         let mut trial = Trial(stage.map_err(|problem| Unusable.at(1, problem))?);
         let attributes = vec![terms::functor("name", Some(name))];
         let certificate =

@@ -61,8 +61,8 @@ impl Postings {
         let (account, lost) = (self.stamped(stamp), i128::from(stamp.amount));
         account.in_flight -= lost;
         account.lost += lost;
-        let level = (0..).zip(chain.ids()).find(|&(_, id)| id == chain.renew(stamp.law));
-        let law = chain.name_at(level.map_or(0, |(level, _)| level)).to_owned();
+        let name = chain.level_of(stamp.law).map(|level| chain.name_at(level).to_owned());
+        let law = name.unwrap_or_else(|| stamp.law.to_string());
         Flow { law, quantity: stamp.quantity.clone(), minted: 0, burnt: 0, lost }
     }
 

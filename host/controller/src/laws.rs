@@ -36,8 +36,10 @@ impl Controller {
         modules: Vec<Module>,
         signatures: &[LawSignature],
     ) -> Result<Chain> {
-        let chain = self.admit(modules, signatures)?;
-        chain.check_signatures().map_err(|error| Code::NoChain.because(error))?;
+        let (signatures, past) = self.known_of(&modules, signatures, Past::default())?;
+        let chain = self.engine.admit_with_past(modules, &signatures, past);
+        let chain = chain.map_err(|error| error.problem())?;
+        self.check_room_for(&chain)?;
         if self.held()?.iter().any(|(later, _)| chain.is_behind(&later.lineage())) {
             let why = format!(
                 "{} or one of its superiors has been replaced; `lgi law list` shows by what",
@@ -54,7 +56,9 @@ impl Controller {
         modules: Vec<Module>,
         signatures: &[LawSignature],
     ) -> Result<Law> {
-        let chain = self.admit(modules, signatures)?;
+        identify(&modules).map_err(|error| Code::NoChain.because(error))?;
+        let chain = self.readmit(modules, signatures, Past::default())?;
+        self.check_room_for(&chain)?;
         self.hold(&chain, false)
     }
 
@@ -144,7 +148,7 @@ impl Controller {
         let row: LawRow = self.ledger.expect(&key(id))?;
         let modules = row.modules.iter().map(|&digest| self.parsed_module(digest));
         let modules = modules.collect::<Result<_>>()?;
-        let chain = self.engine.admit_upgraded(modules, &row.signatures, row.past);
+        let chain = self.engine.readmit(modules, &row.signatures, row.past);
         let chain = chain
             .map_err(|error| Code::Unavailable.because(format!("the stored law {id}: {error}")))?;
         if chain.id() != id {
@@ -173,14 +177,24 @@ impl Controller {
         Ok(self.modules.entry(digest).or_insert(module).clone())
     }
 
-    /// Admits a chain with all that is known here of the levels that it shares with other laws: their
-    /// past, and who has signed them.
-    pub(crate) fn admit_with(
+    /// Admits a chain again, with all that is known of it here.
+    pub(crate) fn readmit(
         &mut self,
         modules: Vec<Module>,
         signatures: &[LawSignature],
-        mut past: Past,
+        past: Past,
     ) -> Result<Chain> {
+        let (signatures, past) = self.known_of(&modules, signatures, past)?;
+        self.engine.readmit(modules, &signatures, past).map_err(|error| error.problem())
+    }
+
+    /// Adds to a chain's signatures and its past those of the levels that it shares with other laws.
+    fn known_of(
+        &mut self,
+        modules: &[Module],
+        signatures: &[LawSignature],
+        mut past: Past,
+    ) -> Result<(Vec<LawSignature>, Past)> {
         let ids = ids(modules.iter().map(Module::digest));
         let mut signatures = signatures.to_vec();
         for (other, _) in self.held()? {
@@ -194,7 +208,7 @@ impl Controller {
             }
             past.merge(&shared);
         }
-        self.engine.admit_upgraded(modules, &signatures, past).map_err(|error| error.problem())
+        Ok((signatures, past))
     }
 
     /// Stores a law as this chain has it. One that has a successor keeps that.
@@ -220,14 +234,12 @@ impl Controller {
         Ok(())
     }
 
-    fn admit(&mut self, modules: Vec<Module>, signatures: &[LawSignature]) -> Result<Chain> {
-        identify(&modules).map_err(|error| Code::NoChain.because(error))?;
-        let chain = self.admit_with(modules, signatures, Past::default())?;
+    fn check_room_for(&mut self, chain: &Chain) -> Result<()> {
         if self.ledger.get::<()>(&key(chain.id()))?.is_none() {
             let held = self.ledger.all::<()>(&Table::Law.key())?.len();
             self.check_room_for_law(held)?;
         }
-        Ok(chain)
+        Ok(())
     }
 }
 

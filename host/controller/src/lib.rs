@@ -23,6 +23,7 @@ mod link;
 mod mailbox;
 mod membership;
 mod migrations;
+mod moving;
 mod operator;
 mod password;
 mod peers;

@@ -116,12 +116,12 @@ impl Controller {
             Place::Abroad { peer, name } => self.hand_to_peer(peer, name, line, &envelope)?,
             Place::Endpoint(name) => self.hand_to_endpoint(name, line, &envelope)?,
         };
+        self.ready.held_up.remove(&place);
         if let Turn::Waits | Turn::HeldUp = turn {
             self.ready.places.remove(&place);
             self.ready.held_up.extend(matches!(turn, Turn::HeldUp).then_some(place));
             return Ok(());
         }
-        self.ready.held_up.remove(&place);
         self.dequeue(&place, matches!(turn, Turn::Left))?;
         if let Turn::Settled(verdict) = turn {
             self.settle(envelope, verdict)?;

@@ -13,11 +13,11 @@ use lgi_engine::{
 use lgi_protocol::api::{Code, Explanation};
 
 use crate::describe::explanation;
+use crate::moving::Moved;
 use crate::queue::queue_key;
-use crate::rows::{Envelope, Key, Place, Table, Timer};
+use crate::rows::{Envelope, Key, Place, Source, Table, Timer};
 use crate::ruling::{Home, restored};
 use crate::timers::parts;
-use crate::upgrade::Moved;
 use crate::{Controller, Result};
 
 /// What a controller keeps in place of a journal while it rehearses.
@@ -60,7 +60,7 @@ pub struct Resident {
 /// A message that has neither had its effect nor its exception.
 #[derive(Clone)]
 pub struct Flight {
-    /// The agent that sent it.
+    /// The name of the agent that sent it, or its address if it is at a peer.
     pub from: String,
     /// The level whose operation it was.
     pub level: Level,
@@ -197,6 +197,16 @@ impl Controller {
         self.wake(&Table::Line.key())
     }
 
+    /// Gives the links as many of the messages that wait for them as they take.
+    pub fn hand_to_peers(&mut self) -> Result<()> {
+        for (place, line) in self.lines(&Table::Line.key())? {
+            if let Place::Abroad { .. } = place {
+                (0..line.queue.len()).try_for_each(|_| self.serve(place.clone()))?;
+            }
+        }
+        Ok(())
+    }
+
     /// Like [`step`](Self::step), but it rules on one event at most.
     pub fn half_step(&mut self) -> Result<bool> {
         Ok(self.move_next()? || self.fire_timer()? || self.take_turn()?)
@@ -244,10 +254,15 @@ impl Controller {
         let mut flights = Vec::new();
         for (place, line) in self.lines(&Table::Line.key())? {
             for number in line.queue.left + 1..=line.queue.entered {
-                let Envelope { letter, .. } = self.ledger.expect(&queue_key(&place, number))?;
+                let Envelope { letter, source, .. } =
+                    self.ledger.expect(&queue_key(&place, number))?;
+                let from = match source {
+                    Source::Here(_) => letter.from,
+                    Source::Peer { peer, .. } => format!("{}@{peer}", letter.from),
+                };
                 let spot = Spot::Queued(place.clone(), number);
                 flights.push(Flight {
-                    from: letter.from,
+                    from,
                     level: letter.level,
                     labels: letter.labels,
                     op: letter.op,

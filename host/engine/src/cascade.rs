@@ -8,8 +8,8 @@ use lgi_protocol::limits::CHAIN_DEPTH;
 
 use crate::FailureKind::{Blocked, Fault, Refused};
 use crate::allowance::Allowance;
+use crate::books::{Books, Point};
 use crate::chain::Link;
-use crate::conservation::{Books, Point};
 use crate::feasible::Means;
 use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded, out_of_fuel};
 use crate::migration::check_unasked;
@@ -51,6 +51,12 @@ pub(crate) fn run(
     let books = Books::new(chain, state, &event, &facts.brought);
     let mut input = mem::take(&mut host.input);
     let (ids, path) = (chain.ids(), chain.path());
+    let closed_to_sender = match &event {
+        Event::Arrived { from, .. } => {
+            chain.closed_level().filter(|&it| it < from.level && from.law.shares(&ids, it))
+        }
+        _ => None,
+    };
     Situation { now, home, key, ids, path, event }.put(&mut input);
     let situation = input.len();
 
@@ -70,6 +76,7 @@ pub(crate) fn run(
         earlier,
         enclosed: facts.enclosed,
         books,
+        closed_to_sender,
         first_asked,
         is_unasked: false,
         all_firm,
@@ -137,6 +144,8 @@ struct Cascade<'a, S> {
     /// What each delivery costs beyond its own bytes.
     enclosed: u64,
     books: Books<'a>,
+    /// A level that has been closed since a subordinate of it made the message that arrives.
+    closed_to_sender: Option<Level>,
     /// The level that migrates. Those above only rewrite, as if each had delegated and done nothing
     /// else.
     first_asked: Level,
@@ -183,6 +192,10 @@ impl<S: Sandbox> Cascade<'_, S> {
 
     fn propose(&mut self, link: &Link, goal: Option<Term<'_>>, firmly: bool) -> Flow<Vec<Step>> {
         self.host.note(link.level, || Move::Asked { goal: goal.map(Into::into), firmly });
+        if self.closed_to_sender == Some(link.level) {
+            let why = "it is closed, and a refinement of it made this message";
+            return Err(Refused.at(link.level, why).into());
+        }
         let (mut steps, mut delegations, mut output) = (Vec::new(), Vec::new(), Vec::new());
         if link.level < self.first_asked {
             self.is_unasked |= !self.would_delegate(link)?;
@@ -200,7 +213,9 @@ impl<S: Sandbox> Cascade<'_, S> {
             }
         }
 
-        let Some(subordinate) = self.chain.at(link.level + 1) else { return Ok(steps) };
+        // A closed level has a subordinate only if that has followed it through an upgrade.
+        let subordinate = self.chain.at(link.level + 1).filter(|_| !link.is_closed());
+        let Some(subordinate) = subordinate else { return Ok(steps) };
         for (goal, firm) in delegations {
             let mut proposal = Vec::new();
             let overruled = firm && link.level >= self.silenced_from;

@@ -125,13 +125,6 @@ impl Chain {
         self.links().iter().flat_map(|link| &link.signatures)
     }
 
-    /// Checks that each level has the signature of the nearest legislator above it, as a new law must.
-    pub fn check_signatures(&self) -> Result<(), ChainError> {
-        let modules: Vec<_> = self.modules().cloned().collect();
-        let signatures: Vec<_> = self.signatures().cloned().collect();
-        Signatures::sort((&modules, &self.ids(), self.past()), &signatures)?.check(0..modules.len())
-    }
-
     /// Its ids and signers, which answer whether it [conforms](Lineage::conforms) to a law.
     pub fn lineage(&self) -> Lineage<'_> {
         pedigree::lineage(self.ids(), self.path(), self.past(), self.signatures())
@@ -230,6 +223,11 @@ impl Chain {
         self.links().get(usize::from(level))
     }
 
+    /// The highest level that is closed. None below it has a say.
+    pub(crate) fn closed_level(&self) -> Option<Level> {
+        self.links().iter().find(|link| link.is_closed()).map(|link| link.level)
+    }
+
     /// Says what `proposer` oversteps with `op`, if anything.
     pub(crate) fn allows(&self, proposer: &Link, op: &Op<'_>) -> Result<(), String> {
         allowed(self.modules().take(proposer.level.into()), proposer.viewer(), op)
@@ -264,6 +262,10 @@ impl Link {
     #[inline]
     pub(crate) fn quantities(&self) -> &[Quantity] {
         &self.module.manifest().conserves
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        self.module.manifest().closed
     }
 
     pub(crate) fn viewer(&self) -> Viewer<'_> {

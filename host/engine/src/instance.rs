@@ -100,9 +100,16 @@ impl Sandbox for Instances {
             mem::swap(host, &mut instance.store.data_mut().host);
             let output = instance.call(call.export, call.input, *call.fuel);
             mem::swap(host, &mut instance.store.data_mut().host);
-            output.map_err(|error| instance.blame(error))
+            output
         })?;
-        let left = instance.store.get_fuel().unwrap_or_default();
+        // Compiled code keeps its count in a register, and stores it only at calls, returns and
+        // `unreachable`. Where else it stops, nobody can tell how much it had burnt.
+        let is_counted = output
+            .as_ref()
+            .err()
+            .is_none_or(|error| error.downcast_ref() == Some(&Trap::UnreachableCodeReached));
+        let left = if is_counted { instance.store.get_fuel().unwrap_or_default() } else { 0 };
+        let output = output.map_err(|error| instance.blame(error));
         let cost = match output.is_ok().then(|| instance.reset(&code.memory, written)).flatten() {
             Some(chunks) => CHUNK_COST * chunks as u64,
             None => {

@@ -7,6 +7,7 @@
 
 mod allowance;
 mod audit;
+mod books;
 mod cache;
 mod cascade;
 mod chain;
@@ -154,12 +155,22 @@ impl Engine {
         modules: Vec<Module>,
         signatures: &[LawSignature],
     ) -> Result<Chain, AdmissionError> {
-        Chain::link(modules, Scrutiny::New, signatures, Past::default(), |it| self.code(it))
+        self.admit_with_past(modules, signatures, Past::default())
     }
 
-    /// The same for a chain that has been admitted before, and whose levels may have had earlier
-    /// versions. It has agents, so what only keeps a new law out does not count against it.
-    pub fn admit_upgraded(
+    /// The same for a chain whose levels may have had earlier versions.
+    pub fn admit_with_past(
+        &self,
+        modules: Vec<Module>,
+        signatures: &[LawSignature],
+        past: Past,
+    ) -> Result<Chain, AdmissionError> {
+        Chain::link(modules, Scrutiny::New, signatures, past, |module| self.code(module))
+    }
+
+    /// The same for one that has been admitted before. It may have agents, so what only keeps a new
+    /// law out does not count against it.
+    pub fn readmit(
         &self,
         modules: Vec<Module>,
         signatures: &[LawSignature],

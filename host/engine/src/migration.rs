@@ -7,6 +7,7 @@ use lgi_protocol::limits::CHAIN_DEPTH;
 
 use crate::FailureKind::{Blocked, Fault};
 use crate::chain::Link;
+use crate::conformance::check_manifests;
 use crate::{Chain, Failure, HostError, HostFacts, Judgement, Occasion, Ruling, Tally, Worker};
 
 /// A migration that stands.
@@ -68,6 +69,11 @@ impl Worker {
         let (earlier, mut whole) = (new.earlier(&old.ids()), Ruling::default());
         for (link, version) in new.links().iter().zip(earlier) {
             let level = link.level;
+            if (version.is_some() || old.at(level).is_none())
+                && let Err(failure) = check_fit(new, level)
+            {
+                return Ok(Err(failure));
+            }
             for term in link.module.manifest().initial.iter().filter(|_| old.at(level).is_none()) {
                 if let Err(error) = state.apply(link.viewer(), &Op::Add(term.as_term()), 0) {
                     return Ok(Err(Fault.at(level, error)));
@@ -105,6 +111,13 @@ impl Worker {
         let entered = new.quantities().zip(inherited).map(enter).collect();
         Ok(Ok(Migrated { ruling: whole, left, entered }))
     }
+}
+
+/// A refinement may have been re-chained under superiors that it clashes with. An agent that lags
+/// in it then stays as it is, since neither its initial terms nor its migration were admitted there.
+fn check_fit(chain: &Chain, level: Level) -> Result<(), Failure> {
+    let modules: Vec<_> = chain.modules().take(usize::from(level) + 1).cloned().collect();
+    check_manifests(&modules, level.into()).map_err(|clash| Blocked.at(level, clash))
 }
 
 /// Holds a migration to what needs no superior's leave, since they have not all delegated `upgraded`.

@@ -12,7 +12,8 @@ const HIDDEN: &str = "hidden";
 /// One that a level proposed to set, whatever became of that.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Password {
-    pub(crate) level: Level,
+    /// That level.
+    pub level: Level,
     pub(crate) text: String,
     /// Whether its superiors grant the operation.
     pub(crate) is_allowed: bool,

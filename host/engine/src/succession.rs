@@ -175,7 +175,7 @@ impl Engine {
         past.merge(later.past());
         past.make_room(level);
         let signatures = kept(later.signatures().chain(chain.signatures()), &ids, &past);
-        self.admit_upgraded(later.modules().cloned().collect(), &signatures, past)
+        self.readmit(later.modules().cloned().collect(), &signatures, past)
     }
 
     /// For an agent of `old` whose levels from `level` down cannot migrate to `new`: the chain of
@@ -193,12 +193,13 @@ impl Engine {
         past.extend(new.past().former.iter().copied().filter(|former| former.level < level));
         past.make_room(level.saturating_sub(1));
         let signatures = kept(new.signatures().chain(old.signatures()), &ids, &past);
-        let between = self.admit_upgraded(modules, &signatures, past)?;
+        let between = self.readmit(modules, &signatures, past)?;
 
         let mut past = new.past().clone();
         past.extend(between.links().iter().skip(level.into()).map(former));
+        past.make_room(level.saturating_sub(1));
         let signatures: Vec<_> = new.signatures().cloned().collect();
-        Ok([between, self.admit_upgraded(new.modules().cloned().collect(), &signatures, past)?])
+        Ok([between, self.readmit(new.modules().cloned().collect(), &signatures, past)?])
     }
 }
 

@@ -38,6 +38,12 @@ impl Chain {
         self.past().find(id).and_then(|former| self.at(former.level)).map_or(id, |link| link.id)
     }
 
+    /// The level that has this id, or once had.
+    pub fn level_of(&self, id: LawId) -> Option<Level> {
+        let current = || self.links().iter().find(|link| link.id == id).map(|link| link.level);
+        self.past().level_of(id).or_else(current)
+    }
+
     /// The levels at which a chain with these ids has a lower version of this one's.
     pub fn earlier(&self, ids: &[LawId]) -> Earlier {
         let mut earlier = Earlier::default();

@@ -50,7 +50,7 @@ pub const LOG_LINES: usize = 32;
 pub const LAWS: u64 = 1000;
 /// Agents at one controller, with those that have gone and are not yet forgotten.
 pub const AGENTS: u64 = 10_000_000;
-/// Unacknowledged deliveries at which an agent's arrivals start to wait.
+/// Unacknowledged deliveries that one level has at one agent.
 pub const MAILBOX: u64 = 10_000;
 /// Messages that one level has in flight at one agent.
 pub const OUTBOX: u64 = 10_000;

@@ -74,7 +74,7 @@ fn rulings<'a>(chain: &'a Chain, event: Event<'a>, facts: &'a HostFacts) -> impl
 /// The microseconds that one `lgi` takes for a ruling of each kind in the released scenarios.
 fn released(lgi: &Path) -> Result<f64> {
     let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../frozen/v1/laws");
-    let mut command = Command::new(lgi);
+    let mut command = Command::new(std::path::absolute(lgi)?);
     let output =
         command.args(["law", "bench", "--json"]).args(RELEASED).current_dir(folder).output()?;
     ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));

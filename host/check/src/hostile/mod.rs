@@ -9,7 +9,7 @@ mod operations;
 use lgi_abi::Level;
 use lgi_engine::Chain;
 
-pub(crate) use module::{PORTAL, module};
+pub(crate) use module::{PORTAL, is_signed, module};
 pub(crate) use operations::prompt;
 
 /// Its name, as a law and among a scenario's modules.

@@ -20,8 +20,11 @@ use crate::cast::key_of;
 /// The setting that the option `portal` declares.
 pub(crate) const PORTAL: &str = "hostile-portal";
 
-const OPTIONS: &str =
-    "`v2`, `delegates`, `conserves`, `private`, `passwords`, `authority`, `portal` or `low-fuel`";
+/// The one that `signed` declares, which makes it another law than the plain one.
+const SIGNED: &str = "hostile-signer";
+
+const OPTIONS: &str = "`v2`, `delegates`, `conserves`, `private`, `passwords`, `signed`, \
+                       `authority`, `portal` or `low-fuel`";
 
 /// Room for the largest event.
 const PAGES: u64 = 80;
@@ -53,6 +56,11 @@ pub(crate) fn module(path: &str, superiors: &[Module]) -> Option<Built<Module>> 
     )
 }
 
+/// Whether it is to gather as many signatures as its chain may have.
+pub(crate) fn is_signed(module: &Module) -> bool {
+    module.name() == NAME && module.declaration(SIGNED).is_ok()
+}
+
 fn manifest(options: &[&str], superiors: &[Module]) -> Built<Manifest> {
     let setting = |name: &str, kind| Declaration { name: name.to_owned(), kind, default: None };
     let default = Some(key_of(LEGISLATOR).public().to_string());
@@ -76,11 +84,8 @@ fn manifest(options: &[&str], superiors: &[Module]) -> Built<Manifest> {
                 let functors: BTreeSet<_> = above().flat_map(state_functors).collect();
                 manifest.private = functors.into_iter().take(PRIVATE).map(Into::into).collect();
             }
-            "passwords" => {
-                let functors: BTreeSet<_> = above().flat_map(|it| functors(&it.messages)).collect();
-                let secret = |functor: &str| (functor.to_owned(), Some(Shape::Password));
-                manifest.messages = Shape::OneOf(functors.into_iter().map(secret).collect());
-            }
+            "passwords" => manifest.messages = Shape::Password,
+            "signed" => manifest.settings.push(setting(SIGNED, Kind::Authority)),
             "authority" => manifest.settings.push(setting("hostile-authority", Kind::Authority)),
             "portal" => manifest.settings.push(setting(PORTAL, Kind::Portal)),
             "low-fuel" => manifest.fuel = Some(LOW_FUEL),

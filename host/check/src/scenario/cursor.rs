@@ -1,6 +1,6 @@
 //! Takes words, signs and terms off one line.
 
-use lgi_abi::name::{check_addressee, check_name};
+use lgi_abi::name::{BadName, check_addressee, check_name, split_address};
 use lgi_abi::{PatternBuf, SyntaxError, TermBuf};
 
 use crate::{Flaw, FlawKind};
@@ -39,24 +39,17 @@ impl<'a> Cursor<'a> {
 
     /// A name. `what` says of what, in case there is none.
     pub(super) fn name(&mut self, what: &str) -> Result<&'a str, Flaw> {
-        let name = self.next_word();
-        if name.is_empty() {
-            return Err(self.expected(what));
-        }
-        check_name(name).map_err(|error| self.error(error))?;
-        self.sign(name);
-        Ok(name)
+        self.checked_word(what, check_name)
     }
 
-    /// An agent's name, or a logical address.
+    /// `NAME` or `NAME@CONTROLLER`.
+    pub(super) fn address(&mut self, what: &str) -> Result<&'a str, Flaw> {
+        self.checked_word(what, |word| split_address(word).map(drop))
+    }
+
+    /// The same, or a logical address.
     pub(super) fn addressee(&mut self) -> Result<&'a str, Flaw> {
-        let to = self.next_word();
-        if !to.contains('/') {
-            return self.name("the receiver");
-        }
-        check_addressee(to).map_err(|error| self.error(error))?;
-        self.sign(to);
-        Ok(to)
+        self.checked_word("the receiver", check_addressee)
     }
 
     /// Text in double quotes, or else all up to the next space.
@@ -97,6 +90,20 @@ impl<'a> Cursor<'a> {
 
     pub(super) fn error(&self, message: impl ToString) -> Flaw {
         self.error_after(0, message)
+    }
+
+    fn checked_word(
+        &mut self,
+        what: &str,
+        check: fn(&str) -> Result<(), BadName>,
+    ) -> Result<&'a str, Flaw> {
+        let word = self.next_word();
+        if word.is_empty() {
+            return Err(self.expected(what));
+        }
+        check(word).map_err(|error| self.error(error))?;
+        self.sign(word);
+        Ok(word)
     }
 
     fn error_after(&self, bytes: usize, message: impl ToString) -> Flaw {

@@ -12,6 +12,8 @@ pub(crate) use parse::parse;
 
 #[derive(Default)]
 pub(crate) struct Scenario<'a> {
+    /// With none there is one controller, and addresses are bare names.
+    pub(crate) controllers: Vec<String>,
     pub(crate) laws: Vec<Law>,
     /// Each with its number.
     pub(crate) lines: Vec<(usize, Line<'a>)>,
@@ -60,14 +62,20 @@ pub(crate) enum Step {
         from: String,
         to: String,
     },
-    /// The holder of a key signs one law as another's successor, and the operator upgrades.
-    Upgrade {
-        signer: String,
-        old: String,
-        new: String,
-    },
+    Upgrade(Upgrade),
     /// What the hostile level at an agent answers when it is first asked during the next step.
     Propose(String, Vec<PatternBuf>),
+}
+
+/// The holder of a key signs one law as another's successor, and operators upgrade.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Upgrade {
+    pub(crate) signer: String,
+    pub(crate) old: String,
+    /// With none, the successor has the old law's rules under a new id.
+    pub(crate) new: Option<String>,
+    /// The one controller that upgrades, unless all do.
+    pub(crate) at: Option<String>,
 }
 
 /// Something that an actor does, and that its law may refuse.

@@ -6,10 +6,16 @@ use std::slice;
 use lgi_abi::{LawId, PatternBuf};
 
 use super::cursor::Cursor;
-use super::{Action, Certificate, Expectation, Fate, Law, Line, Mail, Scenario, Setting, Step};
+use super::{
+    Action, Certificate, Expectation, Fate, Law, Line, Mail, Scenario, Setting, Step, Upgrade,
+};
+use crate::cast::controller_of;
 use crate::{Flaw, FlawKind, hostile};
 
-const KEYWORDS: &str = "`law`, `set`, `expect`, `wait`, `restart`, `endpoint`, `hold`, `flow`, `arrive`, `fail`, `return`";
+const KEYWORDS: &str = "`law`, `set`, `expect`, `controllers`, `wait`, `restart`, `endpoint`, `hold`, `flow`, `arrive`, `fail`, `return`";
+
+/// The most that a scenario has. Each is linked to every other.
+const CONTROLLERS: usize = 8;
 
 pub(crate) fn parse(text: &str) -> Result<Scenario<'_>, Flaw> {
     let mut parser = Parser::default();
@@ -38,10 +44,11 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     fn statement(&mut self, line: &mut Cursor<'a>) -> Result<(), Flaw> {
-        let (start, first) = (*line, line.name(&format!("{KEYWORDS} or an agent"))?);
+        let (start, first) = (*line, line.address(&format!("{KEYWORDS} or an agent"))?);
         // The second word decides, so that an agent may be called `law`.
         let statement = match self.deed(start, first, line)? {
             Some(step) => Line::Step(step),
+            None if first == "controllers" => return self.name_controllers(start, line),
             None if first == "law" => return self.define(line),
             None if first == "set" => return self.set(line),
             None if first == "expect" => Line::Expect(self.expectation(line)?),
@@ -79,10 +86,15 @@ impl<'a> Parser<'a> {
             Action::Reconnect { password: line.word("with").then(|| line.text()).transpose()? }
         } else if line.word("upgrades") {
             let old = self.law(line)?.name.clone();
-            line.need("to")?;
-            let new = self.law(line)?.name.clone();
-            return Ok(Some(Step::Upgrade { signer: agent.to_owned(), old, new }));
+            let new = line.word("to").then(|| self.law(line).map(|it| it.name.clone()));
+            let new = new.transpose()?;
+            let at = line.word("at").then(|| self.controller(line)).transpose()?;
+            if new.is_none() && !line.is_done() {
+                return Err(line.expected("`to`"));
+            }
+            return Ok(Some(Step::Upgrade(Upgrade { signer: agent.to_owned(), old, new, at })));
         } else if line.word("proposes") {
+            self.check_address(start, agent)?;
             return Ok(Some(Step::Propose(
                 agent.to_owned(),
                 commas(line, |line| self.operation(line))?,
@@ -119,9 +131,9 @@ impl<'a> Parser<'a> {
                 Step::Wait(time.map_err(|_| at.expected(what))?)
             }
             _ if let Some(fate) = Fate::ALL.into_iter().find(|fate| fate.word() == first) => {
-                let from = line.name("the sender")?.to_owned();
+                let from = line.address("the sender")?.to_owned();
                 line.need("->")?;
-                let to = line.name("the receiver")?.to_owned();
+                let to = line.address("the receiver")?.to_owned();
                 if !self.holding {
                     return Err(
                         start.error("nothing stays in flight unless a line above says `hold`")
@@ -147,6 +159,46 @@ impl<'a> Parser<'a> {
             None => {
                 Err(at.expected("an operation such as `add(TERM)` or `forward(AGENT, TERM, LAW)`"))
             }
+        }
+    }
+
+    fn name_controllers(&mut self, start: Cursor<'a>, line: &mut Cursor<'a>) -> Result<(), Flaw> {
+        if !self.scenario.controllers.is_empty() || !self.scenario.lines.is_empty() {
+            return Err(start.error("one `controllers` line comes before anything happens"));
+        }
+        for (at, name) in commas(line, |line| Ok((*line, line.name("a controller")?)))? {
+            let known = &mut self.scenario.controllers;
+            if known.iter().any(|it| it == name) {
+                return Err(at.error(format!("there is a controller {name} already")));
+            }
+            if known.len() == CONTROLLERS {
+                return Err(at.error(format!("a scenario has at most {CONTROLLERS} controllers")));
+            }
+            known.push(name.to_owned());
+        }
+        Ok(())
+    }
+
+    fn controller(&self, line: &mut Cursor<'a>) -> Result<String, Flaw> {
+        let (at, name) = (*line, line.name("a controller")?);
+        self.check_controller(at, name).map(|()| name.to_owned())
+    }
+
+    fn check_controller(&self, at: Cursor<'a>, name: &str) -> Result<(), Flaw> {
+        if self.scenario.controllers.iter().any(|it| it == name) {
+            return Ok(());
+        }
+        Err(at.error(format!("no `controllers` line above names {name}")))
+    }
+
+    /// Checks that an agent could have this address.
+    fn check_address(&self, at: Cursor<'a>, agent: &str) -> Result<(), Flaw> {
+        match (controller_of(agent), self.scenario.controllers.first()) {
+            (Some(controller), _) => self.check_controller(at, controller),
+            (None, Some(first)) => Err(at.error(format!(
+                "with `controllers` an agent goes by its address, such as {agent}@{first}"
+            ))),
+            (None, None) => Ok(()),
         }
     }
 
@@ -188,7 +240,7 @@ impl<'a> Parser<'a> {
 
     fn expectation(&mut self, line: &mut Cursor<'a>) -> Result<Expectation<'a>, Flaw> {
         let what = "`refused`, `accepted`, `invariants hold`, `no faults` or an agent";
-        let (at, agent) = (*line, line.name(what)?);
+        let (at, agent) = (*line, line.address(what)?);
         let expectation =
             if line.word("receives") {
                 let expectation = Expectation::Receives { agent, mail: something(line, mail)? };
@@ -202,6 +254,7 @@ impl<'a> Parser<'a> {
                 Expectation::Exists { agent, wanted: true }
             } else if line.word("is") {
                 line.need("absent")?;
+                self.check_address(at, agent)?;
                 return Ok(Expectation::Exists { agent, wanted: false });
             } else if line.word("has") {
                 Expectation::Has { agent, pattern: line.pattern()?, wanted: true }
@@ -239,6 +292,7 @@ impl<'a> Parser<'a> {
         if self.endpoints.contains(agent) {
             return Err(at.error(format!("{agent} is an endpoint")));
         }
+        self.check_address(at, agent)?;
         self.agents.insert(agent);
         Ok(())
     }
@@ -247,6 +301,7 @@ impl<'a> Parser<'a> {
         let unknown = || {
             at.error(format!("no line above says `{agent} adopts LAW` or `expect {agent} exists`"))
         };
+        self.check_address(at, agent)?;
         self.agents.get(agent).copied().ok_or_else(unknown)
     }
 }
@@ -267,7 +322,7 @@ fn something<'a, T>(
 fn mail<'a>(line: &mut Cursor<'a>) -> Result<Mail<'a>, Flaw> {
     Ok(Mail {
         pattern: line.pattern()?,
-        from: line.word("from").then(|| line.name("the sender")).transpose()?,
+        from: line.word("from").then(|| line.address("the sender")).transpose()?,
         label: line.word("labelled").then(|| line.pattern()).transpose()?,
         certified: line.word("certified").then(|| line.pattern()).transpose()?,
     })
@@ -276,7 +331,7 @@ fn mail<'a>(line: &mut Cursor<'a>) -> Result<Mail<'a>, Flaw> {
 fn certificate(line: &mut Cursor<'_>) -> Result<Certificate, Flaw> {
     let reusable = line.word("reusable");
     let authority = line.name("an authority")?.to_owned();
-    let about = line.word("about").then(|| line.name("whom it is about")).transpose()?;
+    let about = line.word("about").then(|| line.address("whom it is about")).transpose()?;
     line.need(":")?;
     let attributes = commas(line, Cursor::term)?;
     Ok(Certificate { authority, reusable, about: about.map(str::to_owned), attributes })

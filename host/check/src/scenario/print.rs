@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use lgi_abi::TermBuf;
 
-use super::{Action, Certificate, Law, Setting, Step};
+use super::{Action, Certificate, Law, Setting, Step, Upgrade};
 
 impl Display for Law {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -31,7 +31,11 @@ impl Display for Step {
             Self::Restart => f.write_str("restart"),
             Self::Endpoint { name, refuses: false } => write!(f, "endpoint {name}"),
             Self::Endpoint { name, refuses: true } => write!(f, "endpoint {name} refuses"),
-            Self::Upgrade { signer, old, new } => write!(f, "{signer} upgrades {old} to {new}"),
+            Self::Upgrade(Upgrade { signer, old, new, at }) => {
+                write!(f, "{signer} upgrades {old}")?;
+                new.iter().try_for_each(|new| write!(f, " to {new}"))?;
+                at.iter().try_for_each(|controller| write!(f, " at {controller}"))
+            }
             Self::Hold => f.write_str("hold"),
             Self::Flow => f.write_str("flow"),
             Self::Move { fate, from, to } => write!(f, "{} {from} -> {to}", fate.word()),

@@ -94,7 +94,7 @@ impl<'a> Explorer<'a> {
             return Ok(false);
         }
         let Trial { played, new, is_futile } = self.play_and_judge(steps)?;
-        for symptom in symptoms(&self.stage, &played, self.hostile) {
+        for symptom in symptoms(&self.stage, steps.last(), &played, self.hostile) {
             self.record(symptom, steps);
         }
         let is_sound = played.is_ok() && self.stage.recent.breaches.is_empty();
@@ -180,7 +180,7 @@ impl<'a> Explorer<'a> {
             Some(Step::Act(..)) => {
                 self.stage.answer == Ok(Outcome::Accepted) && !self.stage.recent.hearings.is_empty()
             }
-            Some(Step::Upgrade { .. }) => self.stage.answer == Ok(Outcome::Accepted),
+            Some(Step::Upgrade(_)) => self.stage.answer == Ok(Outcome::Accepted),
             _ => true,
         }
     }

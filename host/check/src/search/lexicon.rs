@@ -11,8 +11,8 @@ use lgi_engine::{Bound, Chain, Module, Move};
 use super::odds;
 use super::plan::Plan;
 use super::terms;
-use super::values::{self, MODERATE, NOBODY, WORD};
-use crate::cast::{Laws, key_of};
+use super::values::{self, MODERATE, NOBODY, STRANGER, WORD};
+use crate::cast::{Laws, controller_of, key_of};
 use crate::hostile;
 use crate::scenario::Law;
 use crate::stage::Agent;
@@ -43,6 +43,9 @@ pub(super) struct Lexicon {
     pub(super) passwords: Vec<String>,
     /// The logical addresses that the set-up has sent to.
     pub(super) logical: Vec<String>,
+    /// The address of [`STRANGER`].
+    pub(super) stranger: String,
+    controllers: Vec<String>,
 }
 
 /// One kind of message.
@@ -70,7 +73,7 @@ pub(super) struct Mark {
 
 impl Lexicon {
     pub(super) fn new(plan: &Plan, laws: &Laws) -> Self {
-        let mut lexicon = Self::default();
+        let mut lexicon = Self { controllers: plan.controllers.clone(), ..Self::default() };
         lexicon.take_in(plan, laws);
         for (law, chain) in plan.laws.iter().filter_map(|law| Some((law, laws.get(&law.name)?))) {
             chain.modules().last().into_iter().for_each(|module| lexicon.read(law, module));
@@ -81,7 +84,22 @@ impl Lexicon {
                 lexicon.powers.retain(|power| superiors.iter().all(|it| it.grants.contains(power)));
             }
         }
+        lexicon.stranger = lexicon.address(STRANGER);
         lexicon
+    }
+
+    /// The address of the agent with this name. Names that start with neighbouring letters are at
+    /// different controllers, and an alias is where its law has it.
+    pub(super) fn address(&self, name: &str) -> String {
+        let mut aliases = self.aliases.iter().map(|(alias, _)| alias);
+        if let Some(alias) = aliases.find(|it| it.split('@').next() == Some(name)) {
+            return alias.clone();
+        }
+        let place = name.bytes().next().map_or(0, |first| usize::from(first) + 1);
+        match self.controllers.iter().cycle().nth(place).filter(|_| controller_of(name).is_none()) {
+            Some(controller) => format!("{name}@{controller}"),
+            None => name.to_owned(),
+        }
     }
 
     /// Notes what depends on which laws there are.

@@ -5,6 +5,7 @@
 mod coverage;
 mod exhaustive;
 mod explorer;
+mod hindrance;
 mod lexicon;
 mod moves;
 mod odds;
@@ -25,6 +26,7 @@ mod variants;
 
 use std::path::Path;
 
+use lgi_abi::manifest::Kind;
 use lgi_protocol::LawSignature;
 use lgi_protocol::api::{Level, Problem};
 
@@ -34,10 +36,14 @@ use explorer::Explorer;
 use lexicon::Lexicon;
 use plan::Plan;
 pub use report::{Explored, Finding, FindingKind, Invariant, Report};
+use set_up::Script;
 pub use set_up::SetUp;
 
 /// How many events one step may set off before it is given up.
 const PATIENCE: usize = 200;
+
+/// Those among which a hostile subordinate is tried a second time.
+const CONTROLLERS: [&str; 2] = ["east", "west"];
 
 /// What to check, and how hard.
 #[derive(Clone, Debug)]
@@ -95,6 +101,11 @@ impl Check {
             depth: None,
         }
     }
+
+    /// How many more events a hostile subordinate may get, on linked controllers.
+    pub fn linked_events(&self) -> u64 {
+        if self.hostile && self.set_up.is_none() { self.events.div_ceil(3) } else { 0 }
+    }
 }
 
 impl Runner {
@@ -106,7 +117,7 @@ impl Runner {
         folder: &Path,
         mut progress: impl FnMut(u64),
     ) -> Result<Report, Unusable> {
-        match self.search(check, folder, &mut progress) {
+        match self.search_all(check, folder, &mut progress) {
             Ok(report) => Ok(report),
             Err(Stop::Refused(why)) => Ok(Report::refused(check, why)),
             Err(Stop::Closed(chain)) => Ok(Report::closed(check, chain)),
@@ -114,25 +125,53 @@ impl Runner {
         }
     }
 
-    fn search(
+    /// One controller comes first, so that a finding has links only if it needs them.
+    fn search_all(
         &self,
         check: &Check,
         folder: &Path,
         progress: &mut dyn FnMut(u64),
     ) -> Result<Report, Stop> {
+        let read = |path: &str| cast::read(path, self, folder).ok();
+        if let Some(script) = check.set_up.as_ref().map(SetUp::read).transpose()? {
+            let check = script.widen(check, |path| Some(read(path)?.name().to_owned()));
+            return self.search(&check, Some(&script), &script.controllers, folder, progress);
+        }
+        let report = self.search(check, None, &[], folder, progress)?;
+        let root = check.chain.first().and_then(|path| read(path));
+        let crosses_links =
+            root.is_some_and(|it| cast::setting_of(&it, &Kind::Controllers).is_some());
+        if !(check.hostile && report.passed && crosses_links) {
+            return Ok(report);
+        }
+        let check = Check { events: check.linked_events(), ..check.clone() };
+        let mut progress = |events| progress(report.explored.events + events);
+        match self.search(&check, None, &CONTROLLERS.map(String::from), folder, &mut progress) {
+            Ok(linked) => Ok(report.with_links(linked)),
+            Err(Stop::Refused(why) | Stop::Unusable(why)) => Ok(report.without_links(&why)),
+            Err(stop) => Err(stop),
+        }
+    }
+
+    fn search(
+        &self,
+        check: &Check,
+        script: Option<&Script>,
+        controllers: &[String],
+        folder: &Path,
+        progress: &mut dyn FnMut(u64),
+    ) -> Result<Report, Stop> {
         let stage = |plan: &Plan| -> Result<Stage, Stop> {
-            Ok(Stage::new(&self.engine, cast::laws(&plan.laws, self, folder)?, PATIENCE, true)?)
+            let laws = cast::laws(&plan.staged_laws(), controllers, self, folder)?;
+            Ok(Stage::new(&self.engine, controllers, laws, PATIENCE, true)?)
         };
-        let script = check.set_up.as_ref().map(SetUp::read).transpose()?;
-        let name = |path: &str| Some(cast::read(path, self, folder).ok()?.name().to_owned());
-        let check = &script.as_ref().map_or_else(|| check.clone(), |it| it.widen(check, name));
-        let mut plan = Plan::new(check, self, folder)?;
+        let mut plan = Plan::new(check, controllers, self, folder)?;
         let mut lexicon = {
             let stage = stage(&plan)?;
             let lexicon = Lexicon::new(&plan, &stage.laws);
             let mut idle = |_| ();
             let mut explorer = Explorer::new(stage, lexicon, check, &mut idle);
-            match &script {
+            match script {
                 Some(script) => script.play(&mut explorer, &plan).map(|_| explorer.lexicon)?,
                 None => troupe::scout(explorer, &plan)?,
             }
@@ -144,12 +183,13 @@ impl Runner {
         let stage = stage(&plan)?;
         lexicon.take_in(&plan, &stage.laws);
         let mut explorer = Explorer::new(stage, lexicon, check, progress);
-        let troupe = match &script {
+        let troupe = match script {
             Some(script) => script.play(&mut explorer, &plan)?,
             None => troupe::gather(&mut explorer, &plan)?,
         };
         let exhausted = exhaustive::search(&mut explorer, &troupe, check)?;
         random::search(&mut explorer, check.events)?;
+        hindrance::try_upgrades(&mut explorer, &plan)?;
         Report::new(explorer, &plan, check, exhausted)
     }
 }

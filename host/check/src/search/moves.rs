@@ -6,22 +6,20 @@ use std::time::Duration;
 use fastrand::Rng;
 use lgi_abi::TermBuf;
 use lgi_abi::manifest::Shape;
-use lgi_abi::name::check_name;
+use lgi_abi::name::split_address;
 
 use super::explorer::Explorer;
 use super::lexicon::{Lexicon, Message};
 use super::odds::{Odds, Route};
 use super::outline::Outline;
 use super::position::Position;
-use super::troupe::free_name;
-use super::values::{Dice, NOBODY};
+use super::troupe::free_address;
+use super::values::{Dice, NOBODY, STRANGER};
 use crate::cast::Laws;
 use crate::hostile;
 use crate::scenario::{Action, Certificate, Fate, Step};
 use crate::stage::{Agent, World};
 
-/// A name that is no agent's at first. It may become an endpoint's, or that of one which is created.
-const STRANGER: &str = "other";
 /// The most agents that a community grows to by adoption.
 const AGENTS: usize = 24;
 /// The longest wait, which is a century.
@@ -54,7 +52,7 @@ pub(super) struct Chooser<'a> {
 pub(super) fn flight_moves(world: &World) -> Vec<Step> {
     let mut moves = Vec::new();
     for flight in
-        world.community.flights.iter().filter(|it| world.holding && check_name(it.to()).is_ok())
+        world.community.flights.iter().filter(|it| world.holding && split_address(it.to()).is_ok())
     {
         for &fate in
             if flight.is_returning() { &[Fate::Return][..] } else { &[Fate::Arrive, Fate::Fail] }
@@ -126,7 +124,8 @@ impl<'a> Chooser<'a> {
         match self.rng.u8(..4) {
             0 if let Some(name) = self.rng.choice(&self.world.community.departed) => name,
             1 | 2 if let Some(name) = self.rng.choice(self.world.endpoints.keys()) => name,
-            1 | 2 => STRANGER,
+            1 => STRANGER,
+            2 => &self.lexicon.stranger,
             _ => NOBODY,
         }
     }
@@ -205,7 +204,7 @@ impl<'a> Chooser<'a> {
     }
 
     fn adoption(&mut self) -> Option<Step> {
-        let (community, aliases) = (&self.world.community, &self.lexicon.aliases);
+        let (community, Lexicon { aliases, stranger, .. }) = (&self.world.community, self.lexicon);
         let is_taken = |name: &str| {
             community.agents.contains_key(name) || self.world.endpoints.contains_key(name)
         };
@@ -217,8 +216,8 @@ impl<'a> Chooser<'a> {
         let name = match self.rng.choice(absent.collect::<Vec<_>>()) {
             Some(name) if self.rng.u8(..4) != 0 => name.clone(),
             _ if community.agents.len() >= AGENTS => return None,
-            _ if self.rng.u8(..8) == 0 && !is_taken(STRANGER) => STRANGER.to_owned(),
-            _ => free_name(is_taken),
+            _ if self.rng.u8(..8) == 0 && !is_taken(stranger) => stranger.clone(),
+            _ => free_address(self.lexicon, is_taken),
         };
         let like =
             self.agent().and_then(|agent| self.law_of(agent)).filter(|_| self.rng.u8(..4) != 0);

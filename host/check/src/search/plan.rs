@@ -10,10 +10,14 @@ use lgi_protocol::api;
 use super::lexicon::Lexicon;
 use super::{Check, Stop, values, variants};
 use crate::cast::{self, prefixes};
-use crate::scenario::{Law, Setting};
+use crate::scenario::{Law, Setting, Upgrade};
 use crate::{Runner, hostile};
 
+/// The name whose key may upgrade a root that was given with no legislator.
+const LEGISLATOR: &str = "legislator";
+
 pub(super) struct Plan {
+    pub(super) controllers: Vec<String>,
     pub(super) laws: Vec<Law>,
     /// The law that is checked, or the hostile one below it.
     pub(super) main: String,
@@ -26,6 +30,7 @@ pub(super) struct Plan {
     pub(super) levels: Vec<api::Level>,
     pub(super) warnings: Vec<String>,
     modules: Vec<Module>,
+    is_hostile: bool,
 }
 
 /// A chain as it was given.
@@ -36,7 +41,12 @@ struct Given<'a> {
 }
 
 impl Plan {
-    pub(super) fn new(check: &Check, runner: &Runner, folder: &Path) -> Result<Self, Stop> {
+    pub(super) fn new(
+        check: &Check,
+        controllers: &[String],
+        runner: &Runner,
+        folder: &Path,
+    ) -> Result<Self, Stop> {
         let chain = Given::read(&check.chain, runner, folder)?;
         let peers = check.peers.iter().map(|peer| Given::read(peer, runner, folder));
         let peers = peers.collect::<Result<Vec<_>, _>>()?;
@@ -60,6 +70,7 @@ impl Plan {
             check_invariants(&chain)?;
         }
         let mut plan = Self {
+            controllers: controllers.to_vec(),
             laws: Vec::new(),
             main: String::new(),
             others: Vec::new(),
@@ -68,6 +79,7 @@ impl Plan {
             levels,
             warnings: peers.iter().filter_map(|peer| peer.estrangement(&chain)).collect(),
             modules: chain.modules.clone(),
+            is_hostile: check.hostile,
         };
         let mut throwaways =
             Throwaways { check, chains: &all, authorities: Vec::new(), warnings: Vec::new() };
@@ -107,6 +119,24 @@ impl Plan {
         }
     }
 
+    /// The laws as the search loads them. Against a hostile subordinate the root gets a legislator,
+    /// which only [its upgrade](Self::root_upgrade) needs.
+    pub(super) fn staged_laws(&self) -> Vec<Law> {
+        let mut laws = self.laws.clone();
+        if let Some((root, legislator)) = laws.first_mut().zip(self.legislator()) {
+            root.settings.retain(|it| it.name != legislator.name);
+            root.settings.push(legislator);
+        }
+        laws
+    }
+
+    /// One that changes no rule, and that no hostile subordinate may hold up.
+    pub(super) fn root_upgrade(&self) -> Option<Upgrade> {
+        cast::setting_of(self.modules.first()?, &Kind::Predecessor)?;
+        let (signer, old) = (self.legislator()?.value, self.laws.first()?.name.clone());
+        Some(Upgrade { signer, old, new: None, at: None })
+    }
+
     /// The lines for the laws that `is_needed` picks, and for those that hold their settings.
     pub(super) fn preamble(&self, is_needed: impl Fn(&Law) -> bool) -> Vec<&Law> {
         let needed: Vec<_> = self.laws.iter().filter(|law| is_needed(law)).collect();
@@ -116,6 +146,13 @@ impl Plan {
             .iter()
             .filter(|law| is_needed(law) || (!law.settings.is_empty() && is_above(law)))
             .collect()
+    }
+
+    fn legislator(&self) -> Option<Setting> {
+        let root = self.modules.first().filter(|_| self.is_hostile)?;
+        let name = cast::setting_of(root, &Kind::Legislator)?;
+        let given = self.laws.first()?.settings.iter().find(|it| it.name == name).cloned();
+        given.or_else(|| Some(Setting { line: 0, name: name.into(), value: LEGISLATOR.into() }))
     }
 
     /// If it has a portal, that leads to a peer, or else to the root.

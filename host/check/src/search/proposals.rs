@@ -8,8 +8,9 @@ use lgi_engine::Chain;
 
 use super::moves::{Chooser, Phase};
 use super::terms;
+use crate::cast::controller_of;
 use crate::hostile::{self, is_successor};
-use crate::scenario::{Action, Step};
+use crate::scenario::{Action, Step, Upgrade};
 use crate::stage::Agent;
 
 /// Stands for an operation that the superiors grant.
@@ -72,16 +73,25 @@ impl<'a> Chooser<'a> {
         proposals
     }
 
-    /// From the first version of some agent's hostile law to a later one that is not yet in use.
+    /// From the first version of some agent's hostile law to a later one that no other law has
+    /// become. Only that agent's controller upgrades, and mostly to what another has.
     fn upgrade(&mut self) -> Option<(&'a Agent, Step)> {
         let agent = self.agent().filter(|it| is_hostile(&it.chain) && !is_successor(&it.chain))?;
-        let is_used = |law: &String| {
-            self.here.path.iter().any(|it| matches!(&**it, Step::Upgrade { new, .. } if new == law))
-        };
+        let old = self.law_of(agent)?.clone();
+        let earlier = self.here.path.iter().filter_map(|step| match &**step {
+            Step::Upgrade(Upgrade { old, new, .. }) => Some((old, new.as_ref()?)),
+            _ => None,
+        });
+        let is_used = |law: &String| earlier.clone().any(|(_, new)| new == law);
         let successors = self.laws.iter().filter(|(law, it)| is_successor(it) && !is_used(law));
         let successors: Vec<_> = successors.collect();
-        let (old, new) = (self.law_of(agent)?.clone(), self.rng.choice(successors)?.0.clone());
-        Some((agent, Step::Upgrade { signer: hostile::LEGISLATOR.to_owned(), old, new }))
+        let new = match earlier.clone().find(|(it, _)| **it == old) {
+            Some((_, new)) if self.rng.u8(..4) != 0 => new,
+            _ => self.rng.choice(successors)?.0,
+        };
+        let (signer, at) =
+            (hostile::LEGISLATOR.to_owned(), controller_of(&agent.name).map(Into::into));
+        Some((agent, Step::Upgrade(Upgrade { signer, old, new: Some(new.clone()), at })))
     }
 
     fn proposal(&mut self, home: &str, chain: &Chain, step: &Step) -> Option<Step> {
@@ -102,7 +112,7 @@ impl<'a> Chooser<'a> {
     fn operation(&mut self, home: &str, chain: &Chain, step: &Step) -> Option<PatternBuf> {
         let to = self.address();
         let address = match self.rng.u8(..24) {
-            0 => TermBuf::text(&format!("{to}@{ELSEWHERE}")),
+            0 => TermBuf::text(&format!("{}@{ELSEWHERE}", to.split('@').next()?)),
             _ => TermBuf::text(to),
         };
         let amount = terms::integer(self.dice([home, to]).integer(0, u64::MAX));
@@ -114,7 +124,7 @@ impl<'a> Chooser<'a> {
                 self.dice([home, to]).term(shape)
             }
         };
-        let name = self.kind(matches!(step, Step::Upgrade { .. }))?;
+        let name = self.kind(matches!(step, Step::Upgrade(_)))?;
         let arguments = match name {
             "forward" | "forward-abroad" => {
                 vec![address, message, TermBuf::text(self.law_for(to)?.0)]

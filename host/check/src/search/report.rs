@@ -76,6 +76,8 @@ pub enum FindingKind {
     Stopped,
     /// A warning: a hostile subordinate had some of a conserved quantity journalled as lost.
     Lost,
+    /// A warning: a hostile subordinate hid a superior's ruling from the journal, or held up its upgrade.
+    Hindered,
     /// A warning: a counter passed the largest integer, and the host failed that event.
     Overflow,
     /// A warning: one step set off events without end.
@@ -95,6 +97,8 @@ pub struct Explored {
     pub steps: u64,
     /// The events that were ruled on.
     pub events: u64,
+    /// How many of those were on linked controllers.
+    pub linked: u64,
     /// The distinct states of the community that were reached.
     pub states: usize,
     /// The length up to which every sequence of steps was tried.
@@ -113,6 +117,32 @@ impl Report {
 
     pub(super) fn closed(check: &Check, chain: Vec<Level>) -> Self {
         Self { passed: true, chain, closed: true, ..Self::unsearched(check) }
+    }
+
+    /// Adds a search of the same chain on linked controllers.
+    pub(super) fn with_links(mut self, linked: Self) -> Self {
+        if let Some(refusal) = linked.findings.iter().find(|it| it.kind == FindingKind::Admission) {
+            return self.without_links(&refusal.message);
+        }
+        for warning in linked.warnings.into_iter().filter(|it| it.scenario.is_some()) {
+            if self.warnings.iter().all(|it| (it.kind, &it.law) != (warning.kind, &warning.law)) {
+                self.warnings.push(warning);
+            }
+        }
+        let explored = Explored {
+            steps: self.explored.steps + linked.explored.steps,
+            events: self.explored.events + linked.explored.events,
+            linked: linked.explored.linked,
+            states: self.explored.states + linked.explored.states,
+            ..self.explored
+        };
+        Self { passed: linked.passed, findings: linked.findings, explored, ..self }
+    }
+
+    pub(super) fn without_links(mut self, why: &str) -> Self {
+        let message = format!("linked controllers were not tried: {why}");
+        self.warnings.push(Finding::plain(FindingKind::SetUp, None, message));
+        self
     }
 
     fn unsearched(check: &Check) -> Self {
@@ -195,6 +225,7 @@ impl Report {
         let Exhausted { depth, agents: actors, sends } = exhausted;
         let (steps, events, states) =
             (explorer.steps, explorer.events, explorer.coverage.states.len());
+        let linked = if plan.controllers.len() > 1 { events } else { 0 };
         Ok(Self {
             passed: findings.is_empty(),
             chain: plan.levels.clone(),
@@ -203,7 +234,16 @@ impl Report {
             invariants,
             findings,
             warnings,
-            explored: Explored { seed: check.seed, steps, events, states, depth, actors, sends },
+            explored: Explored {
+                seed: check.seed,
+                steps,
+                events,
+                linked,
+                states,
+                depth,
+                actors,
+                sends,
+            },
         })
     }
 }

@@ -18,6 +18,7 @@ pub struct SetUp {
 }
 
 pub(super) struct Script {
+    pub(super) controllers: Vec<String>,
     laws: Vec<Law>,
     steps: Vec<Step>,
 }
@@ -45,14 +46,14 @@ impl SetUp {
         }
         for (number, line) in scenario.lines {
             match line {
-                Line::Step(Step::Upgrade { .. }) => {
+                Line::Step(Step::Upgrade(_)) => {
                     return Err(unusable(&format!("line {number}: a set-up upgrades no law")));
                 }
                 Line::Step(step) => steps.push(step),
                 Line::Expect(_) => {}
             }
         }
-        Ok(Script { laws, steps })
+        Ok(Script { controllers: scenario.controllers, laws, steps })
     }
 }
 

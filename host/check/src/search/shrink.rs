@@ -9,7 +9,7 @@ use super::symptom::{Symptom, symptoms};
 use super::terms;
 use super::values::NOBODY;
 use super::variants::PLAIN_SUCCESSOR;
-use crate::scenario::{Action, Certificate, Step};
+use crate::scenario::{Action, Certificate, Step, Upgrade};
 use crate::stage::{Halt, Moment, Stage};
 
 /// Pairs of steps are only left out of a path that is no longer than this.
@@ -32,7 +32,7 @@ impl Shrinker<'_> {
     pub(super) fn shrink(mut self, mut path: Vec<Step>) -> (Vec<Step>, Symptom) {
         // The search does not judge between all events, so it may have passed an earlier breach.
         if self.shows(self.origin, &path).is_none()
-            && let Some(earlier) = symptoms(self.stage, &Ok(()), self.hostile)
+            && let Some(earlier) = symptoms(self.stage, None, &Ok(()), self.hostile)
                 .into_iter()
                 .find(|it| it.kind == FindingKind::Invariant)
         {
@@ -73,7 +73,7 @@ impl Shrinker<'_> {
         self.stage.go_back(from);
         for (count, step) in (1..).zip(steps) {
             let played = self.stage.play(step);
-            let shown = symptoms(self.stage, &played, self.hostile);
+            let shown = symptoms(self.stage, Some(step), &played, self.hostile);
             if let Some(same) = shown.into_iter().find(|it| *it == self.symptom) {
                 self.symptom = same;
                 return Some(count);
@@ -173,9 +173,8 @@ fn plainer(step: &Step) -> Vec<Step> {
                 Action::Send { to: NOBODY.to_owned(), message: message.clone() },
             )]
         }
-        Step::Upgrade { signer, old, new } if new != PLAIN_SUCCESSOR => {
-            let (signer, old, new) = (signer.clone(), old.clone(), PLAIN_SUCCESSOR.to_owned());
-            vec![Step::Upgrade { signer, old, new }]
+        Step::Upgrade(it @ Upgrade { new: Some(new), .. }) if new != PLAIN_SUCCESSOR => {
+            vec![Step::Upgrade(Upgrade { new: Some(PLAIN_SUCCESSOR.to_owned()), ..it.clone() })]
         }
         Step::Act(agent, Action::Present(it)) => {
             fewer(it).into_iter().map(|it| Step::Act(agent.clone(), Action::Present(it))).collect()

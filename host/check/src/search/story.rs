@@ -10,7 +10,7 @@ use super::shrink::length;
 use super::symptom::Symptom;
 use super::{FindingKind, terms};
 use crate::run::is_everyday;
-use crate::scenario::{Action, Law, Step};
+use crate::scenario::{Action, Law, Step, Upgrade};
 
 /// It has the lines that `lgi test` needs to get to the end, and only the laws that it uses.
 pub(super) fn scenario(
@@ -33,7 +33,9 @@ pub(super) fn scenario(
             Step::Act(agent, _) if known.insert(agent) => {
                 lines.push(format!("expect {agent} exists"))
             }
-            Step::Upgrade { old, new, .. } => laws.extend([old.as_str(), new]),
+            Step::Upgrade(Upgrade { old, new, .. }) => {
+                laws.extend(new.as_deref().into_iter().chain([old.as_str()]))
+            }
             Step::Propose(_, operations) => operations.iter().for_each(|operation| {
                 terms::each_leaf(terms::as_term(operation), &mut |leaf| {
                     laws.extend(if let Value::Text(law) = leaf { Some(law) } else { None });
@@ -62,9 +64,17 @@ pub(super) fn scenario(
         chains.get(name).is_some_and(|it| it.modules().any(|it| it.name() == symptom.law))
     };
     let lacks_judge = !laws.iter().any(|name| has_judge(name));
-    let preamble = plan.preamble(|law: &Law| {
-        laws.contains(law.name.as_str()) || (lacks_judge && has_judge(&law.name))
-    });
-    let preamble: Vec<_> = preamble.iter().map(ToString::to_string).collect();
+    let is_needed =
+        |law: &Law| laws.contains(law.name.as_str()) || (lacks_judge && has_judge(&law.name));
+    let mut preamble: Vec<_> = match path.last() {
+        // A law needs no agent to hold up its superior's upgrade.
+        Some(Step::Upgrade(Upgrade { new: None, .. })) => {
+            plan.staged_laws().iter().map(ToString::to_string).collect()
+        }
+        _ => plan.preamble(is_needed).iter().map(ToString::to_string).collect(),
+    };
+    if !plan.controllers.is_empty() {
+        preamble.insert(0, format!("controllers {}", plan.controllers.join(", ")));
+    }
     format!("# {}\n{}\n{}\n", symptom.message, preamble.join("\n"), lines.join("\n"))
 }

@@ -6,9 +6,10 @@ use lgi_abi::{Level, Term};
 use lgi_controller::Hearing;
 use lgi_engine::{Failure, FailureKind, Move};
 
-use super::FindingKind;
 use super::odds::kind as kind_of;
+use super::{FindingKind, hindrance};
 use crate::hostile;
+use crate::scenario::Step;
 use crate::stage::{Halt, Stage};
 
 /// Two are equal if they are likely to have one cause.
@@ -30,8 +31,14 @@ impl PartialEq for Symptom {
     }
 }
 
-/// Those of the step that was just played. Against a hostile level only invariants and losses count.
-pub(super) fn symptoms(stage: &Stage, played: &Result<(), Halt>, hostile: bool) -> Vec<Symptom> {
+/// Those of the step that was just played. Against a hostile level only invariants, losses and
+/// hindrances count.
+pub(super) fn symptoms(
+    stage: &Stage,
+    step: Option<&Step>,
+    played: &Result<(), Halt>,
+    hostile: bool,
+) -> Vec<Symptom> {
     let breaches = stage.recent.breaches.iter().map(|breach| Symptom {
         kind: FindingKind::Invariant,
         law: breach.law.clone(),
@@ -65,6 +72,7 @@ pub(super) fn symptoms(stage: &Stage, played: &Result<(), Halt>, hostile: bool) 
         .chain(restless)
         .chain(hearings.filter_map(stopped))
         .chain(losses)
+        .chain(hostile.then(|| hindrance::symptoms(stage, step)).into_iter().flatten())
         .collect()
 }
 

@@ -78,11 +78,9 @@ pub(super) fn gather(explorer: &mut Explorer<'_>, plan: &Plan) -> Result<Troupe,
     for law in &plan.others {
         parts.extend(marked(law, true).into_iter().chain([Part::plain(law)]));
     }
-    let unplayed = explorer
-        .lexicon
-        .aliases
-        .iter()
-        .filter(|(alias, _)| parts.iter().all(|it| it.name.as_ref() != Some(alias)));
+    let unplayed = explorer.lexicon.aliases.iter().filter(|(alias, _)| {
+        parts.iter().flat_map(|it| &it.name).all(|name| explorer.lexicon.address(name) != *alias)
+    });
     let aliases =
         unplayed.map(|(alias, law)| Part { name: Some(alias.clone()), ..Part::plain(law) });
     let aliases: Vec<_> = aliases.collect();
@@ -96,10 +94,16 @@ pub(super) fn gather(explorer: &mut Explorer<'_>, plan: &Plan) -> Result<Troupe,
     Ok(Troupe { position, names })
 }
 
-/// A name that is not taken.
-pub(super) fn free_name(is_taken: impl Fn(&str) -> bool) -> String {
-    let free = NAMES.into_iter().find(|name| !is_taken(name));
-    free.map_or_else(|| values::unique("agent", is_taken), str::to_owned)
+/// An address that is not taken.
+pub(super) fn free_address(lexicon: &Lexicon, is_taken: impl Fn(&str) -> bool) -> String {
+    let free = NAMES.into_iter().map(|name| lexicon.address(name)).find(|it| !is_taken(it));
+    free.unwrap_or_else(|| numbered(lexicon, "agent", is_taken))
+}
+
+/// The address of this name, or if that is taken, of the name with a number.
+fn numbered(lexicon: &Lexicon, name: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let name = name.split('@').next().unwrap_or(name);
+    lexicon.address(&values::unique(name, |name| is_taken(&lexicon.address(name))))
 }
 
 /// Gives the names of those that the laws took.
@@ -113,10 +117,10 @@ fn cast(
         let is_kept = |name: &str| {
             is_taken(name) || explorer.lexicon.aliases.iter().any(|(it, _)| it == name)
         };
-        let name = part
-            .name
-            .as_ref()
-            .map_or_else(|| free_name(is_kept), |it| values::unique(it, is_taken));
+        let name = match &part.name {
+            Some(name) => numbered(&explorer.lexicon, name, is_taken),
+            None => free_address(&explorer.lexicon, is_kept),
+        };
         for certificates in part.papers(explorer) {
             let adopt =
                 Action::Adopt { law: part.law.clone(), args: TermBuf::default(), certificates };

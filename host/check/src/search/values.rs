@@ -16,6 +16,8 @@ pub(super) const MODERATE: i128 = 100;
 pub(super) const LARGE: i128 = 1_000_000;
 /// An address that no agent ever has.
 pub(super) const NOBODY: &str = "nobody";
+/// A name that is no agent's at first. It may become an endpoint's, or that of one which is created.
+pub(super) const STRANGER: &str = "other";
 
 /// The plainest term of a shape, with `number` for its integers.
 pub(super) fn typical(shape: &Shape, number: i128) -> TermBuf {

@@ -27,8 +27,8 @@ const SUCCESSORS: [(&str, &str); 5] = [
 /// The name and the hostile modules of each that these superiors admit.
 ///
 /// Initial terms pass no `rewrite`. So there is a law that starts with a term, for each that a
-/// superior looks for and does not protect. The rest have a higher version, so that those can be
-/// upgraded to them.
+/// superior looks for and does not protect, and one that gathers signatures. The rest have a higher
+/// version, so that those can be upgraded to them.
 pub(super) fn all(superiors: &[Module], lexicon: &Lexicon) -> Vec<(&'static str, Vec<String>)> {
     let is_allowed = |term: &String| {
         let module = hostile::module(&format!("{NAME}:{term}"), superiors).and_then(Result::ok);
@@ -38,6 +38,7 @@ pub(super) fn all(superiors: &[Module], lexicon: &Lexicon) -> Vec<(&'static str,
     let terms: Vec<_> = terms.filter(is_allowed).take(STARTS).collect();
 
     let starts = terms.iter().map(|term| (NAME, vec![format!("{NAME}:{term}")]));
+    let starts = starts.chain([("hostile-signed", vec![format!("{NAME}+signed")])]);
     let successors = SUCCESSORS.map(|(name, path)| (name, vec![path.to_owned()]));
     let deep = ("hostile-deep", deepest(superiors.len(), &terms));
     let all = starts.chain(successors).chain([deep]);

@@ -6,13 +6,14 @@ use std::rc::Rc;
 
 use lgi_abi::state::State;
 use lgi_abi::{Audit, Event, Op, PublicKey};
-use lgi_controller::{Controller, Flight, Hearing, Resident};
+use lgi_controller::{Flight, Hearing, Resident};
 use lgi_engine::{Broken, Chain, Worker};
 use lgi_protocol::api::{Code, Problem};
 use lgi_protocol::text::printable;
 
 use super::facts::{Judge, View};
-use crate::cast::Laws;
+use super::network::Network;
+use crate::cast::{Laws, controller_of};
 use crate::hostile;
 
 /// The agents, the messages between them, and their past.
@@ -64,7 +65,8 @@ impl Community {
     /// Gives a new agent's life, and its state before its first event.
     fn begin_life(&mut self, first: &Hearing, new: &Resident) -> (u32, State) {
         let mut operations = first.judgement.ruling.iter().flat_map(|ruling| ruling.operations());
-        let saver = self.saved.iter().position(|saver| saver.could_leave_to(new));
+        let saver =
+            self.saved.iter().position(|it| it.is_beside(&first.agent) && it.could_leave_to(new));
         match saver.filter(|_| operations.any(|(_, op)| op == Op::GetState)) {
             Some(place) => {
                 let saver = self.saved.remove(place);
@@ -91,6 +93,11 @@ impl Agent {
             && owed.any(|(entry, _)| self.chain.name_at(entry.level()) == hostile::NAME)
     }
 
+    /// Whether it is at the controller that an address leads to.
+    fn is_beside(&self, address: &str) -> bool {
+        controller_of(&self.name) == controller_of(address)
+    }
+
     fn could_save(&self, saved: &Resident) -> bool {
         (self.key, self.chain.id()) == (saved.key, saved.chain.id())
     }
@@ -115,7 +122,7 @@ impl Auditor {
     pub(super) fn follow(
         &self,
         community: &mut Community,
-        controller: &mut Controller,
+        network: &mut Network,
         hearings: &[Hearing],
         now: u64,
     ) -> Result<Vec<Rc<Agent>>, Problem> {
@@ -132,7 +139,7 @@ impl Auditor {
             let before = match community.agents.get(&hearing.agent) {
                 Some(agent) => agent.clone(),
                 // An adoption that fails has no effect, though some of its rulings stood.
-                None => match controller.resident(&hearing.agent)? {
+                None => match network.resident(&hearing.agent)? {
                     Some(new) => {
                         let (life, state) = community.begin_life(hearing, &new);
                         let agent = self.agent(&hearing.agent, life, Resident { state, ..new })?;
@@ -155,9 +162,9 @@ impl Auditor {
         let names: Vec<_> =
             hearings.iter().map(|hearing| &hearing.agent).chain(quitting).cloned().collect();
         for name in names {
-            self.refresh(community, controller, name)?;
+            self.refresh(community, network, name)?;
         }
-        let flights = controller.flights()?;
+        let flights = network.flights()?;
         let sent_by =
             |flights: &[Flight], name: &str| flights.iter().filter(|it| it.from == name).count();
         let senders = community.flights.iter().map(|flight| &flight.from);
@@ -172,10 +179,10 @@ impl Auditor {
     pub(super) fn follow_upgrade(
         &self,
         community: &mut Community,
-        controller: &mut Controller,
+        network: &mut Network,
     ) -> Result<Vec<Rc<Agent>>, Problem> {
         for name in community.agents.keys().cloned().collect::<Vec<_>>() {
-            self.refresh(community, controller, name)?;
+            self.refresh(community, network, name)?;
         }
         Ok(community.agents.values().cloned().collect())
     }
@@ -225,16 +232,17 @@ impl Auditor {
     fn refresh(
         &self,
         community: &mut Community,
-        controller: &mut Controller,
+        network: &mut Network,
         name: String,
     ) -> Result<(), Problem> {
         let Some(before) = community.agents.remove(&name) else { return Ok(()) };
-        if let Some(resident) = controller.resident(&name)? {
+        if let Some(resident) = network.resident(&name)? {
             community.agents.insert(name.clone(), self.agent(&name, before.life, resident)?);
             return Ok(());
         }
-        let known =
-            community.saved.iter().filter(|it| (it.key, it.place) == (before.key, before.place));
+        let is_alike = |it: &&Rc<Agent>| (it.key, it.place) == (before.key, before.place);
+        let known = community.saved.iter().filter(is_alike).filter(|it| it.is_beside(&name));
+        let (controller, _) = network.home(&name)?;
         let saved = controller
             .saved()?
             .into_iter()

@@ -1,32 +1,34 @@
-//! A controller with a virtual clock, on which steps are played and can be taken back.
+//! Controllers with a virtual clock, on which steps are played and can be taken back.
 
 mod actors;
 mod community;
 mod facts;
+mod network;
 mod traffic;
+mod upgrade;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::mem;
 use std::rc::Rc;
 
 use lgi_controller::{Controller, Hearing, Report};
-use lgi_engine::{Engine, Prompt};
-use lgi_protocol::api::{Delivery, EndpointListing, Outcome, Problem};
-use lgi_protocol::{Digest, Token, milliseconds};
-use lgi_store::Memory;
+use lgi_engine::{Chain, Engine, Prompt};
+use lgi_protocol::api::{Code, Delivery, EndpointListing, Outcome, Problem};
+use lgi_protocol::{Token, milliseconds};
 
 use crate::cast::Laws;
 use crate::hostile;
 use crate::scenario::{Action, Step};
 use community::Auditor;
 pub(crate) use community::{Agent, Breach, Community};
+use network::Network;
 
 /// 2026-01-01T00:00:00Z.
 const START: u64 = 1_767_225_600_000;
 
 pub(crate) struct Stage {
     pub(crate) laws: Laws,
-    pub(crate) controller: Controller,
+    pub(crate) network: Network,
     pub(crate) world: World,
     /// The answer to the last action.
     pub(crate) answer: Result<Outcome, Problem>,
@@ -39,11 +41,9 @@ pub(crate) struct Stage {
     prompts: BTreeMap<String, Prompt>,
     /// How many there have been, with those that were taken back.
     upgrades: u64,
-    engine: Engine,
-    store: Memory,
 }
 
-/// All that steps change outside the controller's store.
+/// All that steps change outside the controllers' stores.
 #[derive(Clone, Default)]
 pub(crate) struct World {
     pub(crate) now: u64,
@@ -79,7 +79,7 @@ pub(crate) struct Endpoint {
 #[derive(Clone)]
 pub(crate) struct Moment {
     pub(crate) world: World,
-    rows: lgi_store::Moment,
+    rows: Vec<lgi_store::Moment>,
 }
 
 /// Why a step was not played to its end.
@@ -100,41 +100,43 @@ impl World {
 }
 
 impl Stage {
-    /// With `audited`, the laws' invariants are judged after every event.
+    /// Each of the `controllers` has all the laws. With `audited`, their invariants are judged after
+    /// every event.
     pub(crate) fn new(
         engine: &Engine,
+        controllers: &[String],
         laws: Laws,
         patience: usize,
         audited: bool,
     ) -> Result<Self, Problem> {
-        Self::at(START, engine, laws, patience, audited)
+        Self::at(START, engine, controllers, laws, patience, audited)
     }
 
     /// The same with the clock at another time.
     pub(crate) fn at(
         now: u64,
         engine: &Engine,
+        controllers: &[String],
         laws: Laws,
         patience: usize,
         audited: bool,
     ) -> Result<Self, Problem> {
-        let (store, world) = (Memory::default(), World { now, ..World::default() });
-        let mut controller = open(&store, engine, &world)?;
-        laws.values().try_for_each(|chain| controller.load(chain).map(drop))?;
-        controller.commit()?;
+        let mut network = Network::new(engine, controllers, now)?;
+        for controller in network.controllers() {
+            laws.values().try_for_each(|chain| controller.load(chain).map(drop))?;
+        }
+        network.commit()?;
         Ok(Self {
             auditor: audited.then(|| Auditor::new(&laws)),
             laws,
-            controller,
-            world,
+            network,
+            world: World { now, ..World::default() },
             answer: Ok(Outcome::Accepted),
             recent: Recent::default(),
             patience,
             judges_each_event: true,
             prompts: BTreeMap::new(),
             upgrades: 0,
-            engine: engine.clone(),
-            store,
         })
     }
 
@@ -155,21 +157,21 @@ impl Stage {
         }
         let prompts = self.take_prompts(step)?;
         let has_flood = prompts.values().any(|prompt| prompt.is_flooded);
-        self.controller.rehearsal().prompts = prompts;
+        self.network.prompt(prompts)?;
         let mut until = self.world.now;
         match step {
             Step::Act(agent, action) => self.answer = self.act(agent, action),
-            Step::Upgrade { signer, old, new } => self.answer = self.upgrade(signer, old, new),
+            Step::Upgrade(upgrade) => self.answer = self.upgrade(upgrade),
             Step::Wait(time) => until = until.saturating_add(milliseconds(*time)),
             Step::Restart => {
                 self.world.serial += 1;
-                let is_repeatable = self.controller.rehearsal().is_repeatable;
-                self.controller = open(&self.store, &self.engine, &self.world)?;
-                self.controller.rehearsal().is_repeatable = is_repeatable;
+                self.network.restart(self.world.serial, self.world.now)?;
             }
             Step::Endpoint { name, refuses } => {
                 let listing = EndpointListing { name: name.clone(), url: String::new() };
-                self.controller.list_endpoint(&listing)?;
+                self.network
+                    .controllers()
+                    .try_for_each(|it| it.list_endpoint(&listing).map(drop))?;
                 self.world.endpoints.entry(listing.name).or_default().refuses = *refuses;
             }
             Step::Hold | Step::Flow => self.world.holding = *step == Step::Hold,
@@ -180,8 +182,8 @@ impl Stage {
         self.settle(until)?;
         if has_flood {
             // It ends with the step, so what has waited for room in the mailbox goes on.
-            self.controller.rehearsal().prompts.clear();
-            self.controller.wake_queues()?;
+            self.network.prompt(BTreeMap::new())?;
+            self.network.controllers().try_for_each(Controller::wake_queues)?;
             self.settle(until)?;
         }
         Ok(())
@@ -198,16 +200,12 @@ impl Stage {
     }
 
     pub(crate) fn moment(&self) -> Moment {
-        Moment { world: self.world.clone(), rows: self.store.moment() }
+        Moment { world: self.world.clone(), rows: self.network.moment() }
     }
 
     pub(crate) fn go_back(&mut self, moment: &Moment) {
-        self.store.go_back(&moment.rows);
-        if self.world.last_upgrade == moment.world.last_upgrade {
-            self.controller.rewind_under_same_laws(moment.world.now);
-        } else {
-            self.controller.rewind(moment.world.now);
-        }
+        let has_same_laws = self.world.last_upgrade == moment.world.last_upgrade;
+        self.network.go_back(&moment.rows, moment.world.now, has_same_laws);
         self.world.clone_from(&moment.world);
         self.prompts.clear();
     }
@@ -216,7 +214,7 @@ impl Stage {
     fn take_prompts(&mut self, step: &Step) -> Result<BTreeMap<String, Prompt>, Problem> {
         let mut prompts = BTreeMap::new();
         for (agent, prompt) in mem::take(&mut self.prompts) {
-            let chain = match (self.controller.resident(&agent)?, step) {
+            let chain = match (self.network.resident(&agent)?, step) {
                 (Some(resident), _) => Some(resident.chain),
                 (None, Step::Act(actor, Action::Adopt { law, .. })) if *actor == agent => {
                     self.laws.get(law).cloned()
@@ -233,13 +231,13 @@ impl Stage {
     /// Commits what the last event did, and judges the invariants.
     fn take_stock(&mut self) -> Result<(), Problem> {
         self.answer_releases()?;
-        self.recent.reports.extend(self.controller.commit()?.reports);
-        let hearings = mem::take(&mut self.controller.rehearsal().hearings);
+        let (hearings, reports) = self.network.commit()?;
+        self.recent.reports.extend(reports);
         if let Some(auditor) = &self.auditor {
             let (community, now) = (&mut self.world.community, self.world.now);
             self.recent.concerned.extend(auditor.follow(
                 community,
-                &mut self.controller,
+                &mut self.network,
                 &hearings,
                 now,
             )?);
@@ -249,10 +247,6 @@ impl Stage {
     }
 }
 
-fn open(store: &Memory, engine: &Engine, world: &World) -> Result<Controller, Problem> {
-    let entropy = Digest::of([world.serial.to_be_bytes().as_slice()]);
-    let mut controller = Controller::open(Box::new(store.clone()), engine.clone(), entropy)?;
-    controller.advance(world.now);
-    controller.rehearsal();
-    Ok(controller)
+fn find<'a>(laws: &'a Laws, name: &str) -> Result<&'a Chain, Problem> {
+    laws.get(name).ok_or_else(|| Code::NotFound.because(format!("there is no law {name}")))
 }

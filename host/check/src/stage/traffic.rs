@@ -11,10 +11,11 @@ impl Stage {
         if let Some(endpoint) = self.world.endpoints.get_mut(name) {
             return Ok(endpoint.taken.pop_front());
         }
-        let delivery = self.controller.mail(name, 0, 1)?.pop();
+        let (controller, name) = self.network.home(name)?;
+        let delivery = controller.mail(name, 0, 1)?.pop();
         if let Some(Delivery { seq, .. }) = delivery {
-            self.controller.acknowledge(name, seq)?;
-            self.controller.commit()?;
+            controller.acknowledge(name, seq)?;
+            controller.commit()?;
             self.settle(self.world.now)?;
         }
         Ok(delivery)
@@ -24,17 +25,18 @@ impl Stage {
     pub(super) fn settle(&mut self, until: u64) -> Result<(), Halt> {
         let (holding, before) = (self.world.holding, self.recent.hearings.len());
         while self.recent.hearings.len() - before < self.patience {
-            let next = if holding {
-                self.controller.next_obligation()?
-            } else {
-                self.controller.next_step()
-            };
-            let next = next.filter(|&next| next <= until);
-            self.world.now = self.controller.advance(next.unwrap_or(until));
-            match next {
+            let mut times = Vec::new();
+            for (place, controller) in self.network.controllers().enumerate() {
+                let next =
+                    if holding { controller.next_obligation()? } else { controller.next_step() };
+                times.extend(next.filter(|&next| next <= until).map(|next| (next, place)));
+            }
+            let next = times.into_iter().min();
+            self.world.now = self.network.advance(next.map_or(until, |(time, _)| time));
+            match next.and_then(|(_, place)| self.network.controllers().nth(place)) {
                 None => return Ok(()),
-                Some(_) if holding => self.controller.raise_obligation()?,
-                Some(_) => drop(self.controller.half_step()?),
+                Some(controller) if holding => controller.raise_obligation()?,
+                Some(controller) => drop(controller.half_step()?),
             }
             self.take_stock()?;
         }
@@ -42,35 +44,35 @@ impl Stage {
     }
 
     pub(super) fn move_flight(&mut self, fate: Fate, from: &str, to: &str) -> Result<(), Halt> {
-        let between = |this: &mut Self, returning| {
-            let flights = this.controller.flights()?.into_iter();
-            let flights = flights
-                .filter(|it| (&*it.from, it.to(), it.is_returning()) == (from, to, returning));
-            Ok::<Vec<_>, Problem>(flights.collect())
-        };
-        let mut flight = between(self, fate == Fate::Return)?.into_iter().next();
-        if let Some(lost) = flight.as_ref().filter(|_| fate == Fate::Fail) {
-            self.controller.withdraw(lost)?;
-            flight = between(self, true)?.pop();
+        let held = self.network.held(from, to, fate == Fate::Return)?;
+        let (controller, flights) = held.ok_or(Halt::NoFlight)?;
+        let oldest = flights.first().ok_or(Halt::NoFlight)?;
+        if fate != Fate::Fail {
+            return Ok(controller.carry(oldest)?);
         }
-        Ok(self.controller.carry(&flight.ok_or(Halt::NoFlight)?)?)
+        controller.withdraw(oldest)?;
+        self.network.carry_frames()?;
+        let (controller, flights) = self.network.held(from, to, true)?.ok_or(Halt::NoFlight)?;
+        Ok(controller.carry(flights.last().ok_or(Halt::NoFlight)?)?)
     }
 
     pub(super) fn answer_releases(&mut self) -> Result<(), Problem> {
-        if self.world.endpoints.is_empty() {
+        let (endpoints, at) = (&mut self.world.endpoints, self.world.now);
+        if endpoints.is_empty() {
             return Ok(());
         }
-        for api::Endpoint { name, unsettled, .. } in self.controller.endpoints()? {
-            let Some((endpoint, release)) = self.world.endpoints.get_mut(&name).zip(unsettled)
-            else {
-                continue;
-            };
-            let Release { id, from, law, message, certificates } = release;
-            let refusal = endpoint.refuses.then_some("the scenario says so");
-            self.controller.answer_release(&name, id, refusal)?;
-            let (seq, at, labels) = (0, self.world.now, Vec::new());
-            let delivery = Delivery { seq, at, from, law, labels, message, certificates };
-            endpoint.taken.extend(refusal.is_none().then_some(delivery));
+        for controller in self.network.controllers() {
+            for api::Endpoint { name, unsettled, .. } in controller.endpoints()? {
+                let Some((endpoint, release)) = endpoints.get_mut(&name).zip(unsettled) else {
+                    continue;
+                };
+                let Release { id, from, law, message, certificates } = release;
+                let refusal = endpoint.refuses.then_some("the scenario says so");
+                controller.answer_release(&name, id, refusal)?;
+                let (seq, labels) = (0, Vec::new());
+                let delivery = Delivery { seq, at, from, law, labels, message, certificates };
+                endpoint.taken.extend(refusal.is_none().then_some(delivery));
+            }
         }
         Ok(())
     }

@@ -1,7 +1,9 @@
 //! What a hostile subordinate can do besides answering events, in a scenario and in the search.
 
+use lgi_abi::Power;
 use lgi_abi::manifest::Kind;
-use lgi_check::{Check, FindingKind, Flaw, FlawKind, Pass, Report};
+use lgi_check::{Check, Finding, FindingKind, Flaw, FlawKind, Pass, Report};
+use lgi_protocol::api::Explanation;
 use lgi_test_support::{RELEASED_BUDGET, puppet};
 use tempfile::TempDir;
 
@@ -205,4 +207,71 @@ fn what_a_subordinate_can_have_lost_is_a_warning() {
     let message = lost.map(|it| it.message.as_str());
     assert_eq!(message, Some("a subordinate can make law lose 1 cash"), "{report:#?}");
     assert!(report.passed);
+}
+
+/// `cargo xtask canary` runs this too, with a link that reports no refusal, and with an engine in
+/// which a subordinate's signatures crowd out a superior's.
+#[test]
+fn no_subordinate_of_po_does_harm_across_a_link_or_by_its_signatures() {
+    let folder = modules();
+    let report = search("gl po", 9000, &folder);
+    let is_harm =
+        |it: &&Finding| it.kind == FindingKind::Invariant || it.message.contains("hold up");
+    if let Some(harm) = report.findings.iter().chain(&report.warnings).find(is_harm) {
+        let scenario = harm.scenario.as_ref().unwrap();
+        let flaw = RUNNER.run(scenario, folder.path()).unwrap_err();
+        assert!(
+            flaw.kind != FlawKind::Failed,
+            "the search has found: {}\n{scenario}",
+            harm.message
+        );
+    }
+    assert!(report.passed && report.explored.linked >= 3000, "{report:#?}");
+}
+
+#[test]
+fn a_law_that_cannot_be_tried_across_links_says_so() {
+    let folder = folder([puppet("lone", "").file()]);
+    let check = Check {
+        hostile: true,
+        events: 100,
+        peers: vec![vec!["lone.wasm".into()]],
+        ..Check::new(vec!["gl".into()])
+    };
+    let report = RUNNER.check(&check, folder.path(), |_| ()).unwrap();
+    let warning = "linked controllers were not tried: lone has no `controllers` setting";
+    assert!(report.warnings.iter().any(|it| it.message.starts_with(warning)), "{report:#?}");
+    assert!(report.passed && report.explored.linked == 0);
+}
+
+#[test]
+fn a_subordinate_with_all_the_signatures_that_fit_holds_up_no_upgrade() {
+    let story = "law gl = gl
+        set gl legislator = boss
+        law h = gl hostile+signed
+        eve adopts h with admin: name(eve), dept(lab)
+        boss upgrades gl
+        expect accepted";
+    passes(story);
+    assert_eq!(run(&story.replace("boss upgrades", "eve upgrades")).unwrap_err().line, 5);
+}
+
+#[test]
+fn what_a_subordinate_can_hide_from_the_journal_is_a_warning() {
+    let hides = |law: Vec<u8>| {
+        let folder = folder([law]);
+        let report = search("budget.wasm", 6000, &folder);
+        let warning = report.warnings.into_iter().find(|it| it.kind == FindingKind::Hindered)?;
+        let mut is_concealed = false;
+        let tracer = |_, ruling: Explanation| is_concealed |= ruling.concealed;
+        RUNNER.trace(&warning.scenario.unwrap(), folder.path(), tracer).unwrap();
+        assert!(is_concealed);
+        Some(warning.message)
+    };
+    let open = |grants: &[Power]| {
+        crate::amended("budget", |it| (it.closed, it.grants) = (false, grants.to_vec()))
+    };
+    assert_eq!(hides(open(&[])), None);
+    let message = hides(open(&[Power::SetPassword])).unwrap();
+    assert!(message.starts_with("a subordinate can hide a ruling of budget's"), "{message}");
 }

@@ -4,6 +4,7 @@
 
 mod hostile;
 mod interleaving;
+mod links;
 mod scenarios;
 mod search;
 mod secpal;

@@ -66,7 +66,8 @@ impl Check {
         let (check, start) = (self.request()?, Instant::now());
         let style = ProgressStyle::with_template("{wide_bar} {human_pos} of {human_len} events")?;
         // It draws only on a terminal.
-        let bar = ProgressBar::new(check.events).with_style(style);
+        let bar =
+            ProgressBar::new(check.events.saturating_add(check.linked_events())).with_style(style);
         let folder = self.save.as_deref().unwrap_or(Path::new(""));
         let report = Runner::new(None)?.check(&check, folder, |events| bar.set_position(events));
         bar.finish_and_clear();
@@ -217,11 +218,13 @@ fn closure(report: &Report) -> Option<String> {
 }
 
 fn effort(
-    &Explored { seed, steps, events, states, depth, actors, sends }: &Explored,
+    &Explored { seed, steps, events, states, depth, actors, sends, linked }: &Explored,
     took: Duration,
 ) -> String {
+    let linked =
+        if linked > 0 { format!(" ({linked} on linked controllers)") } else { String::new() };
     format!(
-        "Tried {steps} steps in {:.1} s: {events} events, {states} distinct states.\n\
+        "Tried {steps} steps in {:.1} s: {events} events{linked}, {states} distinct states.\n\
          Exhaustive to depth {depth} for {} and {}; then at random, with --seed {seed}.",
         took.as_secs_f64(),
         plural(actors, "agent"),

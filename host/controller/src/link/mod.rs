@@ -42,7 +42,7 @@ impl Greeted {
 pub(crate) struct Session {
     /// When the peer last sent a frame that agreed with this end.
     heard_at: Option<u64>,
-    /// Those of the connection that that frame came by.
+    /// Those of the connection that its last frame came by.
     capabilities: Capabilities,
     /// Why the link is down.
     pub(crate) trouble: Option<String>,

@@ -3,7 +3,6 @@
 use lgi_abi::Power;
 use lgi_abi::manifest::Shape;
 use lgi_controller::Finding;
-use lgi_engine::Module;
 use lgi_protocol::api::{Adoption, Outcome, Quantity};
 use lgi_protocol::limits::RETRY_MS;
 use lgi_test_support::{Draft, puppet, term};
@@ -297,9 +296,7 @@ fn a_successor_that_first_conserves_mints_what_it_finds_and_one_that_stops_loses
 fn a_replay_rules_on_what_each_message_brought() {
     let mut world = World::funded(money("law"));
     world.send("ann", &format!("{}, {}", pay("bob", 30), pay("nobody", 5)));
-    let (mut changed, same) = (0, [Module::parse(money("law").file()).unwrap()]);
-    let replayed = world.controller.replay(None, &same, |_, _| changed += 1).unwrap();
-    assert_eq!((replayed.events, changed), (6, 0));
+    assert_eq!(world.replay(&crate::modules([money("law")])), (6, Vec::new()));
 }
 
 #[test]
@@ -310,9 +307,7 @@ fn a_replay_keeps_an_obligation_that_no_ruling_has_taken() {
     world.at(10);
     world.send("ann", "repeal(escrow(40)), incr(cash, 40)");
     assert_eq!(world.state("ann"), ["cash(100)"]);
-    let (mut changed, same) = (0, [Module::parse(law.file()).unwrap()]);
-    world.controller.replay(None, &same, |_, _| changed += 1).unwrap();
-    assert_eq!(changed, 0);
+    assert_eq!(world.replay(&crate::modules([law])), (6, Vec::new()));
 }
 
 #[test]

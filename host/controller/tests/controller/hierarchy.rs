@@ -10,11 +10,7 @@ use lgi_protocol::{Certificate, Claims, LawId, LawSignature};
 use lgi_test_support::{Draft, RELEASED_BUDGET, puppet, returning, term};
 
 use crate::upgrade::{first, governed, open, second, successor};
-use crate::{ENGINE, World, claims, key, obedient, token, trusting};
-
-fn modules(drafts: impl IntoIterator<Item = Draft>) -> Vec<Module> {
-    drafts.into_iter().map(|draft| Module::parse(draft.file()).unwrap()).collect()
-}
+use crate::{ENGINE, World, claims, key, modules, obedient, token, trusting};
 
 fn knowing(mut draft: Draft, functor: &str, argument: Shape) -> Draft {
     draft.manifest.messages = Shape::OneOf(vec![(functor.into(), Some(argument))]);
@@ -124,6 +120,52 @@ fn a_refinement_that_clashes_with_a_new_superior_follows_it_and_takes_no_more_ag
 }
 
 #[test]
+fn a_refinement_has_no_more_say_once_its_superior_is_closed() {
+    let top =
+        || governed(puppet("top", "sent: [delegate], due: [delegate], arrived: [obey]"), "signer");
+    let low = puppet("low", "sent: [obey], due: [add(admin), impose(again, 10)]").refines("top");
+    let (mut world, _) = World::under([top(), low]);
+    world.send("ann", "impose(again, 10)");
+    world.at(10);
+    assert_eq!(world.state("ann").iter().filter(|it| *it == "admin").count(), 1);
+    world.send("ann", "remove(admin)");
+
+    let next = successor(world.load([top()]), "signer", [top().closed()]);
+    world.upgrade(&next);
+    world.at(100);
+    assert!(matches!(world.say("[add(admin)]"), Ok(Outcome::Refused(_))));
+    assert_eq!(world.state("ann"), [""; 0]);
+}
+
+#[test]
+fn a_refinements_message_does_not_reach_a_superior_that_has_been_closed_since() {
+    let top = || first("top");
+    let low = puppet("low", "goal: [forward(ann, [deliver(theirs)])]").refines("top");
+    let (mut world, _) = World::under([top(), low]);
+    let next = successor(world.load([top()]), "signer", [top().closed()]);
+    assert_eq!(world.say("[ask(go), forward(ann, [deliver(ours)])]"), Ok(Outcome::Accepted));
+    world.upgrade(&next);
+    assert_eq!((world.mail("ann"), world.in_flight("ann")), (vec!["ours".into()], 0));
+}
+
+#[test]
+fn an_agent_that_lags_in_a_refinement_does_not_catch_up_under_a_closed_superior() {
+    let top = || governed(obedient("top"), "signer");
+    let (mut world, team) = World::under([top(), first("team").refines("top")]);
+    let failing = second("team", "require(ready, 1), add(admin)").refines("top");
+    let teams = successor(team, "signer", [top(), failing]);
+    world.upgrade(&teams);
+    let next = successor(world.load([top()]), "signer", [top().closed()]);
+    world.upgrade(&next);
+
+    world.send("ann", "incr(ready, 1)");
+    let failure = world.trial(&teams).unwrap().failures[0].to_string();
+    assert!(failure.contains("closed to refinement"), "{failure}");
+    world.upgrade(&teams);
+    assert_eq!(world.state("ann"), ["ready(1)"]);
+}
+
+#[test]
 fn an_upgrade_that_only_retired_laws_could_take_is_refused_with_its_reason() {
     let low = obedient("low").refines("mid");
     let (mut world, _) = World::under([open("top", ""), open("mid", "").refines("top"), low]);
@@ -174,6 +216,18 @@ fn signatures_that_a_refinement_gathers_hold_up_no_upgrade() {
 }
 
 #[test]
+fn loading_a_law_again_with_too_many_signatures_is_refused_and_evicts_none() {
+    let mut world = World::new();
+    let law = world.load([obedient("top")]);
+    let signers = (0..SIGNATURES).map(|n| key(&n.to_string()));
+    let signatures: Vec<_> = signers.map(|key| LawSignature::new(&key, "top", law)).collect();
+    let mut load =
+        |signatures| world.controller.load_modules(modules([obedient("top")]), signatures);
+    assert_eq!(load(&signatures).unwrap_err().error, Code::TooLarge);
+    assert!(load(&signatures[1..]).unwrap().chain[0].signers.contains(&key("signer").public()));
+}
+
+#[test]
 fn a_refinement_that_has_been_upgraded_very_often_holds_up_no_upgrade() {
     let top = |version| governed(returning("top", &[]), "signer").version(version);
     let low = |version| governed(returning("low", &[]), "signer").refines("top").version(version);
@@ -181,6 +235,7 @@ fn a_refinement_that_has_been_upgraded_very_often_holds_up_no_upgrade() {
     let id = identify(&[root.clone(), first.clone()]).unwrap()[1];
     let signed = LawSignature::new(&key("signer"), "low", id);
     let mut chain = ENGINE.admit(vec![root, first], &[signed]).unwrap();
+    let lagging = chain.clone();
     for version in 2..=FORMER_IDS as u32 + 1 {
         let next = successor(chain.id(), "signer", [top(1), low(version)]);
         chain = ENGINE.succeed(&chain, &next).unwrap();
@@ -190,6 +245,8 @@ fn a_refinement_that_has_been_upgraded_very_often_holds_up_no_upgrade() {
 
     let upgraded = ENGINE.succeed(&chain, &successor(chain.ids()[0], "signer", [top(2)])).unwrap();
     assert_eq!((upgraded.first_id(1), upgraded.renew(chain.id())), (Some(id), upgraded.id()));
+    let [between, latest] = ENGINE.rechain([&lagging, &upgraded], 1).unwrap();
+    assert_eq!(latest.renew(between.id()), upgraded.id());
 }
 
 #[test]

@@ -41,6 +41,10 @@ fn obedient(name: &str) -> Draft {
     puppet(name, &format!("{events}, exception: [report-cause], due: [incr(fired, 1)]"))
 }
 
+fn modules(drafts: impl IntoIterator<Item = Draft>) -> Vec<Module> {
+    drafts.into_iter().map(|draft| Module::parse(draft.file()).unwrap()).collect()
+}
+
 fn key(name: &str) -> SecretKey {
     SecretKey::from_seed(Digest::of([name.as_bytes()]))
 }
@@ -153,8 +157,7 @@ impl World {
 
     /// Loads a chain, with each level signed by the key `signer`.
     fn load(&mut self, drafts: impl IntoIterator<Item = Draft>) -> LawId {
-        let modules: Vec<_> =
-            drafts.into_iter().map(|d| Module::parse(d.file()).unwrap()).collect();
+        let modules = modules(drafts);
         let sign =
             |(module, id): (&Module, _)| LawSignature::new(&key("signer"), module.name(), id);
         let signatures: Vec<_> =

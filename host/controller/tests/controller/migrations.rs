@@ -76,7 +76,8 @@ fn a_migration_that_is_cut_off_at_any_commit_goes_on_and_converts_each_row_once(
     let (mut whole, mut cut) = (long(), long());
     open(whole.clone()).unwrap();
     let mut deaths = 0;
-    while open(Mortal(cut.clone(), 1)).is_err() {
+    while let Err(error) = open(Mortal(cut.clone(), 1)) {
+        assert!(error.contains("it has died") && deaths < 100, "{error}");
         // From its first commit on, the first release refuses it.
         assert_eq!(table(&mut cut, FORMAT)[0].1, [2]);
         deaths += 1;

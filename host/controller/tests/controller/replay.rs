@@ -7,15 +7,11 @@ use lgi_protocol::Certificate;
 use lgi_protocol::api::{Adoption, Code, JournalQuery};
 use lgi_test_support::{Draft, puppet, term};
 
-use crate::{World, claims, key, obedient, trusting};
-
-fn modules(drafts: impl IntoIterator<Item = Draft>) -> Vec<Module> {
-    drafts.into_iter().map(|draft| Module::parse(draft.file()).unwrap()).collect()
-}
+use crate::{World, claims, key, modules, obedient, trusting};
 
 impl World {
     /// How many events were replayed, and the number and new ruling of each that changes.
-    fn replay(&mut self, modules: &[Module]) -> (u64, Vec<String>) {
+    pub(crate) fn replay(&mut self, modules: &[Module]) -> (u64, Vec<String>) {
         self.controller.commit().unwrap();
         let mut changes = Vec::new();
         let replayed = self

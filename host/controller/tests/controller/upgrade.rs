@@ -8,7 +8,7 @@ use lgi_protocol::api::{JournalQuery, Outcome, Upgrade};
 use lgi_protocol::{LawId, LawSignature, Succession};
 use lgi_test_support::{Draft, puppet};
 
-use crate::{World, key, obedient, with_portal};
+use crate::{World, key, modules, obedient, with_portal};
 
 pub(crate) fn governed(draft: Draft, legislator: &str) -> Draft {
     draft.setting("legislator", Kind::Legislator, Some(&key(legislator).public().to_string()))
@@ -39,7 +39,7 @@ pub(crate) fn successor(
     signer: &str,
     drafts: impl IntoIterator<Item = Draft>,
 ) -> Successor {
-    let modules: Vec<_> = drafts.into_iter().map(|it| Module::parse(it.file()).unwrap()).collect();
+    let modules = modules(drafts);
     let (name, id) = (modules.last().unwrap().name(), identify(&modules).unwrap().pop().unwrap());
     let succession = Succession::new(&key(signer), old, name, id);
     Successor { modules, signatures: Vec::new(), succession }

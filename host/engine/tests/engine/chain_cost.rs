@@ -45,6 +45,26 @@ fn a_firm_retry_does_not_start_afresh_and_the_highest_level_still_rules() {
 }
 
 #[test]
+fn what_a_level_burns_before_it_fails_is_counted_however_it_fails() {
+    for failure in [
+        "unreachable",
+        "(drop (i32.div_u (i32.const 1) (local.get $length)))",
+        "(drop (i32.load (i32.const -4)))",
+        "(drop (memory.grow (i32.const 60000)))",
+    ] {
+        let burn = format!(
+            "(local.set $length (i32.const {}))
+             (loop (br_if 0 (local.tee $length (i32.sub (local.get $length) (i32.const 1)))))
+             {failure}",
+            FUEL / 10
+        );
+        let judgement = send([handmade("law", "", &burn)], HostFacts::NONE);
+        assert!(judgement.fuel > FUEL / 2, "{failure}: {}", judgement.fuel);
+        assert!(!judgement.ruling.unwrap_err().reason.contains("fuel"));
+    }
+}
+
+#[test]
 fn subordinates_cannot_use_up_a_levels_fuel_over_several_attempts() {
     let hostile = || puppet("hostile", "sent: [deliver(pad(200000)), insist]");
     let root = with_fuel(puppet("root", "sent: [delegate]"), 100_000);

@@ -135,7 +135,8 @@ fn an_exception_brings_what_the_host_says_and_may_be_burnt() {
             Event::Exception { level: 1, failed, cause: lgi_abi::Cause::Refused, reason: "" };
         let judgement = agent.judge(Occasion { facts, ..occasion(event) });
         assert_eq!(judgement.is_unspent, is_unspent);
-        assert!(show(&judgement).starts_with(ruling), "{}", show(&judgement));
+        assert_eq!(show(&judgement), ruling);
+        assert_eq!(judgement.overruled.iter().any(|it| it.reason.contains("995")), is_unspent);
     }
 }
 

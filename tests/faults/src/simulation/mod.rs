@@ -28,7 +28,7 @@ use hostile::{Hostile, ReleasedBudget};
 use transfers::Transfers;
 use world::{Scenario, World};
 
-/// So many seeds meet every fault and every hostile move.
+/// So many seeds meet every fault, and all that is expected of the hostile levels.
 pub const SAMPLE: u64 = 40;
 
 /// Between them they forward on a send, an arrival, an exception and an obligation, and quit.

@@ -20,7 +20,7 @@ const STOPPED: [(&str, &str); 9] = [
 ];
 
 /// A full flood is too rare to be among them.
-pub(in crate::simulation) const EXPECTED: [&str; 39] = [
+pub(in crate::simulation) const EXPECTED: [&str; 40] = [
     "money minted",
     "money burnt",
     "money lost",
@@ -57,6 +57,7 @@ pub(in crate::simulation) const EXPECTED: [&str; 39] = [
     "stopped: using a power",
     "stopped: burning fuel",
     "stopped: imposing in a migration",
+    "stopped: changing terms in a migration",
     "crashes",
     "failed commits",
     "rulings replayed",
