@@ -11,6 +11,8 @@ pub(crate) const BUDGET: Counter = Counter::new("budget");
 /// The price of each open call, to be refunded if it has no effect.
 pub(crate) const PAID: Table<Text, u64> = Table::new("paid");
 pub(crate) const MARKED: Field<Text> = Field::new("marked");
+/// A mark that has been given more than once, and so is no call's own.
+pub(crate) const REMARKED: Field<Text> = Field::new("remarked");
 /// How many calls a rule has counted, and a ring with the times of the last ones. The key is the rule
 /// itself, so an upgrade that moves it keeps its count.
 pub(crate) const PACED: Counter = Counter::new("paced");
@@ -159,7 +161,9 @@ pub(crate) fn charge(cx: &mut Context, call: Call) -> Result<Vec<Demand>, Refusa
                 let rule = rule.to_term();
                 trace.counts.push((rule, pace(cx, rule, tool, calls, seconds)?));
             }
-            Rule::Mark { r#as, .. } => trace.marks.extend(mark(cx, r#as).then_some(r#as)),
+            Rule::Mark { r#as, .. } if !trace.marks.contains(&r#as) => {
+                trace.marks.extend(mark(cx, r#as).then_some(r#as));
+            }
             _ => {}
         }
     }
@@ -196,10 +200,10 @@ pub(crate) fn review(cx: &mut Context, departure: Departure) -> Result<Vec<Deman
     Ok(demands(&case))
 }
 
-/// A call that was held meets the marks that its caller has now, but for those that it gave itself.
+/// A call that was held meets the marks that its caller has now, but for those that it alone gave.
 fn held_case<'a>(cx: &Context, rules: &'a [Rule], service: Address, call: Call) -> Case<'a> {
     let (mut marks, own) = (marks(cx), cx.get(TRACES.at(call.id)).unwrap_or_default().marks);
-    marks.retain(|mark| !own.contains(mark));
+    marks.retain(|mark| !own.contains(mark) || cx.has(REMARKED.is(*mark)));
     Case { rules, is_root: cx.level() == 0, service, call, marks: Some(marks.leak()) }
 }
 
@@ -216,6 +220,8 @@ fn mark(cx: &mut Context, mark: Text) -> bool {
     let is_new = !cx.has(MARKED.is(mark));
     if is_new {
         cx.add(MARKED.is(mark));
+    } else if !cx.has(REMARKED.is(mark)) {
+        cx.add(REMARKED.is(mark));
     }
     is_new
 }

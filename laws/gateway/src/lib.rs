@@ -111,13 +111,13 @@ struct Gateway;
     state = [
         roster::ROLE, roster::PARENT,
         level::BUDGET, level::PAID, level::MARKED, level::PACED.of(Term), level::RECENT,
-        level::TRACES, level::STARTED, level::GUEST,
+        level::REMARKED, level::TRACES, level::STARTED, level::GUEST,
         caller::CALLS, caller::OPEN, caller::HELD, caller::AWAITS, caller::APPROVED,
         service::SERVING, service::TICKETS,
     ],
     protects = ["role", "parent"],
     private = [
-        "budget", "paid", "marked", "paced", "recent", "trace", "started", "guest",
+        "budget", "paid", "marked", "remarked", "paced", "recent", "trace", "started", "guest",
         "calls", "open", "held", "awaits", "approved", "serving", "tickets",
     ],
     invariants = [
