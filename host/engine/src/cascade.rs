@@ -49,22 +49,23 @@ pub(crate) fn run(
     let first_asked = if let Event::Upgraded { level, .. } = event { level } else { 0 };
     let all_firm = event.is_firm();
     let books = Books::new(chain, state, &event, &facts.brought);
-    let mut input = mem::take(&mut host.input);
-    let (ids, path) = (chain.ids(), chain.path());
+    // To count a reference for each ruling would have the cores fight over the chain.
+    if !host.chain.is(chain) {
+        (host.chain, host.ids) = (chain.clone(), chain.ids());
+    }
+    let (mut input, ids) = (mem::take(&mut host.input), mem::take(&mut host.ids));
     let closed_to_sender = match &event {
         Event::Arrived { from, .. } => {
             chain.closed_level().filter(|&it| it < from.level && from.law.shares(&ids, it))
         }
         _ => None,
     };
-    Situation { now, home, key, ids, path, event }.put(&mut input);
+    let situation = Situation { now, home, key, ids, path: chain.path(), event };
+    situation.put(&mut input);
+    host.ids = situation.ids;
     let situation = input.len();
 
     let start = state.mark();
-    // To count a reference for each ruling would have the cores fight over the chain.
-    if !host.chain.is(chain) {
-        host.chain = chain.clone();
-    }
     mem::swap(state, &mut host.state);
     (host.now, host.trace) = (now, trace);
     let mut cascade = Cascade {
@@ -196,15 +197,15 @@ impl<S: Sandbox> Cascade<'_, S> {
             let why = "it is closed, and a refinement of it made this message";
             return Err(Refused.at(link.level, why).into());
         }
-        let (mut steps, mut delegations, mut output) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut steps, mut delegations, mut ruled) = (Vec::new(), Vec::new(), Vec::new());
         if link.level < self.first_asked {
             self.is_unasked |= !self.would_delegate(link)?;
             delegations.push((None, false));
         } else {
             self.begin_input(link, goal, false);
-            output = self.call(link, Export::Rule)?;
+            ruled = self.call(link, Export::Rule)?;
         }
-        let mut output = output.as_slice();
+        let mut output = ruled.as_slice();
         while let Some((op, bytes)) = self.read(link, &mut output)? {
             match op {
                 Op::Delegate { goal, firm } => delegations.push((goal, firm || self.all_firm)),
@@ -215,22 +216,35 @@ impl<S: Sandbox> Cascade<'_, S> {
 
         // A closed level has a subordinate only if that has followed it through an upgrade.
         let subordinate = self.chain.at(link.level + 1).filter(|_| !link.is_closed());
-        let Some(subordinate) = subordinate else { return Ok(steps) };
-        for (goal, firm) in delegations {
-            let mut proposal = Vec::new();
-            let overruled = firm && link.level >= self.silenced_from;
-            if overruled {
-                self.books.note_silence(link.level);
-            } else {
-                self.deepest_firm = self.deepest_firm.max(firm.then_some(link.level));
-                let before = self.host.state.mark();
-                proposal = self.consult(subordinate, goal, firm)?;
-                self.host.state.revert(before);
+        if let Some(subordinate) = subordinate {
+            for (goal, firm) in delegations {
+                self.delegate([link, subordinate], goal, firm, &mut steps)?;
             }
-            self.begin_input(link, goal, overruled);
-            self.rewrite(link, proposal, &mut steps)?;
         }
+        self.host.output = ruled;
         Ok(steps)
+    }
+
+    /// Adds to `steps` what a level makes of its subordinate's proposal.
+    fn delegate(
+        &mut self,
+        [link, subordinate]: [&Link; 2],
+        goal: Option<Term<'_>>,
+        firm: bool,
+        steps: &mut Vec<Step>,
+    ) -> Flow<()> {
+        let mut proposal = Vec::new();
+        let overruled = firm && link.level >= self.silenced_from;
+        if overruled {
+            self.books.note_silence(link.level);
+        } else {
+            self.deepest_firm = self.deepest_firm.max(firm.then_some(link.level));
+            let before = self.host.state.mark();
+            proposal = self.consult(subordinate, goal, firm)?;
+            self.host.state.revert(before);
+        }
+        self.begin_input(link, goal, overruled);
+        self.rewrite(link, proposal, steps)
     }
 
     /// Shows a level the event, only to see whether it passes that on. A fault says that it does not.

@@ -4,7 +4,7 @@ use std::mem;
 
 use lgi_abi::state::State;
 use lgi_abi::term::Items;
-use lgi_abi::{Level, Op, Pattern, Wire};
+use lgi_abi::{LawId, Level, Op, Pattern, Wire};
 use lgi_protocol::limits::{
     ASSUMED_BYTES, LOG_LINES, MEMORY_BYTES, OPERATIONS, RULING_BYTES, STACK_VALUES,
 };
@@ -100,6 +100,8 @@ pub(crate) fn out_of_fuel(fuel: u64) -> String {
 #[derive(Default)]
 pub struct Host {
     pub(crate) chain: Chain,
+    /// Between rulings, those of the chain.
+    pub(crate) ids: Vec<LawId>,
     pub(crate) state: State,
     pub(crate) now: u64,
     /// The level that is being called.
@@ -108,6 +110,8 @@ pub struct Host {
     pub(crate) proposal: Vec<Step>,
     /// Between rulings, an empty buffer for the next one's input.
     pub(crate) input: Vec<u8>,
+    /// A buffer that the next call may take for its output.
+    pub(crate) output: Vec<u8>,
     pub(crate) panic: Option<String>,
     pub(crate) log: Vec<(Level, String)>,
     /// Present if somebody wants it.
@@ -125,11 +129,10 @@ pub(crate) const BASE_COST: u64 = 200;
 const CHANGE_BYTES: usize = 64;
 
 impl Host {
-    /// The import `find`.
-    pub fn find(&mut self, pattern: &[u8], limit: u32) -> Result<Vec<u8>, Stop> {
+    /// The import `find`. It is given an empty buffer for its answer.
+    pub fn find(&mut self, pattern: &[u8], limit: u32, found: &mut Vec<u8>) -> Result<(), Stop> {
         let pattern = Pattern::from_bytes(pattern);
         pattern.check().map_err(Stop::fault)?;
-        let mut found = Vec::with_capacity(64);
         for term in
             self.state.find(link(&self.chain, self.level)?.viewer(), pattern).take(limit as usize)
         {
@@ -138,9 +141,9 @@ impl Host {
                 return Err(Stop::out_of_memory());
             }
         }
-        let noted = || Items::new(&found).take(FOUND).map(Into::into).collect();
+        let noted = || Items::new(found).take(FOUND).map(Into::into).collect();
         self.note(self.level, || Move::Looked(pattern.into(), noted()));
-        Ok(found)
+        Ok(())
     }
 
     /// The import `assume`. It stops once it has done `fuel`'s worth of work.
@@ -176,12 +179,12 @@ impl Host {
         Ok(())
     }
 
-    /// The import `setting`.
-    pub fn setting(&mut self, name: &str) -> Vec<u8> {
+    /// The import `setting`. It is given an empty buffer for its answer.
+    pub fn setting(&mut self, name: &str, value: &mut Vec<u8>) {
         // The name may be compared with each that this level and its superiors declare.
         let levels = self.chain.modules().take(usize::from(self.level) + 1);
         self.cost += levels.map(|it| it.manifest().settings.len() as u64).sum::<u64>();
-        self.chain.setting(self.level, name).and_then(|value| value.view()).to_bytes()
+        self.chain.setting(self.level, name).and_then(|bound| bound.view()).put(value);
     }
 
     /// The import `log`.

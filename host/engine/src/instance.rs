@@ -146,7 +146,12 @@ struct Slot {
     /// Present only while the module may use its imports: not at start-up, whose effects every
     /// agent would see, and not in its allocator, which the imports call.
     exports: Option<Box<Exports>>,
+    /// Between imports, an empty buffer for the next one's answer.
+    answer: Vec<u8>,
 }
+
+/// How many bytes of room for its answer one import leaves to the next.
+const ANSWER_KEPT: usize = 1024;
 
 fn start(linked: &InstancePre<Slot>) -> Result<(Store<Slot>, wasmtime::Instance), Stop> {
     let mut store = Store::new(linked.module().engine(), Slot::default());
@@ -195,11 +200,14 @@ impl Instance {
         let result = function.call(&mut *store, input)?;
         *lent = store.data_mut().exports.take();
 
-        let memory = exports.memory.data(&*store);
+        let (memory, slot) = exports.memory.data_and_store_mut(&mut *store);
         let (&[start, length], _) = bytes(memory, result, 8)?.as_chunks() else {
             return Err(out_of_bounds());
         };
-        Ok(bytes(memory, u32::from_le_bytes(start), u32::from_le_bytes(length))?.to_vec())
+        let mut output = mem::take(&mut slot.host.output);
+        bytes(memory, u32::from_le_bytes(start), u32::from_le_bytes(length))?
+            .clone_into(&mut output);
+        Ok(output)
     }
 
     /// The rewriter's trap at the limit of the stack looks like any other, but for the depth.
@@ -241,7 +249,13 @@ impl Instance {
             let range = run.first()? * CHUNK..first.len().min((run.last()? + 1) * CHUNK + OVERHANG);
             memory.get_mut(range.clone())?.copy_from_slice(first.get(range)?);
         }
-        globals.iter().try_for_each(|&(global, first)| global.set(&mut *store, first).ok())?;
+        for &(global, first) in &*globals {
+            // The usual one is the stack pointer, which is back where it was. Reading is far cheaper.
+            if !matches!((global.get(&mut *store), first), (Val::I32(is), Val::I32(was)) if is == was)
+            {
+                global.set(&mut *store, first).ok()?;
+            }
+        }
         Some(written.len())
     }
 }
@@ -282,47 +296,50 @@ fn imports(engine: &wasmtime::Engine) -> Result<Linker<Slot>> {
     type Guest<'a> = Caller<'a, Slot>;
     let mut linker = Linker::new(engine);
     linker.func_wrap(HOST, "find", |guest: Guest<'_>, at, length, limit: u32, place: u32| {
-        serve(guest, at, length, |host, pattern, _| Ok(Some((place, host.find(pattern, limit)?))))
+        serve(guest, (at, length), Some(place), |host, pattern, _, found| {
+            host.find(pattern, limit, found)
+        })
     })?;
     linker.func_wrap(HOST, "assume", |guest: Guest<'_>, at, length| {
-        serve(guest, at, length, |host, ops, fuel| host.assume(ops, fuel).map(|()| None))
+        serve(guest, (at, length), None, |host, operations, fuel, _| host.assume(operations, fuel))
     })?;
     linker.func_wrap(HOST, "setting", |guest: Guest<'_>, at, length, place: u32| {
-        serve(guest, at, length, |host, name, _| Ok(Some((place, host.setting(text(name)?)))))
+        serve(guest, (at, length), Some(place), |host, name, _, value| {
+            text(name).map(|name| host.setting(name, value))
+        })
     })?;
     linker.func_wrap(HOST, "log", |guest: Guest<'_>, at, length| {
-        serve(guest, at, length, |host, line, _| {
-            text(line).map(|line| host.log(line)).map(|()| None)
-        })
+        serve(guest, (at, length), None, |host, line, _, _| text(line).map(|line| host.log(line)))
     })?;
     linker.func_wrap(HOST, "panicked", |guest: Guest<'_>, at, length| {
-        serve(guest, at, length, |host, why, _| {
-            text(why).map(|why| host.panicked(why)).map(|()| None)
-        })
+        serve(guest, (at, length), None, |host, why, _, _| text(why).map(|why| host.panicked(why)))
     })?;
     Ok(linker)
 }
 
-/// Runs an import on the list that it was passed, charges for it, and writes its answer, if it has
-/// one, to the place that comes with it.
+/// Runs an import on the list that it was passed, charges for it, and writes its answer to the
+/// place that it was given for one.
 fn serve(
     mut guest: Caller<'_, Slot>,
-    at: u32,
-    length: u32,
-    import: impl FnOnce(&mut Host, &[u8], u64) -> Result<Option<(u32, Vec<u8>)>, Stop>,
+    (at, length): (u32, u32),
+    place: Option<u32>,
+    import: impl FnOnce(&mut Host, &[u8], u64, &mut Vec<u8>) -> Result<(), Stop>,
 ) -> Result<()> {
     let exports = guest.data_mut().exports.take();
     let exports = exports.ok_or_else(|| Stop::fault("it called the host outside a rule"))?;
     let fuel = guest.get_fuel()?;
     let (memory, slot) = exports.memory.data_and_store_mut(&mut guest);
-    let answer = import(&mut slot.host, bytes(memory, at, length)?, fuel)?;
-    let moved = u64::from(length) + answer.as_ref().map_or(0, |(_, list)| list.len() as u64);
-    let cost = BASE_COST + moved + slot.host.take_cost();
+    let mut answer = mem::take(&mut slot.answer);
+    import(&mut slot.host, bytes(memory, at, length)?, fuel, &mut answer)?;
+    let cost = BASE_COST + u64::from(length) + answer.len() as u64 + slot.host.take_cost();
     guest.set_fuel(fuel.checked_sub(cost).ok_or(Stop::OutOfFuel)?)?;
-    if let Some((place, list)) = answer {
-        exports.lower(guest.as_context_mut(), &list, Some(place))?;
+    if place.is_some() {
+        exports.lower(guest.as_context_mut(), &answer, place)?;
     }
-    guest.data_mut().exports = Some(exports);
+    answer.clear();
+    answer.shrink_to(ANSWER_KEPT);
+    let slot = guest.data_mut();
+    (slot.exports, slot.answer) = (Some(exports), answer);
     Ok(())
 }
 

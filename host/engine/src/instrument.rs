@@ -2,7 +2,7 @@
 //! [`Survey`] calls for.
 //!
 //! The copy exports its mutable globals, and has a second memory with one byte for each chunk of
-//! the first. Every write sets the byte of its chunk. The end of that memory holds the depth of the
+//! the first. Every write sets the byte of its chunk, unless it is sure to be set. The end of that memory holds the depth of the
 //! stack. The module's own code was validated with one memory and without the added functions, so
 //! it can reach neither.
 
@@ -20,6 +20,8 @@ const CHUNK_SHIFT: i32 = 10;
 pub(crate) const CHUNK: usize = 1 << CHUNK_SHIFT;
 /// How far a write can reach beyond the chunk that it marks.
 pub(crate) const OVERHANG: usize = 256;
+/// The largest offset at which a store is covered by the mark of its bare address.
+pub(crate) const NEAR: u64 = (OVERHANG - size_of::<u64>()) as u64;
 /// The export of the map.
 pub(crate) const DIRTY: &str = "lgi:dirty";
 /// The start of the name under which each mutable global is exported.
@@ -112,6 +114,22 @@ fn function(body: &FunctionBody<'_>, surveyed: &survey::Function, helpers: u32) 
     Ok(copy.out)
 }
 
+/// If it is a store, the type of its value and its offset.
+pub(crate) fn stored(operator: &Operator<'_>) -> Option<(ValType, u64)> {
+    match operator {
+        Operator::I32Store { memarg }
+        | Operator::I32Store8 { memarg }
+        | Operator::I32Store16 { memarg } => Some((ValType::I32, memarg.offset)),
+        Operator::I64Store { memarg }
+        | Operator::I64Store8 { memarg }
+        | Operator::I64Store16 { memarg }
+        | Operator::I64Store32 { memarg } => Some((ValType::I64, memarg.offset)),
+        Operator::F32Store { memarg } => Some((ValType::F32, memarg.offset)),
+        Operator::F64Store { memarg } => Some((ValType::F64, memarg.offset)),
+        _ => None,
+    }
+}
+
 /// The locals that each function gains: an address, a length, and a value of each type.
 const SCRATCH: [ValType; 6] =
     [ValType::I32, ValType::I32, ValType::I32, ValType::I64, ValType::F32, ValType::F64];
@@ -129,20 +147,13 @@ struct Rewriter {
 impl Rewriter {
     fn instruction(&mut self, operator: &Operator<'_>, original: &[u8], note: Note) {
         self.pay(note.tolls);
-        let [int, long, float, double] = [2, 3, 4, 5].map(|n| self.scratch + n);
         match operator {
-            Operator::I32Store { memarg }
-            | Operator::I32Store8 { memarg }
-            | Operator::I32Store16 { memarg } => self.store(original, int, memarg.offset),
-            Operator::I64Store { memarg }
-            | Operator::I64Store8 { memarg }
-            | Operator::I64Store16 { memarg }
-            | Operator::I64Store32 { memarg } => self.store(original, long, memarg.offset),
-            Operator::F32Store { memarg } => self.store(original, float, memarg.offset),
-            Operator::F64Store { memarg } => self.store(original, double, memarg.offset),
+            _ if let Some((ty, offset)) = stored(operator).filter(|_| !note.is_marked) => {
+                self.store(original, ty, offset);
+            }
             Operator::MemoryFill { .. }
             | Operator::MemoryCopy { .. }
-            | Operator::MemoryInit { .. } => self.bulk_write(original, int),
+            | Operator::MemoryInit { .. } => self.bulk_write(original),
             Operator::Nop => {}
             _ if note.counted_call.is_some() => self.counted_call(original),
             _ => self.out.extend(original),
@@ -159,21 +170,22 @@ impl Rewriter {
         }
     }
 
-    fn store(&mut self, original: &[u8], value: u32, offset: u64) {
-        let address = self.scratch;
+    fn store(&mut self, original: &[u8], ty: ValType, offset: u64) {
+        let (address, value) = (self.scratch, self.local_for(ty));
         self.sink().local_set(value).local_tee(address).local_get(value);
         self.out.extend(original);
         self.sink().local_get(address);
         // Without their offsets, the stores into one frame or struct share the sum for their mark.
-        if offset > (OVERHANG - size_of::<u64>()) as u64 {
+        if offset > NEAR {
             // The store did not trap, so this is within the memory.
             self.sink().i32_const(offset as i32).i32_add();
         }
         mark(&mut self.sink());
     }
 
-    fn bulk_write(&mut self, original: &[u8], source: u32) {
-        let (address, length) = (self.scratch, self.scratch + 1);
+    fn bulk_write(&mut self, original: &[u8]) {
+        let (address, length, source) =
+            (self.scratch, self.scratch + 1, self.local_for(ValType::I32));
         self.sink().local_set(length).local_set(source);
         self.sink().local_tee(address).local_get(source).local_get(length);
         self.out.extend(original);
@@ -190,6 +202,11 @@ impl Rewriter {
         self.call(Helper::Descend);
         self.out.extend(original);
         depth(&mut self.sink()).i32_const(frame).i32_sub().i32_store(MAP);
+    }
+
+    /// The local for a value of this type.
+    fn local_for(&self, ty: ValType) -> u32 {
+        self.scratch + SCRATCH.iter().rposition(|&it| it == ty).unwrap_or_default() as u32
     }
 
     fn call(&mut self, helper: Helper) {

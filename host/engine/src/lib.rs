@@ -20,6 +20,7 @@ mod fuel;
 mod host;
 mod instance;
 mod instrument;
+mod marks;
 mod migration;
 mod module;
 mod past;

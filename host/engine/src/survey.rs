@@ -10,6 +10,8 @@ use wasmparser::{
 
 use crate::deferred::Deferred;
 use crate::fuel::{tolls_for_entering, tolls_for_moving};
+use crate::instrument::stored;
+use crate::marks::Marks;
 use crate::recursion::{CallGraph, Callee};
 use crate::screen::FEATURES;
 use crate::stack::UNCOUNTED_VALUES;
@@ -43,6 +45,8 @@ pub(crate) struct Note {
     pub(crate) counted_call: Option<Callee>,
     /// The type of its result, if that must be [computed here](crate::deferred).
     pub(crate) pinned: Option<ValType>,
+    /// Whether it is a store that [needs no mark](crate::marks).
+    pub(crate) is_marked: bool,
 }
 
 /// What any frame has: a return address, saved registers, and the values that the host adds.
@@ -85,7 +89,8 @@ impl Function {
     ) -> Result<Self> {
         validator.read_locals(&mut body.get_binary_reader())?;
         let (index, locals) = (validator.index(), validator.len_locals());
-        let (mut notes, mut deferred) = (Vec::new(), Deferred::default());
+        let (mut notes, mut deferred, mut marks) =
+            (Vec::new(), Deferred::default(), Marks::default());
         let (mut computed, mut tallest) = (0, 0);
         for operator in body.get_operators_reader()?.into_iter_with_offsets() {
             let (operator, offset) = operator?;
@@ -110,6 +115,7 @@ impl Function {
             if deferred.follow(&operator, offset, arity, height) {
                 note.pinned = validator.get_operand_type(0).flatten();
             }
+            note.is_marked = marks.follow(&operator, offset, gives, height);
             notes.extend((note != Note::default()).then_some((offset, note)));
         }
         let frame = LEAST_FRAME + locals + tallest + computed;
@@ -215,19 +221,10 @@ fn items_in(payload: Payload<'_>) -> Result<u64> {
 fn values(operator: &Operator<'_>, gives: u32) -> u32 {
     match operator {
         Operator::LocalGet { .. } | Operator::LocalTee { .. } => 0,
-        Operator::I32Store { .. }
-        | Operator::I32Store8 { .. }
-        | Operator::I32Store16 { .. }
-        | Operator::I64Store { .. }
-        | Operator::I64Store8 { .. }
-        | Operator::I64Store16 { .. }
-        | Operator::I64Store32 { .. }
-        | Operator::F32Store { .. }
-        | Operator::F64Store { .. } => 2,
         Operator::MemoryFill { .. } | Operator::MemoryCopy { .. } | Operator::MemoryInit { .. } => {
             8
         }
-        _ if is_load(operator) => 2,
+        _ if is_load(operator) || stored(operator).is_some() => 2,
         _ => gives,
     }
 }

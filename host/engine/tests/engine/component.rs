@@ -58,7 +58,9 @@ struct Imports(Box<Host>);
 
 impl lgi::law::host::Host for Imports {
     fn find(&mut self, pattern: Vec<u8>, limit: u32) -> Result<Vec<u8>> {
-        Ok(self.0.find(&pattern, limit)?)
+        let mut found = Vec::new();
+        self.0.find(&pattern, limit, &mut found)?;
+        Ok(found)
     }
 
     fn assume(&mut self, operations: Vec<u8>) -> Result<()> {
@@ -66,7 +68,9 @@ impl lgi::law::host::Host for Imports {
     }
 
     fn setting(&mut self, name: String) -> Result<Vec<u8>> {
-        Ok(self.0.setting(&name))
+        let mut value = Vec::new();
+        self.0.setting(&name, &mut value);
+        Ok(value)
     }
 
     fn log(&mut self, line: String) -> Result<()> {

@@ -42,6 +42,47 @@ fn every_kind_of_store_is_undone_even_across_a_chunk_s_edge() {
     }
 }
 
+/// Each first marks the chunk at 20000 through `$length`, and then writes at 90000 in a way that
+/// looks as if that mark would do.
+#[test]
+fn a_store_is_undone_though_an_earlier_one_went_through_the_same_local() {
+    let (near, far) =
+        ("(local.set $length (i32.const 20000))", "(local.set $length (i32.const 90000))");
+    let (get, one) = ("(local.get $length)", "(i32.const 1)");
+    let store = &format!("(i32.store8 {get} {one})");
+    let is_near = &format!("(i32.eq {get} (i32.const 20000))");
+    for write in [
+        format!("{far} {store}"),
+        format!("(i32.store8 (local.tee $length (i32.const 90000)) {one})"),
+        format!("(i32.store8 offset=70000 {get} {one})"),
+        format!("(block (br_if 0 (i32.const 0)) {far}) {store}"),
+        format!("(loop {store} {is_near} {far} br_if 0)"),
+        // The first store through the new address is passed over.
+        format!("{far} (block (br_if 0 {one}) {store}) {store}"),
+        format!("{far} (if (i32.const 0) (then {store}) (else {store}))"),
+        format!("{far} (if (i32.const 0) (then {store})) (block {store})"),
+        // The operand is no longer what the local has.
+        format!("{far} {get} {near} {store} {one} i32.store8"),
+        format!("{get} {far} {one} i32.store8 {store}"),
+        format!(
+            "(block (result i32) (drop (br_if 0 (i32.const 90000) {one})) {get}) {one} i32.store8"
+        ),
+        format!("(i32.store8 (select (i32.const 90000) {get} {one}) {one})"),
+        format!("(i32.store8 (if (result i32) {one} (then (i32.const 90000)) (else {get})) {one})"),
+        format!(
+            "{get} (loop (param i32) {one} i32.store8
+               (drop (br_if 0 (i32.const 90000) (i32.eqz {}))))",
+            byte(90_000)
+        ),
+    ] {
+        check_forgets(
+            "",
+            &format!("{near} {store} {write} (local.set $length (i32.const 0))"),
+            &byte(90_000),
+        );
+    }
+}
+
 #[test]
 fn bulk_writes_are_undone_from_end_to_end() {
     let data = format!(r#"(data $d "{0}") (data (i32.const 20000) "{0}")"#, "x".repeat(5000));
