@@ -20,9 +20,14 @@ use crate::{Flaw, Runner, hostile, terms};
 pub(crate) const CERTIFIER: &str = "controllers";
 
 /// The key of an actor, an authority or a legislator. One name may be all three, and an actor's
-/// agents `bob.bt` and `bob@east` have the key of `bob`.
+/// agents `bob.bt` and `bob.is` have the key of `bob`.
 pub(crate) fn key_of(name: &str) -> SecretKey {
-    key("name", name.split(['.', '@']).next().unwrap_or(name))
+    key("name", name.split('.').next().unwrap_or(name))
+}
+
+/// The key of the actor at an address. It is the same at every controller.
+pub(crate) fn key_at(address: &str) -> SecretKey {
+    key_of(address.split('@').next().unwrap_or(address))
 }
 
 /// The controller that an address names, if it names one.
@@ -219,7 +224,7 @@ impl Cast<'_> {
             }
             Kind::Alias => match self.first_controller.filter(|_| controller_of(name).is_none()) {
                 Some(controller) => format!("{name}@{controller}:{}", key_of(name).public()),
-                None => format!("{name}:{}", key_of(name).public()),
+                None => format!("{name}:{}", key_at(name).public()),
             },
             Kind::Portal => format!("{name}:{}", signer_key().public()),
             Kind::Superior | Kind::Predecessor | Kind::Value(_) => name.to_owned(),

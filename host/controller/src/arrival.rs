@@ -45,7 +45,7 @@ impl Controller {
             Some(Op::Forward(to, message)) => self.offer(name, &incoming, to, message),
             Some(Op::Create { law, args, .. }) => self.create(name, &incoming, law, args),
             Some(Op::Send { to, message }) => {
-                self.send_for_law(name, &incoming.law.ids, to, message)
+                self.send_for_law(name, (&incoming.law.ids, letter.level), to, message)
             }
             _ => Err(self.ledger.damaged()),
         }
@@ -272,7 +272,7 @@ impl<'a> Incoming<'a> {
             return None;
         } else if !self.letter.through_portal {
             "which has another root, and the message went through no portal".to_owned()
-        } else if !receiver.portals(receiver.last_level()).any(|portal| theirs.conforms(portal)) {
+        } else if !receiver.portals(receiver.last_asked()).any(|portal| theirs.conforms(portal)) {
             "which has no portal to the sender's law".to_owned()
         } else {
             return None;

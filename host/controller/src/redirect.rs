@@ -2,7 +2,7 @@
 //!
 //! The operation waits in the agent's own queue, so it is durable and in order like any message.
 
-use lgi_abi::{Cause, Event, LawId, Op, Term};
+use lgi_abi::{Cause, Event, LawId, Level, Op, Term};
 use lgi_engine::{Failure, Ruling};
 use lgi_protocol::api::Send;
 use lgi_protocol::limits::OUTBOX;
@@ -14,11 +14,11 @@ use crate::rows::{AgentRow, Stage};
 use crate::{Controller, Result};
 
 impl Controller {
-    /// `maker` has the ids of the law that the agent was under when it asked for this.
+    /// `maker` has the ids of the law that the agent was under when `level` asked for this.
     pub(crate) fn send_for_law(
         &mut self,
         name: &str,
-        maker: &[LawId],
+        (maker, level): (&[LawId], Level),
         to: &str,
         message: Term<'_>,
     ) -> Result<Turn> {
@@ -26,11 +26,15 @@ impl Controller {
         if row.stage != Stage::Active {
             return Ok(Turn::returned(Cause::Withdrawn, "the agent has quit"));
         }
+        let chain = self.chain(row.law)?;
+        if level > chain.last_asked() {
+            return Ok(failed(&chain, &Failure::closed(chain.last_asked())));
+        }
         let Some(full_shares) = self.full_shares(name, &row)? else { return Ok(Turn::Waits) };
         let mut home = self.visit(name, &row)?;
-        (home.earlier, home.facts.has_full_mailbox) = (home.chain.earlier(maker), full_shares);
+        (home.earlier, home.facts.has_full_mailbox) = (chain.earlier(maker), full_shares);
         let to = self.addressee(&home, to)?;
-        let (event, chain) = (Event::Sent { to: &to, message }, home.chain.clone());
+        let event = Event::Sent { to: &to, message };
         let room = row.room(OUTBOX, self.now);
         let judged = self.rule_or_wait(&mut home, event.clone(), room, Failure::is_full_mailbox)?;
         let Ok(ruling) = judged.map(|judgement| judgement.ruling) else { return Ok(Turn::HeldUp) };

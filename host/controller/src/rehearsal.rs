@@ -199,9 +199,13 @@ impl Controller {
 
     /// Gives the links as many of the messages that wait for them as they take.
     pub fn hand_to_peers(&mut self) -> Result<()> {
-        for (place, line) in self.lines(&Table::Line.key())? {
-            if let Place::Abroad { .. } = place {
-                (0..line.queue.len()).try_for_each(|_| self.serve(place.clone()))?;
+        let lines = self.lines(&Table::Line.key())?.into_iter();
+        for (place, line) in lines.filter(|(place, _)| matches!(place, Place::Abroad { .. })) {
+            for waiting in (1..=line.queue.len()).rev() {
+                self.serve(place.clone())?;
+                if self.line(&place)?.queue.len() == waiting {
+                    break;
+                }
             }
         }
         Ok(())

@@ -22,6 +22,8 @@ pub(crate) struct Books<'a> {
     is_first: bool,
     /// The level whose exception or obligation it is.
     owner: Level,
+    /// Whether that has no say any more, so that what the event brings can only be lost.
+    is_ownerless: bool,
 }
 
 /// A point in a ruling, from which changes are counted.
@@ -91,7 +93,8 @@ impl<'a> Books<'a> {
             }
         }
         let (is_arrival, is_first) = (matches!(event, Event::Arrived { .. }), event.is_first());
-        Self { chain, accounts, start: Point::of(state), is_arrival, is_first, owner }
+        let (start, is_ownerless) = (Point::of(state), owner > 0 && owner > chain.last_asked());
+        Self { chain, accounts, start, is_arrival, is_first, owner, is_ownerless }
     }
 
     /// Whether the event has something that only a ruling can take off it.
@@ -111,7 +114,8 @@ impl<'a> Books<'a> {
     /// Forgets the last attempt.
     #[inline]
     pub(crate) fn begin(&mut self) {
-        self.accounts.iter_mut().for_each(|account| account.attempt = Attempt::default());
+        let attempt = Attempt { has_silenced: self.is_ownerless, ..Attempt::default() };
+        self.accounts.iter_mut().for_each(|account| account.attempt = attempt);
     }
 
     /// Notes that a firm delegation of `level` has got an empty proposal.
@@ -180,7 +184,7 @@ impl<'a> Books<'a> {
         }
         self.accounts.iter().try_for_each(|account| account.check(self.owner))?;
         // Any other event keeps what it brought, for another try.
-        if !self.is_first && ruling.is_empty() {
+        if !self.is_first && !self.is_ownerless && ruling.is_empty() {
             return Ok(Vec::new());
         }
         Ok(self.accounts.iter().map(|account| account.tally(ruling, state, self.start)).collect())

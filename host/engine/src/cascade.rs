@@ -51,18 +51,18 @@ pub(crate) fn run(
     let books = Books::new(chain, state, &event, &facts.brought);
     // To count a reference for each ruling would have the cores fight over the chain.
     if !host.chain.is(chain) {
-        (host.chain, host.ids) = (chain.clone(), chain.ids());
+        (host.chain, host.asked) = (chain.clone(), chain.asked());
     }
-    let (mut input, ids) = (mem::take(&mut host.input), mem::take(&mut host.ids));
+    let (mut input, ids) = (mem::take(&mut host.input), mem::take(&mut host.asked.0));
     let closed_to_sender = match &event {
-        Event::Arrived { from, .. } => {
+        Event::Arrived { from, .. } | Event::Created { creator: from, .. } => {
             chain.closed_level().filter(|&it| it < from.level && from.law.shares(&ids, it))
         }
         _ => None,
     };
-    let situation = Situation { now, home, key, ids, path: chain.path(), event };
+    let situation = Situation { now, home, key, ids, path: &host.asked.1, event };
     situation.put(&mut input);
-    host.ids = situation.ids;
+    host.asked.0 = situation.ids;
     let situation = input.len();
 
     let start = state.mark();
@@ -194,8 +194,7 @@ impl<S: Sandbox> Cascade<'_, S> {
     fn propose(&mut self, link: &Link, goal: Option<Term<'_>>, firmly: bool) -> Flow<Vec<Step>> {
         self.host.note(link.level, || Move::Asked { goal: goal.map(Into::into), firmly });
         if self.closed_to_sender == Some(link.level) {
-            let why = "it is closed, and a refinement of it made this message";
-            return Err(Refused.at(link.level, why).into());
+            return Err(Failure::closed(link.level).into());
         }
         let (mut steps, mut delegations, mut ruled) = (Vec::new(), Vec::new(), Vec::new());
         if link.level < self.first_asked {
@@ -214,9 +213,9 @@ impl<S: Sandbox> Cascade<'_, S> {
             }
         }
 
-        // A closed level has a subordinate only if that has followed it through an upgrade.
-        let subordinate = self.chain.at(link.level + 1).filter(|_| !link.is_closed());
-        if let Some(subordinate) = subordinate {
+        if let Some(subordinate) = self.chain.at(link.level + 1)
+            && link.level < self.chain.last_asked()
+        {
             for (goal, firm) in delegations {
                 self.delegate([link, subordinate], goal, firm, &mut steps)?;
             }

@@ -115,6 +115,11 @@ impl Chain {
         self.links().last().map_or(0, |link| link.level)
     }
 
+    /// The last level that has a say. There are more only if an upgrade has closed their superior.
+    pub fn last_asked(&self) -> Level {
+        self.closed_level().unwrap_or_else(|| self.last_level())
+    }
+
     /// Its modules, root first.
     pub fn modules(&self) -> impl Iterator<Item = &Module> {
         self.links().iter().map(|link| &link.module)
@@ -223,9 +228,16 @@ impl Chain {
         self.links().get(usize::from(level))
     }
 
-    /// The highest level that is closed. None below it has a say.
+    /// The highest level that is closed.
     pub(crate) fn closed_level(&self) -> Option<Level> {
-        self.links().iter().find(|link| link.is_closed()).map(|link| link.level)
+        self.links().iter().find(|link| link.module.manifest().closed).map(|link| link.level)
+    }
+
+    /// The ids and the path of the levels that have a say, which are all that a law is told of.
+    pub(crate) fn asked(&self) -> (Vec<LawId>, String) {
+        let links = self.links().iter().take(usize::from(self.last_asked()) + 1);
+        let names: Vec<_> = links.clone().map(|link| link.module.name()).collect();
+        (links.map(|link| link.id).collect(), names.join("/"))
     }
 
     /// Says what `proposer` oversteps with `op`, if anything.
@@ -262,10 +274,6 @@ impl Link {
     #[inline]
     pub(crate) fn quantities(&self) -> &[Quantity] {
         &self.module.manifest().conserves
-    }
-
-    pub(crate) fn is_closed(&self) -> bool {
-        self.module.manifest().closed
     }
 
     pub(crate) fn viewer(&self) -> Viewer<'_> {

@@ -100,8 +100,8 @@ pub(crate) fn out_of_fuel(fuel: u64) -> String {
 #[derive(Default)]
 pub struct Host {
     pub(crate) chain: Chain,
-    /// Between rulings, those of the chain.
-    pub(crate) ids: Vec<LawId>,
+    /// What [`Chain::asked`] gives for it.
+    pub(crate) asked: (Vec<LawId>, String),
     pub(crate) state: State,
     pub(crate) now: u64,
     /// The level that is being called.

@@ -8,7 +8,9 @@ use lgi_protocol::limits::CHAIN_DEPTH;
 use crate::FailureKind::{Blocked, Fault};
 use crate::chain::Link;
 use crate::conformance::check_manifests;
-use crate::{Chain, Failure, HostError, HostFacts, Judgement, Occasion, Ruling, Tally, Worker};
+use crate::{
+    Chain, Earlier, Failure, HostError, HostFacts, Judgement, Occasion, Ruling, Tally, Worker,
+};
 
 /// A migration that stands.
 #[derive(Clone, Debug, Default)]
@@ -66,7 +68,7 @@ impl Worker {
             return Ok(Err(failure));
         }
         let (left, inherited) = (leave(old, new, state), inheritance(old, new, state));
-        let (earlier, mut whole) = (new.earlier(&old.ids()), Ruling::default());
+        let (earlier, mut whole) = (lower_versions(old, new), Ruling::default());
         for (link, version) in new.links().iter().zip(earlier) {
             let level = link.level;
             if (version.is_some() || old.at(level).is_none())
@@ -111,6 +113,15 @@ impl Worker {
         let entered = new.quantities().zip(inherited).map(enter).collect();
         Ok(Ok(Migrated { ruling: whole, left, entered }))
     }
+}
+
+/// These are read off the modules, since the past of `new` may have had no room for those of `old`.
+fn lower_versions(old: &Chain, new: &Chain) -> Earlier {
+    let mut earlier = Earlier::default();
+    for (slot, (was, is)) in earlier.iter_mut().zip(old.modules().zip(new.modules())) {
+        *slot = Some(was.manifest().version).filter(|&it| it < is.manifest().version);
+    }
+    earlier
 }
 
 /// A refinement may have been re-chained under superiors that it clashes with. An agent that lags

@@ -229,6 +229,11 @@ impl Module {
         Some((declared, self.0.settings.get(name)))
     }
 
+    /// The key that may replace it, and must sign its refinements.
+    pub fn legislator(&self) -> Option<PublicKey> {
+        self.key(&Kind::Legislator)
+    }
+
     /// The key bound to its one setting of this kind.
     pub(crate) fn key(&self, kind: &Kind) -> Option<PublicKey> {
         let setting = self.manifest().settings.iter().find(|setting| setting.kind == *kind)?;

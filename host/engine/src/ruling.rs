@@ -165,6 +165,11 @@ pub struct Failure {
 }
 
 impl Failure {
+    /// How a level that an upgrade has closed refuses what a subordinate had sent before that.
+    pub fn closed(level: Level) -> Self {
+        FailureKind::Refused.at(level, "it is closed, and a refinement of it made this message")
+    }
+
     /// Whether a level has too many messages in flight. No law can give this reason for a fault.
     pub fn is_full_outbox(&self) -> bool {
         self.kind == FailureKind::Fault && self.reason == OUTBOX_FULL

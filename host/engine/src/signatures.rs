@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use lgi_abi::manifest::Kind;
-use lgi_abi::{LawId, PublicKey};
+use lgi_abi::LawId;
 use lgi_protocol::LawSignature;
 use lgi_protocol::limits::SIGNATURES;
 
@@ -55,7 +54,7 @@ impl<'a> Signatures<'a> {
         for (level, (module, signed)) in self.modules.iter().zip(&self.by_level).enumerate() {
             let reach = if new.contains(&level) { level } else { 1 };
             let mut above = self.modules.iter().take(level).rev().take(reach);
-            let Some((superior, key)) = above.find_map(|it| Some((it, legislator(it)?))) else {
+            let Some((superior, key)) = above.find_map(|it| Some((it, it.legislator()?))) else {
                 continue;
             };
             if !signed
@@ -77,7 +76,7 @@ impl<'a> Signatures<'a> {
     /// does, so signatures that a subordinate has gathered cannot crowd out its superior's.
     pub(crate) fn into_levels(mut self) -> Vec<Vec<LawSignature>> {
         let mut surplus = self.count().saturating_sub(SIGNATURES);
-        let legislators: Vec<_> = self.modules.iter().filter_map(legislator).collect();
+        let legislators: Vec<_> = self.modules.iter().filter_map(Module::legislator).collect();
         for signed in self.by_level.iter_mut().rev() {
             while surplus > 0
                 && let Some(last) = signed.iter().rposition(|it| !legislators.contains(&it.signer))
@@ -93,8 +92,4 @@ impl<'a> Signatures<'a> {
 fn approves(signature: &LawSignature, module: &Module, ids: &[LawId], past: &Past) -> bool {
     ids.contains(&signature.id)
         || past.find(signature.id).is_some_and(|former| former.module == module.digest())
-}
-
-fn legislator(module: &Module) -> Option<PublicKey> {
-    module.key(&Kind::Legislator)
 }

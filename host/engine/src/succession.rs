@@ -68,7 +68,7 @@ impl Successor {
     fn check(&self, chain: &Chain, old: &Link, ids: &[LawId]) -> Result<(), SuccessionError> {
         let (law, level) = (old.module.name().to_owned(), usize::from(old.level));
         let LawSignature { id: signed, signer, .. } = self.succession.new;
-        let Some(key) = old.module.key(&Kind::Legislator) else {
+        let Some(key) = old.module.legislator() else {
             return Err(SuccessionError::NoLegislator(law));
         };
         if !self.succession.is_genuine() {
@@ -102,7 +102,7 @@ fn check_module(old: &Module, new: &Module) -> Result<(), SuccessionError> {
     // Any legislator could otherwise move its agents, with whatever they hold, into another's law.
     let names_it =
         |(_, value): (_, Option<&Bound>)| value == Some(&Bound::Predecessor(old.digest()));
-    if old.key(&Kind::Legislator) != new.key(&Kind::Legislator) && !new.settings().any(names_it) {
+    if old.legislator() != new.legislator() && !new.settings().any(names_it) {
         return Err(SuccessionError::Unwilling(law));
     }
     let (old, new) = (old.manifest(), new.manifest());

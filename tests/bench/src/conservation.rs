@@ -48,9 +48,12 @@ pub(crate) fn measure(figures: &mut Figures, lgi: &Path, baseline: Option<&Path>
     }
 
     if let Some(baseline) = baseline {
-        let ratios = (0..ROUNDS).map(|_| Ok(released(lgi)? / released(baseline)?));
-        let ratio = median(ratios.collect::<Result<Vec<_>>>()?);
-        figures.hold("no_quantity_vs_baseline", ratio, AtMost(1.0));
+        let turns = (0..ROUNDS).map(|_| Ok((released(lgi)?, released(baseline)?)));
+        let (ours, theirs): (Vec<_>, Vec<_>) = turns.collect::<Result<_>>()?;
+        figures.hold("no_quantity_vs_baseline", fastest(&ours) / fastest(&theirs), AtMost(1.0));
+        let total = |times: &Vec<f64>| times.iter().sum::<f64>();
+        let ratios = ours.iter().zip(&theirs).map(|(ours, theirs)| total(ours) / total(theirs));
+        figures.note("no_quantity_vs_baseline_median_turn", median(ratios.collect()));
     }
     Ok(())
 }
@@ -72,12 +75,19 @@ fn rulings<'a>(chain: &'a Chain, event: Event<'a>, facts: &'a HostFacts) -> impl
 }
 
 /// The microseconds that one `lgi` takes for a ruling of each kind in the released scenarios.
-fn released(lgi: &Path) -> Result<f64> {
+fn released(lgi: &Path) -> Result<Vec<f64>> {
     let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../frozen/v1/laws");
     let mut command = Command::new(std::path::absolute(lgi)?);
     let output =
         command.args(["law", "bench", "--json"]).args(RELEASED).current_dir(folder).output()?;
     ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let kinds: Vec<Value> = serde_json::from_slice(&output.stdout)?;
-    kinds.iter().map(|kind| kind["median_us"].as_f64().context("a kind has no time")).sum()
+    kinds.iter().map(|kind| kind["median_us"].as_f64().context("a kind has no time")).collect()
+}
+
+/// The sum of each kind's best time. A busy machine can double one process's time and not the next's,
+/// and never shortens it.
+fn fastest(turns: &[Vec<f64>]) -> f64 {
+    let best = |kind| turns.iter().filter_map(|it| it.get(kind)).copied().fold(f64::MAX, f64::min);
+    (0..turns.first().map_or(0, Vec::len)).map(best).sum()
 }

@@ -3,7 +3,7 @@
 use lgi_abi::{LawId, LawRef, Op, Pattern, PatternBuf, Recipient, Signer, Term, Value, Wire};
 use lgi_engine::Prompt;
 
-use crate::cast::{key_of, signer_key};
+use crate::cast::{key_at, signer_key};
 
 /// The prompt for operations that are written in the notation, if each is one. `law` gives the id
 /// of a scenario's law.
@@ -57,7 +57,7 @@ fn read(operation: Term<'_>, law: impl Fn(&str) -> Option<LawId>) -> Option<Op<'
         }
         ("add-authority", _, &[name, holder]) => Op::AddAuthority {
             name: name.as_text()?,
-            key: key_of(holder.as_text()?).public(),
+            key: key_at(holder.as_text()?).public(),
             until: u64::MAX,
         },
         ("forward" | "forward-abroad", _, &[to, message, under]) => {

@@ -7,7 +7,7 @@ use lgi_protocol::api::Problem;
 
 use super::Check;
 use super::explorer::Explorer;
-use super::moves::flight_moves;
+use super::moves::{LONGEST_MS, flight_moves};
 use super::troupe::Troupe;
 use super::values::{self, MODERATE, NOBODY, WORD};
 use crate::scenario::{Action, Step};
@@ -89,10 +89,10 @@ fn all_sends(explorer: &Explorer<'_>, actors: &[String], numbers: &[i128]) -> Ve
 /// All that can happen now besides a send.
 fn other_steps(explorer: &Explorer<'_>, actors: &[String]) -> Vec<Step> {
     let world = &explorer.stage.world;
-    let wait = world
-        .community
-        .next_due()
-        .map(|due| Step::Wait(Duration::from_millis(due.saturating_sub(world.now))));
+    let due_in = world.community.next_due().map(|due| due.saturating_sub(world.now));
+    // At the end of time a link's heartbeat is always due.
+    let is_in_reach = |&due_in: &u64| due_in <= LONGEST_MS || !explorer.lexicon.has_links();
+    let wait = due_in.filter(is_in_reach).map(|due_in| Step::Wait(Duration::from_millis(due_in)));
     let switch = if world.holding { Step::Flow } else { Step::Hold };
     let leave = actors.iter().map(|actor| Step::Act(actor.clone(), Action::Disconnect));
     flight_moves(world).into_iter().chain(wait).chain([switch]).chain(leave).collect()

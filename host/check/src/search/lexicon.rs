@@ -88,6 +88,10 @@ impl Lexicon {
         lexicon
     }
 
+    pub(super) fn has_links(&self) -> bool {
+        self.controllers.len() > 1
+    }
+
     /// The address of the agent with this name. Names that start with neighbouring letters are at
     /// different controllers, and an alias is where its law has it.
     pub(super) fn address(&self, name: &str) -> String {

@@ -79,7 +79,10 @@ enum Stop {
     Refused(String),
     /// No hostile subordinate can stand under the chain with these levels.
     Closed(Vec<Level>),
+    /// The laws cannot be set up as they were given.
     Unusable(String),
+    /// A controller has failed in the middle of the search.
+    Broken(Problem),
 }
 
 impl Check {
@@ -121,7 +124,9 @@ impl Runner {
             Ok(report) => Ok(report),
             Err(Stop::Refused(why)) => Ok(Report::refused(check, why)),
             Err(Stop::Closed(chain)) => Ok(Report::closed(check, chain)),
-            Err(Stop::Unusable(why)) => Err(Unusable(why)),
+            Err(Stop::Unusable(why) | Stop::Broken(Problem { message: why, .. })) => {
+                Err(Unusable(why))
+            }
         }
     }
 
@@ -205,6 +210,6 @@ impl From<Flaw> for Stop {
 
 impl From<Problem> for Stop {
     fn from(problem: Problem) -> Self {
-        Self::Unusable(problem.message)
+        Self::Broken(problem)
     }
 }

@@ -23,7 +23,7 @@ use crate::stage::{Agent, World};
 /// The most agents that a community grows to by adoption.
 const AGENTS: usize = 24;
 /// The longest wait, which is a century.
-const LONGEST_MS: u64 = 100 * 365 * 24 * 60 * 60 * 1000;
+pub(super) const LONGEST_MS: u64 = 100 * 365 * 24 * 60 * 60 * 1000;
 
 /// Which steps a walk takes.
 #[derive(Clone, Copy, PartialEq)]

@@ -58,6 +58,9 @@ pub struct Finding {
     pub scenario: Option<String>,
     /// That scenario's steps after its set-up.
     pub steps: Option<usize>,
+    /// What tells it from others of its kind in the same law.
+    #[serde(skip)]
+    subject: String,
 }
 
 /// The sort of a [`Finding`].
@@ -125,7 +128,10 @@ impl Report {
             return self.without_links(&refusal.message);
         }
         for warning in linked.warnings.into_iter().filter(|it| it.scenario.is_some()) {
-            if self.warnings.iter().all(|it| (it.kind, &it.law) != (warning.kind, &warning.law)) {
+            let is_same = |it: &Finding| {
+                (it.kind, &it.law, &it.subject) == (warning.kind, &warning.law, &warning.subject)
+            };
+            if !self.warnings.iter().any(is_same) {
                 self.warnings.push(warning);
             }
         }
@@ -263,6 +269,7 @@ impl Finding {
             message,
             scenario: None,
             steps: None,
+            subject: String::new(),
         }
     }
 
@@ -280,7 +287,7 @@ impl Finding {
         let (path, symptom) = shrunk.min_by_key(|(path, _)| (length(path), path.len()))?;
         let scenario = Some(scenario(explorer, plan, &symptom, &path));
         let Symptom { kind, law, subject, message, .. } = symptom;
-        let invariant = (kind == FindingKind::Invariant).then_some(subject);
+        let invariant = (kind == FindingKind::Invariant).then(|| subject.clone());
         Some(Self {
             kind,
             law: Some(law),
@@ -288,6 +295,7 @@ impl Finding {
             message,
             scenario,
             steps: Some(length(&path)),
+            subject,
         })
     }
 }

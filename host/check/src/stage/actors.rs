@@ -4,7 +4,7 @@ use lgi_protocol::api::{Adoption, Code, Outcome, Problem, Send};
 use lgi_protocol::{Certificate, Claims, Digest, Token};
 
 use super::{Stage, World, find};
-use crate::cast::{key_of, with_keys};
+use crate::cast::{key_at, key_of, with_keys};
 use crate::scenario::{self, Action};
 
 impl Stage {
@@ -46,7 +46,7 @@ impl Stage {
                     args: with_keys(args),
                     ..Adoption::default()
                 };
-                adoption.prove(&key_of(agent), controller.key());
+                adoption.prove(&key_at(agent), controller.key());
                 if let Err(objection) = controller.adopt(&adoption, &token)? {
                     return Ok(objection);
                 }
@@ -66,7 +66,7 @@ impl World {
     fn issue(&mut self, certificate: &scenario::Certificate, agent: &str) -> Certificate {
         self.serial += 1;
         let claims = Claims {
-            subject: key_of(certificate.about.as_deref().unwrap_or(agent)).public(),
+            subject: key_at(certificate.about.as_deref().unwrap_or(agent)).public(),
             attributes: certificate.attributes.clone(),
             expires: u64::MAX,
             once_for: (!certificate.reusable).then(|| agent.to_owned()),

@@ -1,7 +1,8 @@
 //! The controllers of a scenario, each linked to every other by the production protocol.
 //!
 //! The links lose nothing and take no time. So between two events a message is in exactly one
-//! place: the queue of its receiver, or on its way back as an exception.
+//! place: the queue of its receiver, that of its sender if the link's window is full, or on its way
+//! back as an exception.
 
 use std::collections::BTreeMap;
 use std::mem;

@@ -66,7 +66,14 @@ fn try_on(controller: &mut Controller, successor: &Successor) -> Result<Option<O
 /// The same rules under a new id: the last module, with itself bound as its predecessor.
 fn reissued(chain: &Chain) -> Result<Vec<Module>, Problem> {
     let mut modules: Vec<_> = chain.modules().cloned().collect();
-    let Some(last) = modules.last_mut() else { return Ok(modules) };
+    let Some((last, superiors)) = modules.split_last_mut() else { return Ok(modules) };
+    if let Some(superior) = superiors.iter().find(|it| it.legislator().is_some()) {
+        let why = format!(
+            "{} has a legislator, who signs only laws with a name, so say `to LAW`",
+            superior.name()
+        );
+        return Err(Code::BadRequest.because(why));
+    }
     let lacking = || format!("{} has no `predecessor`, so say `to LAW`", chain.name());
     let name =
         setting_of(last, &Kind::Predecessor).ok_or_else(|| Code::BadRequest.because(lacking()))?;

@@ -220,11 +220,8 @@ fn no_subordinate_of_po_does_harm_across_a_link_or_by_its_signatures() {
     if let Some(harm) = report.findings.iter().chain(&report.warnings).find(is_harm) {
         let scenario = harm.scenario.as_ref().unwrap();
         let flaw = RUNNER.run(scenario, folder.path()).unwrap_err();
-        assert!(
-            flaw.kind != FlawKind::Failed,
-            "the search has found: {}\n{scenario}",
-            harm.message
-        );
+        assert_eq!(flaw.kind, FlawKind::Failed, "{flaw}");
+        panic!("the search has found: {}\n{scenario}", harm.message);
     }
     assert!(report.passed && report.explored.linked >= 3000, "{report:#?}");
 }
@@ -274,4 +271,23 @@ fn what_a_subordinate_can_hide_from_the_journal_is_a_warning() {
     assert_eq!(hides(open(&[])), None);
     let message = hides(open(&[Power::SetPassword])).unwrap();
     assert!(message.starts_with("a subordinate can hide a ruling of budget's"), "{message}");
+}
+
+#[test]
+fn a_law_that_an_upgrade_has_closed_rules_as_if_it_had_no_refinement() {
+    let folder = folder([crate::amended("gl", |it| (it.closed, it.grants) = (true, Vec::new()))]);
+    let story = "law open = gl
+        law closed = gl.wasm
+        set open legislator = boss
+        set closed legislator = boss
+        law h = gl hostile
+        eve adopts h with admin: name(eve), dept(lab)
+        eve -> eve: hello
+        expect eve receives nothing
+        boss upgrades open to closed
+        eve proposes deliver(mine)
+        eve -> eve: hello
+        expect eve receives hello
+        expect eve receives nothing";
+    RUNNER.run(story, folder.path()).unwrap();
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use lgi_abi::manifest::Kind;
-use lgi_check::{Flaw, FlawKind, Pass};
+use lgi_check::{Check, Flaw, FlawKind, Pass, SetUp};
 use lgi_test_support::{Draft, puppet};
 
 use crate::{RUNNER, folder};
@@ -141,6 +141,33 @@ fn a_mistake_about_controllers_names_its_line_and_its_cause() {
         assert_eq!((flaw.kind, flaw.line), (FlawKind::Unusable, line), "{flaw}");
         assert!(flaw.message.contains(cause), "{flaw}");
     }
+}
+
+#[test]
+fn a_name_with_an_at_sign_has_a_key_of_its_own() {
+    passes(
+        r#"law initiator = enterprise initiator
+        law principal-server = enterprise principal-server
+        law enterprise = enterprise
+        law principal = enterprise principal
+        initiator adopts initiator
+        principal-server adopts principal-server
+        initiator -> principal-server: add-principal(name: ann, key: "key:ann@lab", unit: enterprise)
+        expect initiator receives done(_)
+        initiator -> principal-server: add-principal(name: bob, key: "key:ann@ward", unit: enterprise)
+        expect initiator receives done(_)"#,
+    );
+}
+
+#[test]
+fn a_law_whose_obligation_is_due_at_the_end_of_time_is_searched_across_a_link() {
+    let law = federated(&format!("adopted: [impose(x, {})], sent: [add(y)]", u64::MAX));
+    let folder = folder([law.file()]);
+    let text = "controllers east, west\nlaw law = law.wasm\nann@east adopts law".to_owned();
+    let set_up = Some(SetUp { path: folder.path().join("pair.scenario"), text });
+    let check = Check { set_up, events: 200, ..Check::new(vec!["law.wasm".into()]) };
+    let report = RUNNER.check(&check, folder.path(), |_| ()).unwrap();
+    assert!(report.explored.linked >= 200, "{report:#?}");
 }
 
 #[test]

@@ -293,6 +293,28 @@ fn a_successor_that_first_conserves_mints_what_it_finds_and_one_that_stops_loses
 }
 
 #[test]
+fn what_a_refinement_had_on_its_way_when_its_superior_was_closed_is_lost() {
+    let top = || {
+        puppet("top", "sent: [delegate], arrived: [obey], exception: [delegate], due: [delegate]")
+    };
+    let escrow = "decr(cash, 40), impose(escrow(40), 10)";
+    let is_roots =
+        [conserving(top(), 1).initial("cash(100)"), puppet("low", EVENTS).refines("top")];
+    let is_its_own = [governed(top(), "signer"), money("low").initial("cash(100)").refines("top")];
+    for (chain, steps, lost) in [(is_roots, "add(x)", 5), (is_its_own, escrow, 45)] {
+        let mut world = World::new();
+        let (root, law) = (world.load([chain[0].clone()]), world.load(chain.clone()));
+        world.adopt("ann", law);
+        let steps = format!("decr(cash, 5), forward-to-own-law(nobody, [incr(cash, 5)]), {steps}");
+        assert_eq!(world.submit("ann", &steps, None).unwrap(), Outcome::Accepted);
+        world.upgrade(&successor(root, "signer", [chain[0].clone().closed()]));
+        world.at(10);
+        assert_eq!(world.accounts(), [100 - lost, 0, 100, 0, lost]);
+        assert_eq!(world.in_flight("ann"), 0);
+    }
+}
+
+#[test]
 fn a_replay_rules_on_what_each_message_brought() {
     let mut world = World::funded(money("law"));
     world.send("ann", &format!("{}, {}", pay("bob", 30), pay("nobody", 5)));

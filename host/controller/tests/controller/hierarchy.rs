@@ -10,7 +10,7 @@ use lgi_protocol::{Certificate, Claims, LawId, LawSignature};
 use lgi_test_support::{Draft, RELEASED_BUDGET, puppet, returning, term};
 
 use crate::upgrade::{first, governed, open, second, successor};
-use crate::{ENGINE, World, claims, key, modules, obedient, token, trusting};
+use crate::{ENGINE, World, claims, key, modules, obedient, token, trusting, with_portal};
 
 fn knowing(mut draft: Draft, functor: &str, argument: Shape) -> Draft {
     draft.manifest.messages = Shape::OneOf(vec![(functor.into(), Some(argument))]);
@@ -139,13 +139,29 @@ fn a_refinement_has_no_more_say_once_its_superior_is_closed() {
 
 #[test]
 fn a_refinements_message_does_not_reach_a_superior_that_has_been_closed_since() {
-    let top = || first("top");
-    let low = puppet("low", "goal: [forward(ann, [deliver(theirs)])]").refines("top");
+    let top = || first("top").grants(Power::Send).grants(Power::Create);
+    let steps =
+        "forward(ann, [deliver(theirs)]), send(ann, [deliver(sent)]), create-abroad(kid, [])";
+    let low = with_portal(puppet("low", &format!("goal: [{steps}]")).refines("top"), "top");
     let (mut world, _) = World::under([top(), low]);
     let next = successor(world.load([top()]), "signer", [top().closed()]);
     assert_eq!(world.say("[ask(go), forward(ann, [deliver(ours)])]"), Ok(Outcome::Accepted));
     world.upgrade(&next);
     assert_eq!((world.mail("ann"), world.in_flight("ann")), (vec!["ours".into()], 0));
+    assert!(!world.exists("kid"));
+}
+
+#[test]
+fn a_refinements_portal_lets_nothing_in_once_its_superior_is_closed() {
+    let low = with_portal(obedient("low").refines("top"), "abroad");
+    let (mut world, _) = World::under([first("top"), low]);
+    let abroad = world.load([with_portal(obedient("abroad"), "top")]);
+    world.adopt("bob", abroad);
+    world.send("bob", "forward-abroad(ann, [deliver(before)])");
+    let next = successor(world.load([first("top")]), "signer", [first("top").closed()]);
+    world.upgrade(&next);
+    world.send("bob", "forward-abroad(ann, [deliver(after)])");
+    assert_eq!(world.mail("ann"), ["before"]);
 }
 
 #[test]
@@ -213,6 +229,19 @@ fn signatures_that_a_refinement_gathers_hold_up_no_upgrade() {
     world.upgrade(&next);
     let levels = world.crash().controller.agent("ann").unwrap().law.chain;
     assert_eq!([levels[0].signers.len(), levels[1].signers.len()], [2, SIGNATURES - 2]);
+}
+
+#[test]
+fn signatures_that_come_with_one_refinement_keep_no_other_out() {
+    let (mut world, top) = (World::new(), returning("top", &[]));
+    let chain = |name| modules([top.clone(), returning(name, &[]).refines("top")]);
+    let [root, other] = identify(&chain("other")).unwrap()[..] else { unreachable!() };
+    let signers = (0..SIGNATURES).map(|n| key(&n.to_string()));
+    let signatures: Vec<_> = signers.map(|key| LawSignature::new(&key, "top", root)).collect();
+    world.controller.load_modules(chain("low"), &signatures).unwrap();
+    let own = LawSignature::new(&key("signer"), "other", other);
+    let levels = world.controller.load_modules(chain("other"), &[own]).unwrap().chain;
+    assert_eq!([levels[0].signers.len(), levels[1].signers.len()], [SIGNATURES - 1, 1]);
 }
 
 #[test]
