@@ -199,7 +199,7 @@ impl Controller {
 
     /// Gives the links as many of the messages that wait for them as they take.
     pub fn hand_to_peers(&mut self) -> Result<()> {
-        let lines = self.lines(&Table::Line.key())?.into_iter();
+        let lines = self.lines(&Table::Line.key())?;
         for (place, line) in lines.filter(|(place, _)| matches!(place, Place::Abroad { .. })) {
             for waiting in (1..=line.queue.len()).rev() {
                 self.serve(place.clone())?;
