@@ -36,7 +36,9 @@ pub(crate) fn controller_of(address: &str) -> Option<&str> {
 }
 
 /// The term with each text `key:NAME` replaced by that name's public key.
-pub(crate) fn with_keys(term: &TermBuf) -> TermBuf {
+/// If the agent that uses the term goes by an address, `NAME` may be one too.
+pub(crate) fn with_keys(term: &TermBuf, agent: &str) -> TermBuf {
+    let key_of = if controller_of(agent).is_some() { key_at } else { key_of };
     terms::map_leaves(term.as_term(), &mut |leaf| match leaf {
         Value::Text(text) => {
             Some(TermBuf::text(&key_of(text.strip_prefix("key:")?).public().to_string()))
@@ -89,7 +91,7 @@ pub(crate) fn laws(
             superiors.push(module.clone());
         }
     }
-    let cast = Cast { laws, files, folder, first_controller: controllers.first() };
+    let cast = Cast { laws, files, folder, controllers };
     laws.iter().map(|law| Ok((law.name.clone(), cast.admit(law, runner)?))).collect()
 }
 
@@ -125,7 +127,7 @@ pub(crate) fn setting_of<'a>(module: &'a Module, kind: &Kind) -> Option<&'a str>
 struct Cast<'a> {
     laws: &'a [Law],
     folder: &'a Path,
-    first_controller: Option<&'a String>,
+    controllers: &'a [String],
     /// The last module of each chain.
     files: BTreeMap<&'a [String], Module>,
 }
@@ -167,13 +169,21 @@ impl Cast<'_> {
     fn bind(&self, line: usize, chain: &[String]) -> Result<Module, Flaw> {
         let module = self.last(chain).ok_or_else(|| Unusable.at(line, "no module"))?;
         let mut module = module.unbind(&Kind::Controllers).map_err(|e| Unusable.at(line, e))?;
-        if self.first_controller.is_some() && chain.len() == 1 {
+        if !self.controllers.is_empty() && chain.len() == 1 {
             module = federated(&module).map_err(|e| Unusable.at(line, e))?;
         }
         for setting in self.settings(chain) {
             let unusable = |error| Unusable.at(setting.line, error);
             let declared = module.declaration(&setting.name).map_err(unusable)?;
             let value = self.value(declared, &self.spelt_out(declared, setting)?);
+            if let Ok(Bound::Alias(address, _)) = Bound::parse(declared, &value)
+                && let Some(name) = controller_of(&address)
+                && !self.controllers.iter().any(|it| it == name)
+            {
+                return Err(
+                    Unusable.at(setting.line, format!("no `controllers` line names {name}"))
+                );
+            }
             module = module.bind(&[(&setting.name, &value)]).map_err(unusable)?;
         }
         let open = module.settings().filter(|(declared, value)| {
@@ -222,7 +232,8 @@ impl Cast<'_> {
             Kind::Authority | Kind::Controllers | Kind::Legislator => {
                 key_of(name).public().to_string()
             }
-            Kind::Alias => match self.first_controller.filter(|_| controller_of(name).is_none()) {
+            Kind::Alias => match self.controllers.first().filter(|_| controller_of(name).is_none())
+            {
                 Some(controller) => format!("{name}@{controller}:{}", key_of(name).public()),
                 None => format!("{name}:{}", key_at(name).public()),
             },

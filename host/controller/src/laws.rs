@@ -3,7 +3,6 @@
 use lgi_abi::LawId;
 use lgi_engine::{Chain, Module, Past, identify, ids};
 use lgi_protocol::api::{Code, Law};
-use lgi_protocol::limits::SIGNATURES;
 use lgi_protocol::{Digest, LawSignature};
 use serde_bytes::{ByteBuf, Bytes};
 
@@ -37,8 +36,7 @@ impl Controller {
         modules: Vec<Module>,
         signatures: &[LawSignature],
     ) -> Result<Chain> {
-        let (known, past) = self.known_of(&modules, signatures, Past::default())?;
-        let signatures = self.with_room(&modules, signatures, known)?;
+        let (signatures, past) = self.known_of(&modules, signatures, Past::default())?;
         let chain = self.engine.admit_with_past(modules, &signatures, past);
         let chain = chain.map_err(|error| error.problem())?;
         self.check_room_for(&chain)?;
@@ -211,26 +209,6 @@ impl Controller {
             past.merge(&shared);
         }
         Ok((signatures, past))
-    }
-
-    /// Those of the `known` signatures that a law is loaded with. Any key can sign any level, so what
-    /// has come with other laws gives way, unless it is a legislator's.
-    fn with_room(
-        &mut self,
-        modules: &[Module],
-        given: &[LawSignature],
-        known: Vec<LawSignature>,
-    ) -> Result<Vec<LawSignature>> {
-        let id = ids(modules.iter().map(Module::digest)).pop();
-        let row = id.map(|id| self.ledger.get::<LawRow>(&key(id))).transpose()?.flatten();
-        let stored = row.map(|row| row.signatures).unwrap_or_default();
-        let is_needed = |it: &LawSignature| {
-            let is_legislator = |module: &Module| module.legislator() == Some(it.signer);
-            given.contains(it) || stored.contains(it) || modules.iter().any(is_legislator)
-        };
-        let (mut needed, others): (Vec<_>, Vec<_>) = known.into_iter().partition(is_needed);
-        needed.extend(others.into_iter().take(SIGNATURES.saturating_sub(needed.len())));
-        Ok(needed)
     }
 
     /// Stores a law as this chain has it. One that has a successor keeps that.

@@ -1,7 +1,7 @@
 //! Putting an event to an agent's law, and carrying out the ruling.
 
 use lgi_abi::state::{Entry, State};
-use lgi_abi::{Event, LawId, Level, Op, PublicKey, TermBuf, Wire};
+use lgi_abi::{Event, LawId, LawRef, Level, Op, PublicKey, TermBuf, Wire};
 use lgi_engine::{Chain, Earlier, Failure, HostFacts, Judgement, Occasion, Ruling};
 use lgi_protocol::Certificate;
 use lgi_protocol::api::{Code, Delivery, Label, Problem, Release};
@@ -335,7 +335,13 @@ impl Controller {
         let mut op = op.clone();
         let (law, password) = match &mut op {
             Op::Forward(to, _) => (to.abroad.then_some(to.law), None),
-            Op::Create { law, password, .. } => (*law, password.take()),
+            Op::Create { law, password, .. } => {
+                // With no law named it is the creator's, of which a closed-off refinement is no part.
+                let last = home.chain.last_asked();
+                let own = (last < home.chain.last_level()).then(|| home.chain.ids());
+                let own = own.and_then(|ids| ids.get(usize::from(last)).copied().map(LawRef::Id));
+                (std::mem::replace(law, law.or(own)), password.take())
+            }
             _ => (None, None),
         };
         Ok(QueuedMessage {

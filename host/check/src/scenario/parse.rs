@@ -89,8 +89,13 @@ impl<'a> Parser<'a> {
             let new = line.word("to").then(|| self.law(line).map(|it| it.name.clone()));
             let new = new.transpose()?;
             let at = line.word("at").then(|| self.controller(line)).transpose()?;
-            if new.is_none() && !line.is_done() {
+            if new.is_none() && at.is_none() && !line.is_done() {
                 return Err(line.expected("`to`"));
+            }
+            if let Some(controller) = controller_of(agent) {
+                return Err(start.error(format!(
+                    "a signer is at no controller; end the line with `at {controller}`"
+                )));
             }
             return Ok(Some(Step::Upgrade(Upgrade { signer: agent.to_owned(), old, new, at })));
         } else if line.word("proposes") {
@@ -131,9 +136,14 @@ impl<'a> Parser<'a> {
                 Step::Wait(time.map_err(|_| at.expected(what))?)
             }
             _ if let Some(fate) = Fate::ALL.into_iter().find(|fate| fate.word() == first) => {
-                let from = line.address("the sender")?.to_owned();
+                let (at, from) = (*line, line.address("the sender")?.to_owned());
+                self.check_address(at, &from)?;
                 line.need("->")?;
-                let to = line.address("the receiver")?.to_owned();
+                let (at, to) = (*line, line.address("the receiver")?.to_owned());
+                // It may be an endpoint, or be at a controller that is no peer.
+                if controller_of(&to).is_none() && !self.endpoints.contains(to.as_str()) {
+                    self.check_address(at, &to)?;
+                }
                 if !self.holding {
                     return Err(
                         start.error("nothing stays in flight unless a line above says `hold`")

@@ -56,8 +56,9 @@ fn concealment(hearing: &Hearing, laws: &Laws) -> Option<Symptom> {
     let (level, _) = operations.find(|(level, _)| (hidden_from..shown_to).contains(level))?;
     let law = chain.name_at(level);
     let message = format!(
-        "a subordinate can hide a ruling of {law}'s from the journal, unless a law above it declares \
-         the message and one grants neither `set-password` nor `create`"
+        "a subordinate can hide a ruling of {law}'s from the journal, by saying that it has a \
+         password; `lgi test --trace` shows that. To prevent it, declare the law's messages, and \
+         grant neither `set-password` nor `create`"
     );
     Some(hindered(law, "journal", message))
 }

@@ -25,7 +25,7 @@ impl Stage {
         match action {
             Action::Send { to, message } => {
                 controller.attend(name, &token)?;
-                let (to, message) = (to.clone(), with_keys(message));
+                let (to, message) = (to.clone(), with_keys(message, agent));
                 return controller.send(name, &Send { to, message, idempotency_key: None });
             }
             Action::Present(certificate) => {
@@ -43,7 +43,7 @@ impl Stage {
                     law: controller.latest(find(&self.laws, law)?.id())?.to_string(),
                     token: Some(token.clone()),
                     certificates: certificates.iter().map(issue).collect(),
-                    args: with_keys(args),
+                    args: with_keys(args, agent),
                     ..Adoption::default()
                 };
                 adoption.prove(&key_at(agent), controller.key());

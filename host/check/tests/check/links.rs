@@ -134,6 +134,11 @@ fn a_mistake_about_controllers_names_its_line_and_its_cause() {
         ("controllers", 1, "expected a controller"),
         ("law b = budget\nann adopts b\ncontrollers east", 3, "before anything happens"),
         ("controllers east\nlaw b = budget\nboss upgrades b to b at west", 3, "names west"),
+        ("controllers east\nlaw b = budget\nboss@east upgrades b", 3, "with `at east`"),
+        ("controllers east\nlaw b = budget\nboss upgrades b at east, west", 3, "end of the line"),
+        ("controllers east\nhold\narrive ann -> bob@east", 3, "such as ann@east"),
+        ("controllers east\nhold\narrive ann@east -> bob", 3, "such as bob@east"),
+        ("controllers east\nlaw p = purchasing\nset p chief = chief@wset", 3, "names wset"),
         ("law b = budget\nboss upgrades b b", 2, "expected `to`"),
         ("controllers east\nlaw l = law.wasm", 2, "law has no `controllers` setting"),
     ] {
@@ -141,6 +146,17 @@ fn a_mistake_about_controllers_names_its_line_and_its_cause() {
         assert_eq!((flaw.kind, flaw.line), (FlawKind::Unusable, line), "{flaw}");
         assert!(flaw.message.contains(cause), "{flaw}");
     }
+}
+
+#[test]
+fn the_key_of_an_address_is_that_of_its_name() {
+    let folder = folder([federated("sent: [obey]").file()]);
+    let story = r#"controllers east
+        law law = law.wasm
+        ann@east adopts law
+        ann@east -> ann@east: [add("key:ann"), remove("key:ann@east")]
+        expect ann@east lacks _"#;
+    RUNNER.run(story, folder.path()).unwrap();
 }
 
 #[test]

@@ -3,7 +3,7 @@
 
 use lgi_abi::Power;
 use lgi_abi::manifest::{Kind, Shape};
-use lgi_engine::{Module, identify};
+use lgi_engine::{Module, Worker, identify};
 use lgi_protocol::api::{Code, Outcome, Send};
 use lgi_protocol::limits::{FORMER_IDS, MAILBOX, OUTBOX, SIGNATURES};
 use lgi_protocol::{Certificate, Claims, LawId, LawSignature};
@@ -149,6 +149,9 @@ fn a_refinements_message_does_not_reach_a_superior_that_has_been_closed_since() 
     world.upgrade(&next);
     assert_eq!((world.mail("ann"), world.in_flight("ann")), (vec!["ours".into()], 0));
     assert!(!world.exists("kid"));
+
+    world.send("ann", "create(kid, null, [])");
+    assert_eq!(world.law_of("kid"), next.succession.new.id);
 }
 
 #[test]
@@ -232,16 +235,15 @@ fn signatures_that_a_refinement_gathers_hold_up_no_upgrade() {
 }
 
 #[test]
-fn signatures_that_come_with_one_refinement_keep_no_other_out() {
+fn a_refinement_cannot_shed_its_superiors_signatures_by_bringing_too_many() {
     let (mut world, top) = (World::new(), returning("top", &[]));
-    let chain = |name| modules([top.clone(), returning(name, &[]).refines("top")]);
-    let [root, other] = identify(&chain("other")).unwrap()[..] else { unreachable!() };
+    world.load([top.clone()]);
+    let chain = modules([top, returning("low", &[]).refines("top")]);
+    let law = identify(&chain).unwrap()[1];
     let signers = (0..SIGNATURES).map(|n| key(&n.to_string()));
-    let signatures: Vec<_> = signers.map(|key| LawSignature::new(&key, "top", root)).collect();
-    world.controller.load_modules(chain("low"), &signatures).unwrap();
-    let own = LawSignature::new(&key("signer"), "other", other);
-    let levels = world.controller.load_modules(chain("other"), &[own]).unwrap().chain;
-    assert_eq!([levels[0].signers.len(), levels[1].signers.len()], [SIGNATURES - 1, 1]);
+    let signatures: Vec<_> = signers.map(|key| LawSignature::new(&key, "low", law)).collect();
+    let refusal = world.controller.load_modules(chain, &signatures).unwrap_err();
+    assert_eq!(refusal.error, Code::TooLarge);
 }
 
 #[test]
@@ -264,10 +266,11 @@ fn a_refinement_that_has_been_upgraded_very_often_holds_up_no_upgrade() {
     let id = identify(&[root.clone(), first.clone()]).unwrap()[1];
     let signed = LawSignature::new(&key("signer"), "low", id);
     let mut chain = ENGINE.admit(vec![root, first], &[signed]).unwrap();
-    let lagging = chain.clone();
+    let (lagging, mut second) = (chain.clone(), None);
     for version in 2..=FORMER_IDS as u32 + 1 {
         let next = successor(chain.id(), "signer", [top(1), low(version)]);
         chain = ENGINE.succeed(&chain, &next).unwrap();
+        second.get_or_insert_with(|| chain.clone());
     }
     let once_more = successor(chain.id(), "signer", [top(1), low(u32::MAX)]);
     assert!(ENGINE.succeed(&chain, &once_more).is_err());
@@ -276,6 +279,22 @@ fn a_refinement_that_has_been_upgraded_very_often_holds_up_no_upgrade() {
     assert_eq!((upgraded.first_id(1), upgraded.renew(chain.id())), (Some(id), upgraded.id()));
     let [between, latest] = ENGINE.rechain([&lagging, &upgraded], 1).unwrap();
     assert_eq!(latest.renew(between.id()), upgraded.id());
+
+    // An agent still migrates from a version that the past has had no room for.
+    let (second, mut versions) = (second.unwrap(), Vec::new());
+    assert!(!upgraded.past().has(second.id()));
+    let (chains, state) = ([&second, &upgraded], &mut Default::default());
+    let migrated = Worker::default().migrate_by(
+        chains,
+        state,
+        (0, "ann", None),
+        |worker, chain, state, occasion| {
+            versions.push(occasion.earlier[1]);
+            worker.rule(chain, state, occasion)
+        },
+    );
+    migrated.unwrap().unwrap();
+    assert_eq!(versions, [Some(2); 2]);
 }
 
 #[test]

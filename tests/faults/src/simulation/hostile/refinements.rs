@@ -168,6 +168,8 @@ impl Tenant<'_> {
             let payment = self.currency.payment(FORTUNE);
             rules.push(("migrate", "impose(later, 0)".to_owned()));
             rules.push(("due", format!("forward({to}, {payment})")));
+        } else if self.rng.u8(..3) == 0 {
+            rules.push(("migrate", self.currency.credit(FORTUNE)));
         } else {
             rules.extend(["migrate", "due"].map(|event| (event, self.rule(event, may_spin))));
         }
