@@ -19,8 +19,9 @@ const STOPPED: [(&str, &str); 9] = [
     ("is full", "stopped: passing a full outbox or mailbox"),
 ];
 
-/// A full flood is too rare to be among them.
-pub(in crate::simulation) const EXPECTED: [&str; 40] = [
+/// A full flood is too rare to be among them, and so is a migration that changes a superior's
+/// unprotected terms unasked. A long run counts both.
+pub(in crate::simulation) const EXPECTED: [&str; 39] = [
     "money minted",
     "money burnt",
     "money lost",
@@ -57,7 +58,6 @@ pub(in crate::simulation) const EXPECTED: [&str; 40] = [
     "stopped: using a power",
     "stopped: burning fuel",
     "stopped: imposing in a migration",
-    "stopped: changing terms in a migration",
     "crashes",
     "failed commits",
     "rulings replayed",
