@@ -176,7 +176,8 @@ impl Cast<'_> {
             let unusable = |error| Unusable.at(setting.line, error);
             let declared = module.declaration(&setting.name).map_err(unusable)?;
             let value = self.value(declared, &self.spelt_out(declared, setting)?);
-            if let Ok(Bound::Alias(address, _)) = Bound::parse(declared, &value)
+            if !self.controllers.is_empty()
+                && let Ok(Bound::Alias(address, _)) = Bound::parse(declared, &value)
                 && let Some(name) = controller_of(&address)
                 && !self.controllers.iter().any(|it| it == name)
             {

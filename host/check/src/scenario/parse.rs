@@ -139,11 +139,8 @@ impl<'a> Parser<'a> {
                 let (at, from) = (*line, line.address("the sender")?.to_owned());
                 self.check_address(at, &from)?;
                 line.need("->")?;
-                let (at, to) = (*line, line.address("the receiver")?.to_owned());
-                // It may be an endpoint, or be at a controller that is no peer.
-                if controller_of(&to).is_none() && !self.endpoints.contains(to.as_str()) {
-                    self.check_address(at, &to)?;
-                }
+                // It may be an endpoint that is not listed, or be at a controller that is no peer.
+                let to = line.address("the receiver")?.to_owned();
                 if !self.holding {
                     return Err(
                         start.error("nothing stays in flight unless a line above says `hold`")

@@ -124,6 +124,26 @@ fn each_controller_releases_to_an_endpoint() {
 }
 
 #[test]
+fn a_held_release_to_an_endpoint_that_is_not_listed_goes_by_its_bare_name() {
+    let law = federated("sent: [release(shop, order)], exception: [deliver(back)]");
+    let story = "controllers east, west
+        law law = law.wasm
+        ann@east adopts law
+        hold
+        ann@east -> ann@east: go
+        arrive ann@east -> shop
+        return ann@east -> shop
+        expect ann@east receives back";
+    assert_eq!(RUNNER.run(story, folder([law.file()]).path()).unwrap().warnings, []);
+}
+
+#[test]
+fn an_alias_with_a_controller_is_refused_where_there_is_only_one() {
+    let flaw = run("law p = purchasing\nset p chief = chief@hq").unwrap_err();
+    assert!(flaw.message.contains("NAME:KEY with no controller"), "{flaw}");
+}
+
+#[test]
 fn a_mistake_about_controllers_names_its_line_and_its_cause() {
     for (text, line, cause) in [
         ("law b = budget\nann@east adopts b", 2, "no `controllers` line above names east"),
@@ -137,7 +157,6 @@ fn a_mistake_about_controllers_names_its_line_and_its_cause() {
         ("controllers east\nlaw b = budget\nboss@east upgrades b", 3, "with `at east`"),
         ("controllers east\nlaw b = budget\nboss upgrades b at east, west", 3, "end of the line"),
         ("controllers east\nhold\narrive ann -> bob@east", 3, "such as ann@east"),
-        ("controllers east\nhold\narrive ann@east -> bob", 3, "such as bob@east"),
         ("controllers east\nlaw p = purchasing\nset p chief = chief@wset", 3, "names wset"),
         ("law b = budget\nboss upgrades b b", 2, "expected `to`"),
         ("controllers east\nlaw l = law.wasm", 2, "law has no `controllers` setting"),
