@@ -21,7 +21,7 @@ const STOPPED: [(&str, &str); 9] = [
 
 /// A full flood is too rare to be among them, and so is a migration that changes a superior's
 /// unprotected terms unasked. A long run counts both.
-pub(in crate::simulation) const EXPECTED: [&str; 39] = [
+pub(in crate::simulation) const EXPECTED: [&str; 40] = [
     "money minted",
     "money burnt",
     "money lost",
@@ -41,6 +41,7 @@ pub(in crate::simulation) const EXPECTED: [&str; 39] = [
     "refinements refused",
     "upgrades of refinements",
     "upgrades that add a level",
+    "upgrades that close a refined law",
     "hostile failures on adopted",
     "hostile failures on created",
     "hostile failures on certified",

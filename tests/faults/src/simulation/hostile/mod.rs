@@ -95,7 +95,11 @@ impl Scenario for Hostile {
         // A level that insists without the one below it loses what that one might have kept.
         let can_silence =
             refined.len() > honest.len() + 1 || amendments.iter().any(|it| it.new.len() > 1);
-        let may_lose = currency == Currency::Cash && (superiors.may_lose || can_silence);
+        // So does an upgrade that closes the bank, with what a refinement has in flight.
+        let closes = refined.len() > honest.len()
+            && superiors.upgrade.new.iter().any(|module| module.manifest().closed);
+        log.count("upgrades that close a refined law", closes.into());
+        let may_lose = currency == Currency::Cash && (superiors.may_lose || can_silence || closes);
 
         for node in nodes.iter_mut() {
             node.running()?.load_modules(honest.clone(), &approvals(honest))?;
