@@ -53,7 +53,7 @@ pub(crate) fn measure(figures: &mut Figures, lgi: &Path, baseline: Option<&Path>
         figures.hold("no_quantity_vs_baseline", fastest(&ours) / fastest(&theirs), AtMost(1.0));
         let total = |times: &Vec<f64>| times.iter().sum::<f64>();
         let ratios = ours.iter().zip(&theirs).map(|(ours, theirs)| total(ours) / total(theirs));
-        figures.note("no_quantity_vs_baseline_median_turn", median(ratios.collect()));
+        figures.note("no_quantity_vs_baseline_median_turn", median(ratios));
     }
     Ok(())
 }
