@@ -6,16 +6,17 @@
 use lgi_abi::quantity::{Balance, Measure, Quantity};
 use lgi_abi::state::{Mark, State};
 use lgi_abi::{Event, LawRef, Level, Op, Recipient};
+use smallvec::SmallVec;
 
 use crate::FailureKind::{Blocked, Fault};
 use crate::chain::Link;
 use crate::ruling::{Effect, Step};
-use crate::{Brought, Chain, Failure, Ruling, Tally};
+use crate::{Brought, Chain, Failure, Ruling, Tallies, Tally};
 
 /// The quantities of a chain in the course of one event. It is empty if the chain has none.
 pub(crate) struct Books<'a> {
     chain: &'a Chain,
-    accounts: Vec<Account<'a>>,
+    accounts: SmallVec<[Account<'a>; 1]>,
     /// The state as the event found it.
     start: Point,
     is_arrival: bool,
@@ -86,7 +87,7 @@ impl<'a> Books<'a> {
             Event::Exception { level, .. } | Event::ObligationDue { level, .. } => level,
             _ => 0,
         };
-        let mut accounts = Vec::new();
+        let mut accounts = SmallVec::new();
         for link in chain.links() {
             for (index, quantity) in link.quantities().iter().enumerate() {
                 accounts.push(Account::open((link.level, index, quantity), state, event, brought));
@@ -177,15 +178,15 @@ impl<'a> Books<'a> {
 
     /// Requires what each level proposed to balance, and tallies the ruling that came of it.
     #[inline]
-    pub(crate) fn close(&self, ruling: &Ruling, state: &State) -> Result<Vec<Tally>, Failure> {
+    pub(crate) fn close(&self, ruling: &Ruling, state: &State) -> Result<Tallies, Failure> {
         // An arrival on which nothing is ruled goes back, with all that it carries.
         if self.accounts.is_empty() || (self.is_arrival && ruling.is_empty()) {
-            return Ok(Vec::new());
+            return Ok(Tallies::new());
         }
         self.accounts.iter().try_for_each(|account| account.check(self.owner))?;
         // Any other event keeps what it brought, for another try.
         if !self.is_first && !self.is_ownerless && ruling.is_empty() {
-            return Ok(Vec::new());
+            return Ok(Tallies::new());
         }
         Ok(self.accounts.iter().map(|account| account.tally(ruling, state, self.start)).collect())
     }

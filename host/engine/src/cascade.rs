@@ -15,7 +15,7 @@ use crate::host::{BASE_COST, Call, Export, Host, Sandbox, Stop, bounded, out_of_
 use crate::migration::check_unasked;
 use crate::ruling::{Effect, Step};
 use crate::{
-    Chain, Earlier, Failure, HostError, Judgement, Move, Occasion, Password, Ruling, Tally, Trace,
+    Chain, Earlier, Failure, HostError, Judgement, Move, Occasion, Password, Ruling, Tallies, Trace,
 };
 
 /// The fuel for a signature, which takes the host as long as so many instructions.
@@ -86,7 +86,7 @@ pub(crate) fn run(
         passwords: Vec::new(),
         allowances: Default::default(),
     };
-    let (mut overruled, mut tallies) = (Vec::new(), Vec::new());
+    let (mut overruled, mut tallies) = (Vec::new(), Tallies::new());
     let ruling = loop {
         let interruption = match cascade.attempt(means) {
             Ok((ruling, tallied)) => {
@@ -169,7 +169,7 @@ enum Interruption {
 type Flow<T> = Result<T, Interruption>;
 
 impl<S: Sandbox> Cascade<'_, S> {
-    fn attempt(&mut self, means: Means) -> Flow<(Ruling, Vec<Tally>)> {
+    fn attempt(&mut self, means: Means) -> Flow<(Ruling, Tallies)> {
         self.books.begin();
         let root = self.chain.at(0).ok_or_else(|| Fault.at(0, "the chain is empty"))?;
         let ruling = Ruling(self.consult(root, None, false)?);

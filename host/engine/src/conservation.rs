@@ -4,6 +4,7 @@ use lgi_abi::quantity::Quantity;
 use lgi_abi::state::State;
 use lgi_abi::{LawId, Level, Op};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use crate::chain::Link;
 use crate::{Chain, Module};
@@ -51,6 +52,9 @@ pub struct Tally {
     /// With no operation that says so.
     pub lost: i128,
 }
+
+/// One for each quantity of a chain. Most that have any have one.
+pub type Tallies = SmallVec<[Tally; 1]>;
 
 impl Tally {
     /// Counts what has come from nothing as minted, and what has gone as lost.

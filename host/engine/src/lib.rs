@@ -55,7 +55,7 @@ use cache::Cache;
 pub use chain::Chain;
 use conformance::Scrutiny;
 pub use conformance::{ChainError, identify, unguarded, verify};
-pub use conservation::{Brought, Stamp, Tally};
+pub use conservation::{Brought, Stamp, Tallies, Tally};
 use host::Host;
 use instance::{Code, Instances};
 pub use migration::Migrated;

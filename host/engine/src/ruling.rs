@@ -7,7 +7,7 @@ use lgi_protocol::limits::{CHAIN_DEPTH, MEMORY_BYTES, REASON_BYTES};
 use serde::{Deserialize, Serialize};
 
 use crate::feasible::{MAILBOX_FULL, OUTBOX_FULL};
-use crate::{Brought, Earlier, Password, Tally, Trace};
+use crate::{Brought, Earlier, Password, Tallies, Trace};
 
 /// An event, and what the law is told of where it happens.
 #[derive(Clone, Debug)]
@@ -55,7 +55,7 @@ pub struct Judgement {
     /// What the levels logged.
     pub log: Vec<(Level, String)>,
     /// What the ruling did to each quantity of the chain. It is empty if the event has had no effect.
-    pub tallies: Vec<Tally>,
+    pub tallies: Tallies,
     /// Whether the event brought some quantity, and still has it.
     pub is_unspent: bool,
     /// The passwords that any level proposed to set.

@@ -6,7 +6,10 @@ use std::time::{Duration, Instant};
 use serde_json::{Map, Value};
 
 const ROUNDS: usize = 21;
-const ROUND: Duration = Duration::from_millis(50);
+/// A shared machine changes its speed many times a second, so turns are short.
+const ROUND: Duration = Duration::from_millis(2);
+/// How long a race lasts for each runner, unless its rounds take longer.
+const RACE: Duration = Duration::from_secs(1);
 
 /// What a figure must be.
 #[derive(Clone, Copy)]
@@ -69,8 +72,8 @@ impl Figures {
 
 /// Microseconds for one call of each. They take turns, so that noise falls on all alike.
 pub(crate) fn race<const N: usize>(mut runners: [&mut dyn FnMut(); N]) -> [f64; N] {
-    let mut samples = [const { Vec::new() }; N];
-    for _ in 0..ROUNDS {
+    let (mut samples, end) = ([const { Vec::new() }; N], Instant::now() + RACE * N as u32);
+    for _ in (0..).take_while(|&round| round < ROUNDS || Instant::now() < end) {
         for (run, samples) in runners.iter_mut().zip(&mut samples) {
             // The clock is read ever less often, since that takes time too.
             let (start, mut count) = (Instant::now(), 0_u32);
