@@ -96,7 +96,8 @@ impl Scenario for Hostile {
         let can_silence =
             refined.len() > honest.len() + 1 || amendments.iter().any(|it| it.new.len() > 1);
         // So does an upgrade that closes the bank, with what a refinement has in flight.
-        let closes = refined.len() > honest.len()
+        let closes = currency == Currency::Cash
+            && refined.len() > honest.len()
             && superiors.upgrade.new.iter().any(|module| module.manifest().closed);
         log.count("upgrades that close a refined law", closes.into());
         let may_lose = currency == Currency::Cash && (superiors.may_lose || can_silence || closes);
